@@ -1,0 +1,75 @@
+"""The independent parts of a code's dual lattice, as decoders see them."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.lattice import modular
+from qldlc_plugin.lattice.enumeration import Frame, make_frame
+from qldlc_plugin.lattice.reduction import reduce_basis
+
+MAX_ENUMERATION_SIZE = 160
+
+
+def split_rows(matrix: Sparse) -> dict[str, Sparse]:
+    """The matrix under ``both``; also its two diagonal blocks if no row mixes q and p."""
+    half = matrix.shape[1] // 2
+    q, p = matrix[:, :half], matrix[:, half:]
+    on_q, on_p = (np.flatnonzero(abs(part).sum(axis=1)) for part in (q, p))
+    if len(np.intersect1d(on_q, on_p)):
+        return {"both": matrix}
+    return {"both": matrix, "q": q[on_q], "p": p[on_p]}
+
+
+class Block:
+    """The lattice of all x that ``graph`` takes to integers, on the coordinates of one sector."""
+
+    def __init__(self, sector: str, graph: Sparse, square: Sparse = None, reduced: Sparse = None) -> None:
+        self.graph = graph
+        self.size: int = graph.shape[1]
+        self.columns = slice(self.size, 2 * self.size) if sector == "p" else slice(0, self.size)
+        self._square, self._reduced = square, reduced
+        self._frames: dict[tuple[bytes, int, int], Frame] = {}
+
+    @property
+    def square(self) -> Sparse:
+        """A square matrix that defines the same lattice."""
+        return self._square
+
+    def frame(self, weights: Array | None = None, block_size: int = 20, shuffle: int = 0) -> Frame:
+        """A reduced basis of the lattice with its axes scaled by ``weights``. Each is computed once."""
+        if self.size > MAX_ENUMERATION_SIZE:
+            raise ValueError(
+                f"lattice enumeration takes at most {MAX_ENUMERATION_SIZE} dimensions, and this code has "
+                f"{self.size:,} that do not split; use the 'auto' decoder"
+            )
+        weights = np.ones(self.size) if weights is None else weights
+        key = (weights.tobytes(), block_size, shuffle)
+        if key not in self._frames:
+            if shuffle:
+                basis = self.frame(weights, block_size).basis
+            else:
+                checks = self.square if self._reduced is None else self._reduced
+                basis = np.linalg.inv(checks.toarray()).T * weights
+            self._frames[key] = make_frame(reduce_basis(basis, block_size, shuffle))
+        return self._frames[key]
+
+
+class ModularBlock(Block):
+    """A block whose points are ``v @ frame_matrix / sqrt(d)`` with ``parity @ v = 0`` modulo d."""
+
+    def __init__(self, sector: str, parity: Sparse, modulus: int, inverse_frame: Sparse) -> None:
+        self.parity, self.modulus = parity, modulus
+        self._to_checks = inverse_frame.T / np.sqrt(modulus)
+        units = modulus * sparse.eye_array(parity.shape[1])
+        super().__init__(sector, sparse.csr_array(sparse.vstack([parity, units]) @ self._to_checks))
+
+    @cached_property
+    def square(self) -> Sparse:
+        return sparse.csr_array(modular.sparse_basis(self.parity, self.modulus) @ self._to_checks)
+
+    @cached_property
+    def solver(self) -> modular.Solver:
+        return modular.Solver(self.parity, self.modulus)

@@ -1,0 +1,121 @@
+"""Classical low-density lattice codes on the Gaussian channel."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Array, ArrayLike, Matrix, Sparse
+from qldlc_plugin.gkp import convergence
+from qldlc_plugin.gkp.magic_square import MAX_DEGREE, MAX_SIZE, magic_square
+from qldlc_plugin.gkp.units import per_variable
+from qldlc_plugin.lattice.basis import CheckBasis
+
+POLTYREV_SIGMA = 1 / math.sqrt(2 * math.pi * math.e)
+_LARGEST_EXACT_DETERMINANT = 4000
+_DRAWS = 20
+
+
+def capacity_gap_db(sigma: float) -> float:
+    """How far the noise lies below the Poltyrev capacity of a lattice with |det H| = 1, in dB."""
+    return -20 * math.log10(_validate.number("sigma", sigma, 1e-300) / POLTYREV_SIGMA)
+
+
+def sigma_from_capacity_gap(db: float) -> float:
+    """The inverse of :func:`capacity_gap_db`.
+
+    >>> round(sigma_from_capacity_gap(0), 4)
+    0.242
+    """
+    return POLTYREV_SIGMA * math.pow(10, -_validate.number("the gap in dB", db, -60, 100) / 20)
+
+
+class ClassicalLdlc:
+    """The lattice of all x for which ``checks @ x`` is an integer vector.
+
+    Methods take one word, or one a row.
+    """
+
+    def __init__(self, checks: Matrix, *, name: str | None = None) -> None:
+        self.checks: Sparse = _validate.real_matrix("checks", checks)
+        self.size: int = self.checks.shape[1]
+        self.name = name
+        if self.checks.shape[0] != self.size:
+            raise ValueError(f"a classical LDLC needs a square check matrix, not shape {self.checks.shape}")
+        self._basis = CheckBasis(self.checks)
+
+    def __repr__(self) -> str:
+        return f"<ClassicalLdlc: size {self.size}>"
+
+    def _words(self, name: str, value: ArrayLike) -> Array:
+        array = _validate.reals(name, value, -1e12, 1e12)
+        (_validate.one_shot if array.ndim == 1 else _validate.many_shots)(name, array, self.size)
+        return array
+
+    def encode(self, integers: ArrayLike) -> Array:
+        """The lattice points H^-1 a."""
+        words = self._words("integers", integers)
+        if (words != np.rint(words)).any():
+            raise ValueError("a message must hold integers")
+        return self._basis.solve(np.atleast_2d(words)).reshape(words.shape)
+
+    def integers(self, points: ArrayLike) -> Array:
+        """The messages that lattice points carry: H x, rounded."""
+        return np.asarray(np.rint(self.checks @ self._words("points", points).T).T, np.int64)
+
+    def transmit(self, points: ArrayLike, sigma: ArrayLike, *, seed: Any = None) -> Array:
+        """The points with Gaussian noise added."""
+        sent = self._words("points", points)
+        return np.asarray(np.random.default_rng(seed).normal(sent, per_variable(sigma, self.size)))
+
+    def symbol_error_rate(self, sent: ArrayLike, decoded: ArrayLike) -> float:
+        """The share of integer coordinates in which two sets of lattice points differ."""
+        first, second = self.integers(sent), self.integers(decoded)
+        if first.shape != second.shape:
+            raise ValueError(f"sent has shape {first.shape} but decoded has shape {second.shape}")
+        return float(np.mean(first != second))
+
+
+def _determinant_root(matrix: Sparse, sequence: Array, rng: np.random.Generator) -> float:
+    """|det H|^(1/n): exact up to size 4,000, estimated above."""
+    size = matrix.shape[0]
+    if size <= _LARGEST_EXACT_DETERMINANT:
+        return math.exp(np.linalg.slogdet(matrix.toarray())[1] / size)
+    if convergence.alpha(sequence) < 1:
+        # log |det H| is n log h1 plus traces of powers of a contraction, and those stay of order 1.
+        return float(sequence[0])
+    return _determinant_root(magic_square(_LARGEST_EXACT_DETERMINANT, sequence, rng), sequence, rng)
+
+
+def classical_ldlc(
+    size: int, degree: int | None = None, *, sequence: ArrayLike | None = None, seed: int = 0
+) -> ClassicalLdlc:
+    """A random magic-square LDLC with girth at least 6 and |det H| = 1.
+
+    The default generating sequence is 1 followed by ``degree - 1`` times 1/sqrt(degree). Draws that
+    fail the spectral test are redrawn when alpha < 1.
+
+    >>> classical_ldlc(100, 5).checks.nnz
+    500
+    """
+    size = _validate.integer("size", size, 1, MAX_SIZE)
+    if sequence is None:
+        degree = _validate.integer("degree", degree, 2, MAX_DEGREE)
+        sequence = [1.0] + [degree**-0.5] * (degree - 1)
+    values = convergence.generating_sequence(sequence)
+    if degree not in (None, len(values)):
+        raise ValueError(f"degree is {degree} but the generating sequence has {len(values)} entries")
+    rng = np.random.default_rng(_validate.integer("seed", seed))
+    for draw in range(_DRAWS):
+        matrix = magic_square(size, values, rng)
+        converges = convergence.alpha(values) >= 1 or convergence.spectral_radius(matrix) < 1
+        if not converges and draw < _DRAWS // 2:
+            continue
+        root = _determinant_root(matrix, values, rng)
+        if root > 0 and (size > 200 or np.linalg.cond(matrix.toarray()) < 1e10):
+            if not converges:
+                warnings.warn("no draw passed the spectral test, so decoding may not converge", stacklevel=2)
+            return ClassicalLdlc(matrix / root, name=f"classical-{size}-{len(values)}")
+    raise ValueError(f"every one of {_DRAWS} draws was singular; try another sequence or a larger size")

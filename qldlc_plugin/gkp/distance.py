@@ -1,0 +1,35 @@
+"""Distance searches."""
+
+import math
+
+from qldlc_plugin._types import Sparse
+from qldlc_plugin.gkp.blocks import MAX_ENUMERATION_SIZE, Block
+from qldlc_plugin.lattice.shortest import shortest_outside
+
+DEFAULT_BUDGET = 500_000_000
+
+
+class DistanceBoundsError(RuntimeError):
+    """The search ended before it was proven; the distance lies between ``lower`` and ``upper``."""
+
+    def __init__(self, lower: float, upper: float) -> None:
+        super().__init__(lower, upper)
+        self.lower, self.upper = lower, upper
+
+    def __str__(self) -> str:
+        return (
+            f"the distance lies between {self.lower:.6f} and {self.upper:.6f}; proving it takes a larger "
+            f"budget, and a lattice search takes at most {MAX_ENUMERATION_SIZE} dimensions"
+        )
+
+
+def lattice_bounds(blocks: dict[str, Block], probes: Sparse, budget: int) -> tuple[float, float]:
+    """Bounds on the shortest dual vector that some probe does not take to an integer."""
+    lower = upper = math.inf
+    for block in blocks.values():
+        if block.size > MAX_ENUMERATION_SIZE:
+            return 0.0, math.inf
+        frame = block.frame(block_size=20 if block.size < 44 else 30)
+        found = shortest_outside(frame, probes[:, block.columns].toarray(), budget // len(blocks))
+        lower, upper = min(lower, found.lower), min(upper, found.upper)
+    return lower, upper

@@ -1,0 +1,88 @@
+"""Drawing single-qubit GKP-LDLCs, and searching among them for a large distance."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin.gkp.distance import DistanceBoundsError
+from qldlc_plugin.gkp.reduced import NotReducibleError, ReducedCode, Reduction, qubit_reduction, trivial_ldlc
+from qldlc_plugin.gkp.units import symplectic_form
+from qldlc_plugin.lattice import exact
+from qldlc_plugin.lattice.enumeration import make_frame
+from qldlc_plugin.lattice.reduction import reduce_basis
+from qldlc_plugin.lattice.shortest import shortest_outside
+
+MODE_RANGE = (8, 80)
+_TRIES_PER_MATRIX = 50
+_RANKING_BUDGET = 100_000_000
+
+
+def _draw(n_modes: int, rng: np.random.Generator) -> Reduction:
+    while True:  # About 70% of draws reduce.
+        try:
+            return qubit_reduction(trivial_ldlc(n_modes, seed=rng))
+        except NotReducibleError:
+            continue
+
+
+def random_ldlc(n_modes: int, *, seed: int | None = None) -> ReducedCode:
+    """A random single-qubit GKP-LDLC of degree 4, on 8 to 80 modes.
+
+    >>> random_ldlc(10, seed=1).dimension
+    2
+    """
+    n_modes = _validate.integer("n_modes", n_modes, *MODE_RANGE)
+    rng = np.random.default_rng(None if seed is None else _validate.integer("seed", seed))
+    return _draw(n_modes, rng).code()
+
+
+def _shortest_found(reduction: Reduction, twist: tuple[int, int], to_beat: float) -> float:
+    """An upper bound on a candidate's distance, tightened only while it beats ``to_beat``."""
+    stabilizers, _, logicals = reduction.lattice(twist)
+    form = symplectic_form(stabilizers.nrows() // 2)
+    # The dual's basis comes from a reduced one in reverse order, which is nearly reduced itself.
+    basis = np.linalg.inv(exact.to_floats(stabilizers) @ form).T[::-1]
+    probes, upper = exact.to_floats(logicals) @ form, np.inf
+    for block_size, budget in ((2, 100_000), (20, _RANKING_BUDGET)):
+        basis = reduce_basis(basis, block_size)
+        upper = min(upper, shortest_outside(make_frame(basis), probes, budget, to_beat).upper)
+        if upper <= to_beat:
+            break
+    return upper
+
+
+def search_ldlc(
+    n_modes: int,
+    tries: int,
+    *,
+    seed: int = 0,
+    budget: int = 5_000_000_000,
+    progress: Callable[[float], object] | None = None,
+) -> ReducedCode:
+    """The best of ``tries`` random single-qubit codes, by the shortest logical found in each.
+
+    ``code.origin`` records the search, with bounds on the distance that are equal if ``budget`` nodes
+    prove it. ``progress`` gets the best distance after each try.
+    """
+    n_modes = _validate.integer("n_modes", n_modes, *MODE_RANGE)
+    tries, seed = _validate.integer("tries", tries, 1), _validate.integer("seed", seed)
+    budget = _validate.integer("budget", budget, 1)
+    rng, best = np.random.default_rng(seed), 0.0
+    for attempt in range(tries):
+        if attempt % _TRIES_PER_MATRIX == 0:
+            reduction = _draw(n_modes, rng)
+        twist = (int(rng.integers(2**62)), int(rng.integers(2**62)))
+        found = _shortest_found(reduction, twist, best)
+        if found > best:
+            best, winner = found, (reduction, twist, attempt)
+        if progress is not None:
+            progress(best)
+    code = winner[0].code(winner[1])
+    try:
+        # Past 30 modes no budget proves the distance, so spend little on the bounds.
+        lower = upper = code.distance(budget=budget if n_modes < 30 else min(budget, 5 * _RANKING_BUDGET))
+    except DistanceBoundsError as bounds:
+        lower, upper = bounds.lower, min(bounds.upper, best)
+    code.origin = {"tries": tries, "seed": seed, "best_try": winner[2], "distance_bounds": [lower, upper]}
+    return code

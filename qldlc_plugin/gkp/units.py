@@ -1,0 +1,40 @@
+"""Phase-space conventions and the conversions between physical and lattice units."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Array, Sparse
+
+PHYSICAL_PER_LATTICE = math.sqrt(2 * math.pi)
+QUBIT_SHIFT = math.sqrt(math.pi)  # The square qubit's logical displacement, in physical units.
+SIGMA_RANGE = (1e-6, 1e3)
+
+
+def symplectic_form(n_modes: int) -> Sparse:
+    """J = [[0, I], [-I, 0]] for the order q1..qn, p1..pn."""
+    block = np.array([[0, 1], [-1, 0]], np.int64)
+    return sparse.csr_array(sparse.kron(block, sparse.eye_array(n_modes, dtype=np.int64), format="csr"))
+
+
+def sigma_from_squeezing(db: float) -> float:
+    """The physical noise of a given squeezing: sigma^2 = 10^(-dB / 10) / 2.
+
+    >>> round(sigma_from_squeezing(10), 4)
+    0.2236
+    """
+    return math.sqrt(10 ** (-_validate.number("squeezing in dB", db, -60, 100) / 10) / 2)
+
+
+def per_variable(sigma: Any, size: int, *, pair: bool = False) -> Array:
+    """One sigma for each variable, from one value, one a variable, or (if allowed) a q and p pair."""
+    values = _validate.reals("sigma", sigma, *SIGMA_RANGE)
+    if pair and values.shape == (2,):
+        return np.repeat(values, size // 2)
+    if values.shape not in ((), (size,)):
+        forms = "one number, a (q, p) pair" if pair else "one number"
+        raise ValueError(f"sigma must be {forms} or {size} numbers, not of shape {values.shape}")
+    return np.full(size, values)

@@ -1,0 +1,1 @@
+"""Integer and real lattices: exact algebra, reduction and enumeration. Internal."""

@@ -1,0 +1,58 @@
+"""Fractional parts of sparse products, for batches with one vector a row."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin._jit import helper, kernel
+from qldlc_plugin._types import Array, Matrix
+
+
+class Rows(NamedTuple):
+    """A CSR matrix as kernels take it. Unsigned indices spare numba its wrap-around test."""
+
+    starts: Array
+    columns: Array
+    values: Array
+
+
+def make_rows(matrix: Matrix) -> Rows:
+    csr = sparse.csr_array(matrix)
+    return Rows(csr.indptr.astype(np.uint32), csr.indices.astype(np.uint32), csr.data.astype(np.float64))
+
+
+@helper
+def row_product(rows: Rows, row: int, vector: Array) -> float:
+    total = 0.0
+    for edge in range(rows.starts[row], rows.starts[row + 1]):
+        total += rows.values[edge] * vector[rows.columns[edge]]
+    return total
+
+
+@kernel
+def wrapped_angles(rows: Rows, vectors: Array, angles: Array) -> None:
+    """Write 2 pi times each product, wrapped to [-pi, pi)."""
+    for shot in range(len(vectors)):
+        vector, out = vectors[shot], angles[shot]
+        for row in range(len(out)):
+            out[row] = row_product(rows, row, vector)
+        for row in range(len(out)):
+            turns = out[row] - np.rint(out[row])
+            out[row] = 2 * np.pi * (-0.5 if turns == 0.5 else turns)
+
+
+@kernel
+def any_fractional(rows: Rows, vectors: Array, tolerance: float, flags: Array) -> None:
+    """Flag each vector that has a product farther than ``tolerance`` from an integer."""
+    for shot in range(len(vectors)):
+        vector = vectors[shot]
+        nonzero = False
+        for axis in range(len(vector)):
+            nonzero |= abs(vector[axis]) > 1e-10
+        flags[shot] = False
+        for row in range(len(rows.starts) - 1 if nonzero else 0):  # Most residuals are plain zero.
+            product = row_product(rows, row, vector)
+            if not abs(product - np.rint(product)) <= tolerance:
+                flags[shot] = True
+                break
