@@ -27,7 +27,7 @@ class Block:
     """The lattice of all x that ``graph`` takes to integers, on the coordinates of one sector."""
 
     def __init__(self, sector: str, graph: Sparse, square: Sparse = None, reduced: Sparse = None) -> None:
-        self.graph = graph
+        self.sector, self.graph = sector, graph
         self.size: int = graph.shape[1]
         self.columns = slice(self.size, 2 * self.size) if sector == "p" else slice(0, self.size)
         self._square, self._reduced = square, reduced
@@ -65,6 +65,11 @@ class ModularBlock(Block):
         self._to_checks = inverse_frame.T / np.sqrt(modulus)
         units = modulus * sparse.eye_array(parity.shape[1])
         super().__init__(sector, sparse.csr_array(sparse.vstack([parity, units]) @ self._to_checks))
+
+    @classmethod
+    def of_bits(cls, matrix: Sparse) -> "ModularBlock":
+        """The q block of a binary check matrix on square qubits."""
+        return cls("q", matrix, 2, sparse.eye_array(matrix.shape[1], format="csr"))
 
     @cached_property
     def square(self) -> Sparse:

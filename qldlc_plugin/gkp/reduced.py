@@ -70,7 +70,7 @@ def shortest_logicals(code: GkpCode, *, budget: int = DEFAULT_BUDGET) -> dict[st
     frame = make_frame(reduce_basis(exact.to_floats(code._short[0]), 30))
     found = {}
     for label, vector in (("X", x), ("Y", x + z), ("Z", z)):
-        point, proven = closest_point(frame, vector, _validate.integer("budget", budget, 1))
+        point, proven, _ = closest_point(frame, vector, _validate.integer("budget", budget, 1))
         found[label] = Logical(vector - point, float(np.linalg.norm(vector - point)))
         if not proven:
             raise DistanceBoundsError(0.0, found[label].distance)

@@ -129,33 +129,42 @@ def finished(walk: Walk) -> bool:
 
 @kernel
 def improve(
-    walk: Walk, mu: Array, squares: Array, basis: Array, bounds: Array, best: float, point: Array, budget: int
+    walk: Walk, mu: Array, squares: Array, basis: Array, bounds: Array, best: float, point: Array, budget: int, enough: float
 ) -> tuple[float, int]:
-    """Go on walking, and keep in ``point`` the closest lattice point that beats ``best``."""
+    """Go on walking, and keep in ``point`` the closest lattice point that beats ``best``.
+
+    Returns the best squared distance and the nodes used, as soon as the former is below ``enough``.
+    """
     nodes = 0
-    while True:
+    while best >= enough:
         for level in range(len(bounds)):
             bounds[level] = min(bounds[level], best * _SHRINK)
         distance, used = advance(walk, mu, squares, bounds, budget - nodes)
         nodes += used
         if distance == np.inf:
-            return best, nodes
+            break
         best = distance
         for axis in range(len(point)):
             point[axis] = 0.0
         for level in range(len(bounds)):
             for axis in range(len(point)):
                 point[axis] += walk.point[level] * basis[level, axis]
+    return best, nodes
 
 
-def closest_point(frame: Frame, target: Array, budget: int) -> tuple[Array, bool]:
-    """The lattice point closest to ``target``, and whether the budget sufficed to prove it."""
+def closest_point(frame: Frame, target: Array, budget: int, known: Array | None = None) -> tuple[Array, bool, int]:
+    """The lattice point closest to ``target``, whether that is proven, and the nodes used.
+
+    The result is never farther than the lattice point ``known``.
+    """
     size = len(frame.squares)
-    walk, bounds, point, best = make_walk(size), np.full(size, np.inf), np.zeros(len(target)), np.inf
+    walk, bounds = make_walk(size), np.full(size, np.inf)
+    point = np.zeros(size) if known is None else known.copy()
+    best = np.inf if known is None else float(((target - known) ** 2).sum())
     start(walk, frame.coordinates, np.ascontiguousarray(target))
-    budget = max(budget, size)  # Enough to reach the first point.
-    while budget > 0 and not finished(walk):
-        portion = min(budget, NODES_PER_CALL)
-        best, used = improve(walk, frame.mu, frame.squares, frame.basis, bounds, best, point, portion)
-        budget -= used
-    return point, finished(walk)
+    budget, nodes = max(budget, size), 0  # Enough to reach the first point.
+    while nodes < budget and not finished(walk):
+        portion = min(budget - nodes, NODES_PER_CALL)
+        best, used = improve(walk, frame.mu, frame.squares, frame.basis, bounds, best, point, portion, 0.0)
+        nodes += used
+    return point, finished(walk), nodes

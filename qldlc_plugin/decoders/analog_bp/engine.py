@@ -1,0 +1,97 @@
+"""Runs the kernels of ``analog-bp`` in turn."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.analog_bp import osd
+from qldlc_plugin.decoders.analog_bp.ensemble import Ensemble, make_ensemble
+from qldlc_plugin.decoders.analog_bp.graph import Graph, make_graph
+from qldlc_plugin.decoders.analog_bp.options import AnalogBpOptions
+from qldlc_plugin.decoders.analog_bp.propagation import Beliefs, first_runs, make_beliefs
+from qldlc_plugin.decoders.analog_bp.second_look import second_looks
+from qldlc_plugin.decoders.base import Outcome, ScratchPool
+from qldlc_plugin.lattice import modular
+
+MAX_CHECKS = 100_000
+MAX_ELIMINATION_BITS = 2**35  # Checks times bits.
+
+
+def all_codewords(matrix: Sparse) -> Array | None:
+    """Every solution of the zero syndrome, if there are so few that trying them all is cheap."""
+    height, width = matrix.shape
+    most = max(2, min(8, 14 - width.bit_length()))
+    if width - height > most or len((form := modular.echelon(matrix, 2)).free_columns) > most:
+        return None
+    basis = modular.kernel_rows(form, 2, form.free_columns).toarray()
+    return np.asarray((np.arange(2 ** len(basis))[:, None] >> np.arange(len(basis)) & 1) @ basis % 2, np.float64)
+
+
+class _Scratch:
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+
+    @cached_property
+    def one_lane(self) -> Beliefs:
+        return make_beliefs(self._graph, wide=False)
+
+    @cached_property
+    def all_lanes(self) -> Beliefs:
+        return make_beliefs(self._graph, wide=True)
+
+    @cached_property
+    def reruns(self) -> tuple[Ensemble, osd.Elimination]:
+        return make_ensemble(self._graph), osd.make_elimination(self._graph)
+
+
+class AnalogBp:
+    """A :class:`~qldlc_plugin.decoders.base.BitEngine`."""
+
+    def __init__(self, matrix: Sparse, options: AnalogBpOptions) -> None:
+        height, width = matrix.shape
+        if height > MAX_CHECKS or height * width > MAX_ELIMINATION_BITS:
+            raise ValueError(
+                f"analog-bp takes at most {MAX_CHECKS:,} checks, and checks times bits at most 2^35; "
+                f"this matrix is {height:,} x {width:,}"
+            )
+        self._graph = make_graph(matrix)
+        self._plan, self._first_run_length = options.plan(width), options.first_run_length
+        self._codewords = all_codewords(matrix)
+        self._scratch = ScratchPool(_Scratch, self._graph)
+        self.chunk = max(32, min(4096, 2**19 // max(matrix.nnz, width)))
+
+    def _first_runs(self, scratch: _Scratch, syndromes: Array, weights: Array, errors: Array) -> tuple[Array, ...]:
+        shots = len(syndromes)
+        results = np.empty(shots, np.bool_), np.empty(shots, np.int32), np.empty(errors.shape, np.float32)
+        beliefs = scratch.one_lane if shots == 1 else scratch.all_lanes
+        first_runs(self._graph, beliefs, syndromes, weights, self._first_run_length, errors, *results)
+        return results
+
+    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+        scratch = self._scratch.take()
+        converged, iterations, posteriors = self._first_runs(scratch, syndromes, weights, errors)
+        unreachable = second_looks(
+            self._graph, *scratch.reruns, self._plan, syndromes, weights, errors, converged, iterations, posteriors
+        )
+        self._scratch.give_back(scratch)
+        if unreachable >= 0:
+            raise modular.UnreachableSyndromeError(unreachable)
+        if self._codewords is not None:
+            # Whole numbers make the product exact, so ties fall the same way in any batch.
+            changes = (np.rint(weights * np.float64(2**16)) * (1.0 - 2.0 * errors)) @ self._codewords.T
+            errors ^= self._codewords[changes.argmin(axis=1)].astype(np.uint8)
+        return Outcome(converged, iterations)
+
+    def inspect(self, syndrome: Array, weights: Array) -> tuple[Array, Array, Array]:
+        """For a batch of one: the first run's log ratios and hard decision, and its order-0 search."""
+        decision, searched = np.empty(weights.shape, np.uint8), np.empty(weights.shape[1], np.uint8)
+        if not syndrome.any():
+            return weights[0].astype(np.float64), np.zeros_like(searched), np.zeros_like(searched)
+        scratch = self._scratch.take()
+        odds = self._first_runs(scratch, syndrome, weights, decision)[2][0]
+        work = scratch.reruns[1]
+        osd.keys_from_odds(work, odds)
+        osd.search(self._graph, work, syndrome[0], weights[0], osd.Depth(False, 0, 0, False), searched)
+        self._scratch.give_back(scratch)
+        return -np.log(odds.astype(np.float64)), decision[0], searched

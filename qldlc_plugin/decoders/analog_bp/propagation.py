@@ -1,0 +1,147 @@
+"""The first run: exact layered belief propagation on odds, with one shot in each lane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qldlc_plugin._jit import helper, kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.analog_bp.graph import SATURATED_WEIGHT, Graph, unsatisfied_lanes
+from qldlc_plugin.decoders.analog_bp.simd import aligned_rows, less, load, lowest_bit, maximum, minimum, splat, store, where
+
+_ODDS_LIMIT = np.float32(1e24)  # With a message of at most 1e6 on top, float32 still holds it.
+_DAMPING = np.float32(1 - 2**-19)  # Keeps messages finite.
+_NUDGE = np.float32(1e-9)  # Keeps a bias of exactly zero from dividing.
+
+
+class Beliefs(NamedTuple):
+    odds: Array  # P(1) / P(0) of each bit
+    inverses: Array  # the reciprocal of each check's message
+    extrinsic: Array  # scratch for one check
+    biases: Array  # scratch for one check
+    decisions: Array  # lane masks
+    targets: Array  # lane masks
+    staging: Array  # one shot's prior odds
+    lane_shots: Array
+    lane_ages: Array
+
+
+def make_beliefs(graph: Graph, *, wide: bool) -> Beliefs:
+    n_bits, n_checks = len(graph.bit_starts) - 1, len(graph.check_starts) - 1
+    heaviest = int(np.diff(graph.check_starts).max(initial=0))
+    sizes = (n_bits, len(graph.bits), heaviest, heaviest)
+    odds, inverses, extrinsic, biases = (aligned_rows(s, np.float32) if wide else np.zeros(s, np.float32) for s in sizes)
+    lanes = odds.size // n_bits
+    masks = np.zeros(n_bits, np.uint16), np.zeros(n_checks, np.uint16)
+    ledger = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
+    return Beliefs(odds, inverses, extrinsic, biases, *masks, np.zeros(n_bits, np.float32), *ledger)
+
+
+@helper
+def _sweep(graph: Graph, state: Beliefs, fresh: int) -> None:
+    """Update each check in turn. Lanes in ``fresh`` ignore the messages that their last shot left."""
+    for check in range(len(state.targets)):
+        first, last = graph.check_starts[check], graph.check_starts[check + 1]
+        product = where(state.targets[check], -_DAMPING, splat(state.odds, _DAMPING))
+        for edge in range(first, last):
+            odds = load(state.odds, graph.bits[edge]) * where(fresh, 1, load(state.inverses, edge))
+            odds = maximum(minimum(odds, _ODDS_LIMIT), 1 / _ODDS_LIMIT)
+            bias = (1 - odds) / (1 + odds) + _NUDGE  # P(0) - P(1)
+            product = product * bias
+            store(state.extrinsic, edge - first, odds)
+            store(state.biases, edge - first, bias)
+        for edge in range(first, last):
+            # The others' bias is product / bias, so the message is one / zero. One division gives both ways up.
+            bias = load(state.biases, edge - first)
+            one, zero = bias - product, bias + product
+            scale = 1 / (one * zero)
+            store(state.inverses, edge, zero * zero * scale)
+            store(state.odds, graph.bits[edge], load(state.extrinsic, edge - first) * (one * one * scale))
+
+
+@helper
+def _odds(weight: np.float32) -> np.float32:
+    """exp(-weight), from plain arithmetic that vectorises and is the same on every machine."""
+    x = -min(weight, SATURATED_WEIGHT) * np.float32(1 / 64)
+    series = np.float32(1 / 24) + x * (np.float32(1 / 120) + x * np.float32(1 / 720))
+    y = np.float32(1) + x * (np.float32(1) + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * series)))
+    for _ in range(6):
+        y *= y
+    return y
+
+
+@helper
+def _fill_lane(state: Beliefs, flat_odds: Array, lane: int, syndrome: Array, weights: Array) -> None:
+    lanes, keep = np.uint64(len(state.lane_shots)), np.uint16(~(1 << lane))
+    for check in range(len(syndrome)):
+        state.targets[check] = (state.targets[check] & keep) | (np.uint16(syndrome[check]) << np.uint16(lane))
+    for bit in range(len(weights)):
+        state.staging[bit] = _odds(weights[bit])
+    for bit in range(len(weights)):
+        flat_odds[np.uint64(bit) * lanes + np.uint64(lane)] = state.staging[bit]
+
+
+@helper
+def _is_zero(syndrome: Array) -> bool:
+    total = np.uint8(0)
+    for check in range(len(syndrome)):
+        total |= syndrome[check]
+    return bool(total == 0)
+
+
+@kernel
+def first_runs(
+    graph: Graph,
+    state: Beliefs,
+    syndromes: Array,
+    weights: Array,
+    max_iter: int,
+    errors: Array,
+    converged: Array,
+    iterations: Array,
+    posteriors: Array,
+) -> None:
+    """Run each shot until it meets its syndrome or ``max_iter``; a finished lane takes the next shot.
+
+    ``weights`` are log((1 - p) / p) and not negative, in one row for all shots or one for each.
+    Posterior odds are kept for the shots that do not converge, and for the last one.
+    """
+    flat_odds, lanes = state.odds.reshape(-1), len(state.lane_shots)
+    flat_odds[:] = 1
+    waiting = live = 0
+    while True:
+        fresh = ~live
+        for lane in range(lanes):
+            if live >> lane & 1:
+                continue
+            while waiting < len(syndromes) and _is_zero(syndromes[waiting]):
+                errors[waiting] = 0
+                converged[waiting], iterations[waiting] = True, 0
+                waiting += 1
+            if waiting < len(syndromes):
+                _fill_lane(state, flat_odds, lane, syndromes[waiting], weights[min(waiting, len(weights) - 1)])
+                state.lane_shots[lane], state.lane_ages[lane] = waiting, 0
+                live |= 1 << lane
+                waiting += 1
+        if not live:
+            return
+        _sweep(graph, state, fresh)
+        for bit in range(len(state.decisions)):
+            state.decisions[bit] = less(1, load(state.odds, bit))
+        met = live & ~unsatisfied_lanes(graph, state.decisions, state.targets, live)
+        done = met
+        for lane in range(lanes):
+            state.lane_ages[lane] += 1
+            done |= (state.lane_ages[lane] >= max_iter) << lane
+        done &= live
+        live &= ~done
+        while done:
+            lane = lowest_bit(done)
+            done &= done - 1
+            shot = state.lane_shots[lane]
+            converged[shot], iterations[shot] = met >> lane & 1, state.lane_ages[lane]
+            for bit in range(len(state.decisions)):
+                errors[shot, bit] = state.decisions[bit] >> np.uint16(lane) & np.uint16(1)
+            if not converged[shot] or shot == len(syndromes) - 1:
+                for bit in range(len(state.decisions)):
+                    posteriors[shot, bit] = flat_odds[np.uint64(bit * lanes + lane)]

@@ -1,0 +1,156 @@
+"""Shots whose first run failed or converged late: reruns and search, keeping the likeliest answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qldlc_plugin._jit import helper, kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.analog_bp import ensemble, osd
+from qldlc_plugin.decoders.analog_bp.graph import SATURATED_WEIGHT, Graph, unsatisfied_lanes
+from qldlc_plugin.decoders.analog_bp.simd import count_bits, lowest_bit
+
+_COST_UNITS = np.float32(1024)
+_NO_ANSWER = 2**62
+_BEST, _RUNS, _SEARCHES = range(3)  # The tally: the least cost, and how many of each have reached it.
+
+
+class Plan(NamedTuple):
+    """Every limit is a count, so an answer never depends on the clock."""
+
+    doubt_from: int  # A first run that took this many iterations gets a second look even if it converged.
+    rounds: int  # Times the ensemble starts afresh on one shot.
+    sweeps: int  # Iterations in a round.
+    searches: int  # Ordered-statistics searches after each round.
+    agreement: int  # Stop once this many runs and searches have reached the least cost.
+    seed: int
+    disorder: ensemble.Disorder
+    depth: osd.Depth
+
+
+class Shot(NamedTuple):
+    syndrome: Array
+    weights: Array
+    error: Array  # the best answer so far
+    trial: Array
+    tally: Array
+
+
+@helper
+def _cost(error: Array, weights: Array) -> int:
+    """The error's weight in fixed point: integer sums vectorise and do not depend on their order."""
+    total = 0
+    for bit in range(len(error)):
+        total += np.int32(weights[bit] * _COST_UNITS) * np.int32(error[bit])  # type: ignore[assignment]
+    return total
+
+
+@helper
+def _uses_saturated_bit(error: Array, weights: Array) -> bool:
+    found = np.uint8(0)
+    for bit in range(len(error)):
+        found |= error[bit] & np.uint8(weights[bit] > SATURATED_WEIGHT)
+    return bool(found)
+
+
+@helper
+def _mix(state: np.uint64) -> np.uint64:
+    state = (state ^ (state >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
+    return state ^ (state >> np.uint64(32))
+
+
+@helper
+def _offer(shot: Shot, kind: int, votes: int) -> None:
+    cost = _cost(shot.trial, shot.weights)
+    if cost < shot.tally[_BEST]:
+        shot.tally[_BEST], shot.tally[_RUNS], shot.tally[_SEARCHES] = cost, 0, 0
+        for bit in range(len(shot.error)):
+            shot.error[bit] = shot.trial[bit]
+    if cost == shot.tally[_BEST]:
+        shot.tally[kind] += votes
+
+
+@helper
+def _agreed(shot: Shot, plan: Plan) -> bool:
+    return bool(shot.tally[_RUNS] + shot.tally[_SEARCHES] >= plan.agreement)
+
+
+@helper
+def _offer_lanes(shot: Shot, decisions: Array, lanes: int) -> None:
+    """Offer the answers of converged lanes, each different one once."""
+    while lanes:
+        lane, differing = np.uint32(lowest_bit(lanes)), np.uint32(0)
+        for bit in range(len(decisions)):
+            value = np.uint32(decisions[bit] >> lane & np.uint32(1))
+            shot.trial[bit] = value
+            differing = np.uint32(differing | (decisions[bit] ^ np.uint32(-np.int32(value))))
+        _offer(shot, _RUNS, count_bits(lanes & ~np.int64(differing)))
+        lanes &= np.int64(differing)  # type: ignore[assignment]
+
+
+@kernel
+def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: Plan, shot: Shot) -> None:
+    random = np.uint64(plan.seed)
+    for check in range(len(shot.syndrome)):
+        random = random * np.uint64(31) + np.uint64(shot.syndrome[check])
+    for _ in range(plan.rounds):
+        random = _mix(random)
+        for lane in range(ensemble.LANES):
+            draw = _mix(_mix(random + np.uint64(lane)))
+            runs.seeds[0, lane], runs.seeds[1, lane] = draw >> np.uint64(16), draw | np.uint64(1)
+        ensemble.restart(runs, plan.disorder, shot.syndrome, shot.weights)
+        live = ensemble.ALL_LANES
+        for _ in range(plan.sweeps):
+            ensemble.sweep(graph, runs, plan.disorder)
+            met = live & ~unsatisfied_lanes(graph, runs.decisions, runs.targets, live)
+            live &= ~met
+            _offer_lanes(shot, runs.decisions, met)
+            if _agreed(shot, plan) or not live:
+                break
+        for _ in range(plan.searches):
+            if _agreed(shot, plan) or not live:
+                break
+            lane = lowest_bit(live)
+            live &= live - 1
+            for bit in range(len(shot.trial)):
+                osd.set_key(work, bit, runs.averages[bit, lane] >> 2)
+            if not osd.search(graph, work, shot.syndrome, shot.weights, plan.depth, shot.trial):
+                return
+            _offer(shot, _SEARCHES, 1)
+        if _agreed(shot, plan):
+            return
+
+
+@kernel
+def second_looks(
+    graph: Graph,
+    runs: ensemble.Ensemble,
+    work: osd.Elimination,
+    plan: Plan,
+    syndromes: Array,
+    weights: Array,
+    errors: Array,
+    converged: Array,
+    iterations: Array,
+    posteriors: Array,
+) -> int:
+    """Revise the first runs' results in place. Return the first unreachable shot, or -1."""
+    trial, tally = np.empty(errors.shape[1], np.uint8), np.empty(3, np.int64)
+    for index in range(len(syndromes)):
+        error, own_weights, first_met = errors[index], weights[min(index, len(weights) - 1)], converged[index]
+        if first_met and iterations[index] < plan.doubt_from and not _uses_saturated_bit(error, own_weights):
+            continue
+        shot = Shot(syndromes[index], own_weights, error, trial, tally)
+        tally[_BEST], tally[_RUNS], tally[_SEARCHES] = _cost(error, own_weights) if first_met else _NO_ANSWER, 0, 0
+        _rerun(graph, runs, work, plan, shot)
+        settled = first_met or (_agreed(shot, plan) and tally[_RUNS] > 0 and not plan.depth.whole)
+        if not settled or _uses_saturated_bit(error, own_weights):
+            if first_met:
+                work.keys[:] = 0
+            else:
+                osd.keys_from_odds(work, posteriors[index])
+            if not osd.search(graph, work, shot.syndrome, own_weights, plan.depth, trial):
+                return index
+            _offer(shot, _SEARCHES, 1)
+        converged[index] = first_met or tally[_RUNS] > 0
+    return -1

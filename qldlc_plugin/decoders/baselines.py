@@ -1,0 +1,108 @@
+"""The peers that comparisons run against: ldpc's BP+OSD and PyMatching."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.base import Outcome, ScratchPool
+from qldlc_plugin.decoders.ldpc_options import osd_settings, update_rule_value
+from qldlc_plugin.decoders.priors import probabilities_from_weights
+from qldlc_plugin.lattice import modular
+
+
+@dataclass
+class BpOsdOptions:
+    """Passed to ``ldpc.BpOsdDecoder``."""
+
+    max_iter: int = 50
+    bp_method: str = "minimum_sum"
+    ms_scaling_factor: float = 0.625
+    schedule: str = "parallel"
+    osd_method: str = "osd_cs"
+    osd_order: int | None = None  # 7, or 0 with "osd0"
+
+    def __post_init__(self) -> None:
+        self.max_iter = _validate.integer("max_iter", self.max_iter, 0, 2**31 - 1)
+        for option in ("bp_method", "ms_scaling_factor", "schedule"):
+            setattr(self, option, update_rule_value(option, getattr(self, option), 0))
+        if self.osd_order is None and osd_settings(self.osd_method, 0)[0] != "OSD_0":
+            self.osd_order = 7
+        self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
+
+
+def _ldpc_decoder(matrix: Sparse, options: dict[str, Any]) -> Any:
+    import ldpc  # Late, since it loads stim, sinter and matplotlib.
+
+    return ldpc.BpOsdDecoder(sparse.csr_matrix(matrix, dtype=np.uint8), error_rate=0.1, **options)
+
+
+class BpOsd:
+    """A :class:`~qldlc_plugin.decoders.base.BitEngine` that returns what ldpc's ``decode`` returns."""
+
+    chunk = 256
+
+    def __init__(self, matrix: Sparse, options: BpOsdOptions) -> None:
+        spare = len(modular.echelon(matrix, 2).free_columns)  # A higher order corrupts ldpc's memory.
+        settings = asdict(options) | {"osd_order": min(options.osd_order or 0, spare)}
+        self._decoders = ScratchPool(_ldpc_decoder, matrix, settings)
+
+    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+        converged, iterations = np.ones(len(syndromes), np.bool_), np.zeros(len(syndromes), np.int32)
+        probabilities = np.maximum(probabilities_from_weights(weights), 1e-300)
+        errors[:] = 0
+        decoder = self._decoders.take()
+        decoder.update_channel_probs(probabilities[0].tolist())
+        for shot in np.flatnonzero(syndromes.any(axis=1)):  # ldpc's attributes go stale on a zero syndrome.
+            if len(weights) > 1:
+                decoder.update_channel_probs(probabilities[shot].tolist())
+            errors[shot] = decoder.decode(syndromes[shot])
+            converged[shot], iterations[shot] = decoder.converge, decoder.iter
+        self._decoders.give_back(decoder)
+        return Outcome(converged, iterations)
+
+
+@dataclass
+class MatchingOptions:
+    """Matching is exact, so there is nothing to tune."""
+
+
+def is_graphlike(matrix: Sparse) -> bool:
+    return bool(np.bincount(matrix.indices).max(initial=0) <= 2)
+
+
+class Matching:
+    """A :class:`~qldlc_plugin.decoders.base.BitEngine` that builds a weighted graph for each shot."""
+
+    chunk = 64
+
+    def __init__(self, matrix: Sparse, options: MatchingOptions) -> None:
+        if not is_graphlike(matrix):
+            weights = np.bincount(matrix.indices)
+            raise ValueError(
+                f"matching needs columns of weight at most 2, but column {weights.argmax()} has {weights.max()}"
+            )
+        self._matrix = sparse.csc_matrix(matrix, dtype=np.uint8)
+        self._faults = sparse.identity(matrix.shape[1], dtype=np.uint8, format="csc")
+
+    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+        import pymatching
+
+        errors[:] = 0
+        graph = None
+        for shot in np.flatnonzero(syndromes.any(axis=1)):
+            if graph is None or len(weights) > 1:
+                graph = pymatching.Matching.from_check_matrix(
+                    self._matrix,
+                    weights=weights[min(shot, len(weights) - 1)].astype(np.float64),
+                    faults_matrix=self._faults,
+                    use_virtual_boundary_node=True,
+                )
+            try:
+                errors[shot] = graph.decode(syndromes[shot])
+            except ValueError:
+                raise modular.UnreachableSyndromeError(int(shot)) from None
+        return Outcome(np.ones(len(syndromes), np.bool_), np.zeros(len(syndromes), np.int32))

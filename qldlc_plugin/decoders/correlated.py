@@ -1,0 +1,121 @@
+"""Qubit codes that do not split into q and p: non-CSS, or on hexagonal or sheared inner codes.
+
+A mode has four classes, I, X, Z and Y. Any distribution on them is a product of three factors, one
+each on the bits x, z and x xor z. With that third bit and a check that ties the three together, a
+binary decoder sees the exact joint likelihood.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin._jit import kernel
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders import priors
+from qldlc_plugin.decoders.base import BitEngine, Outcome, solve_signed
+from qldlc_plugin.decoders.methods import Method
+from qldlc_plugin.gkp.blocks import ModularBlock
+from qldlc_plugin.gkp.concatenated import ConcatenatedCode
+from qldlc_plugin.gkp.units import QUBIT_SHIFT
+
+
+def _gauss_reduction(basis: Array) -> Array:
+    """The integer matrix that makes a planar basis as short as it can be."""
+    transform = np.eye(2)
+    while True:
+        short, long = transform @ basis
+        if short @ short > long @ long * (1 + 1e-9):
+            transform = transform[::-1].copy()
+        elif abs(ratio := short @ long / (short @ short)) > 0.5 + 1e-9:
+            transform[1] -= np.rint(ratio) * transform[0]
+        else:
+            return transform
+
+
+@kernel
+def _classes(fractions: Array, planes: Array, inverse_sigma: Array, costs: Array, shifts: Array) -> None:
+    """For each mode and class x + 2 z: minus the log likelihood, and the likeliest displacement."""
+    to_reduced, from_reduced, frame = planes[0], planes[1], planes[2]
+    n = costs.shape[2]
+    least, total = np.empty(4), np.empty(4)
+    for shot in range(len(fractions)):
+        for mode in range(n):
+            u, v = fractions[shot, mode], fractions[shot, n + mode]
+            a0 = -np.rint(u * to_reduced[0, 0] + v * to_reduced[1, 0])
+            b0 = -np.rint(u * to_reduced[0, 1] + v * to_reduced[1, 1])
+            least[:], total[:] = np.inf, 0.0
+            for neighbour in range(25):
+                a, b = a0 + (neighbour // 5 + 2) % 5 - 2, b0 + (neighbour % 5 + 2) % 5 - 2  # Nearest first.
+                x, z = a * from_reduced[0, 0] + b * from_reduced[1, 0], a * from_reduced[0, 1] + b * from_reduced[1, 1]
+                q, p = (u + x) * frame[0, 0] + (v + z) * frame[1, 0], (u + x) * frame[0, 1] + (v + z) * frame[1, 1]
+                energy = 0.5 * ((q * inverse_sigma[mode]) ** 2 + (p * inverse_sigma[n + mode]) ** 2)
+                kind = (int(x) & 1) + 2 * (int(z) & 1)
+                if energy < least[kind]:
+                    total[kind] = 1 + total[kind] * np.exp(energy - least[kind])
+                    least[kind], shifts[shot, mode, kind, 0], shifts[shot, mode, kind, 1] = energy, q, p
+                elif energy < least[kind] + 12:
+                    total[kind] += np.exp(least[kind] - energy)
+            for kind in range(4):
+                costs[kind, shot, mode] = least[kind] - np.log(total[kind])
+
+
+def _three_bit_matrix(parity: Sparse) -> Sparse:
+    """Columns x, z and x xor z; a check then meets each mode through one bit only."""
+    n = parity.shape[1] // 2
+    both = parity[:, :n].multiply(parity[:, n:])
+    ties = sparse.hstack([sparse.eye_array(n, dtype=np.int64)] * 3)
+    matrix = sparse.vstack([ties, sparse.hstack([parity[:, :n] - both, parity[:, n:] - both, both])], format="csr")
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _marginal_weights(costs: Array) -> Array:
+    i, x, z, y = -costs
+    return np.hstack([np.logaddexp(i, z) - np.logaddexp(x, y), np.logaddexp(i, x) - np.logaddexp(z, y)])
+
+
+class CorrelatedDecoder:
+    """Both quadratures at once. The baselines get the marginals of x and z, as is usual for them."""
+
+    def __init__(self, code: ConcatenatedCode, block: ModularBlock, sigma: Array, method: Method, options: Any) -> None:
+        self._n, self._joint, self._inverse_sigma = code.n_modes, method.correlated, 1 / sigma
+        self._reader = code._reader(block.columns)
+        frame, typical = QUBIT_SHIFT * code.inner, sigma.reshape(2, -1).mean(axis=1)
+        transform = _gauss_reduction(frame / typical)
+        self._planes = np.array([np.rint(np.linalg.inv(transform)), transform, frame])
+        self._fixed = None if method.analog else self._average_weights(sigma)
+        self._matrix = _three_bit_matrix(abs(block.parity)) if self._joint else abs(block.parity)
+        self.engine: BitEngine = method.engine(self._matrix, options)
+
+    def _class_costs(self, fractions: Array) -> tuple[Array, Array]:
+        costs, shifts = np.empty((4, len(fractions), self._n)), np.empty((len(fractions), self._n, 4, 2))
+        _classes(fractions, self._planes, self._inverse_sigma, costs, shifts)
+        return costs, shifts
+
+    def _average_weights(self, sigma: Array) -> Array:
+        """The weights of a decoder that keeps only each mode's hard decision, from a fixed sample."""
+        errors = np.random.default_rng(0).normal(0, sigma, (max(1, 100_000 // self._n), len(sigma)))
+        inner = np.einsum("sim,ij->sjm", errors.reshape(len(errors), 2, -1), np.linalg.inv(self._planes[2]))
+        weights = _marginal_weights(self._class_costs(inner.reshape(errors.shape).copy())[0])
+        flips = priors.probabilities_from_weights(np.abs(weights)).reshape(len(errors), 2, -1).mean(axis=(0, 2))
+        return priors.weights_from_probabilities(np.repeat(flips, self._n))
+
+    def decode(self, syndromes: Array, estimates: Array) -> Outcome:
+        fractions, outer = self._reader.read(syndromes)
+        costs, shifts = self._class_costs(fractions)
+        if self._joint:
+            x, z, y = costs[1:] - costs[0]
+            weights = np.hstack([x + y - z, z + y - x, x + z - y]) / 2
+            outer = np.hstack([np.zeros((len(outer), self._n), np.int32), outer])
+        else:
+            weights = _marginal_weights(costs)
+        if self._fixed is not None:
+            weights = np.copysign(self._fixed, weights)
+        weights /= np.maximum(1, np.abs(weights).max(axis=1, keepdims=True) / priors.CERTAIN)
+        bits = np.empty(weights.shape, np.uint8)
+        outcome = solve_signed(self.engine, self._matrix, outer.astype(np.uint8), weights.astype(np.float32), bits)
+        kinds = bits[:, : self._n] + 2 * bits[:, self._n : 2 * self._n]
+        chosen = np.take_along_axis(shifts, kinds[:, :, None, None], axis=2)[:, :, 0]
+        estimates[:, : self._n], estimates[:, self._n :] = chosen[:, :, 0], chosen[:, :, 1]
+        return outcome

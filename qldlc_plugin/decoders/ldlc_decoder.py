@@ -1,0 +1,295 @@
+"""The qubit face: a decoder that stands where ``ldpc.BpOsdDecoder`` stands."""
+
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Array, ArrayLike, Matrix
+from qldlc_plugin.decoders import priors
+from qldlc_plugin.decoders.analog_bp.engine import AnalogBp
+from qldlc_plugin.decoders.base import BitEngine, Decoder, Outcome, shifted_syndromes, solve_signed
+from qldlc_plugin.decoders.bits_as_lattice import BitsAsLattice
+from qldlc_plugin.decoders.error_model import error_model, is_stim_model
+from qldlc_plugin.decoders.ldpc_options import long_form
+from qldlc_plugin.decoders.ldpc_settings import LDPC_OPTIONS, LdpcSettings
+from qldlc_plugin.decoders.methods import METHODS, choose, option_names
+from qldlc_plugin.gkp.blocks import ModularBlock
+from qldlc_plugin.gkp.units import QUBIT_SHIFT, per_variable
+from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+
+_DEFAULT_ERROR_RATE = 0.01
+_NAMED = ("error_rate", "error_channel", "channel_probs", "sigma", "method", "threads", "omp_thread_count")
+
+
+def _setting(name: str) -> Any:
+    def read(self: "LdlcDecoder") -> Any:
+        value = self._settings.values[name]
+        return np.array(value) if isinstance(value, list) else value
+
+    def write(self: "LdlcDecoder", value: Any) -> None:
+        given = self._settings.given | {name: value}
+        if name == "osd_method" and long_form(name, value) == "OSD_0":
+            given["osd_order"] = 0
+        self._configure(LdpcSettings(self.method, self.bit_count, given, announce=(name,)))
+
+    return property(read, write)
+
+
+def _is_given(prior: Any) -> bool:
+    """ldpc's own default for a list of priors is [None]."""
+    if isinstance(prior, list | tuple | np.ndarray) and np.shape(prior) == (1,):
+        return prior[0] is not None
+    return prior is not None
+
+
+class LdlcDecoder(Decoder):
+    """Decodes the syndromes of a binary check matrix, with or without GKP analog readings.
+
+    Priors come from ``channel_probs``, else ``error_channel``, else ``error_rate``, else the flip rate
+    of ``sigma``; with none, all bits are equally unlikely. ``effort`` is "fast", "balanced" or
+    "thorough". The other options are ldpc's, and those of the chosen ``method``.
+
+    >>> decoder = LdlcDecoder([[1, 1, 0], [0, 1, 1]], sigma=0.5)
+    >>> decoder.decode([1, 0]).tolist()
+    [1, 0, 0]
+    >>> decoder.decode([1, 0], analog=[0.05, 0.8, -0.8]).tolist()
+    [0, 1, 1]
+    """
+
+    max_iter = _setting("max_iter")
+    osd_method = _setting("osd_method")
+    osd_order = _setting("osd_order")
+    bp_method = _setting("bp_method")
+    ms_scaling_factor = _setting("ms_scaling_factor")
+    schedule = _setting("schedule")
+    random_serial_schedule = _setting("random_serial_schedule")
+    random_schedule_seed = _setting("random_schedule_seed")
+    serial_schedule_order = _setting("serial_schedule_order")
+    omp_thread_count = Decoder.threads
+
+    def __init__(
+        self,
+        pcm: Matrix = None,
+        *,
+        parity_check_matrix: Matrix = None,
+        error_rate: ArrayLike | None = None,
+        error_channel: ArrayLike | None = None,
+        channel_probs: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        method: str = "analog-bp",
+        threads: int | None = None,
+        omp_thread_count: int | None = None,
+        input_vector_type: str = "syndrome",
+        **options: Any,
+    ) -> None:
+        if (pcm is None) == (parity_check_matrix is None):
+            raise TypeError("give the check matrix once, as pcm or as parity_check_matrix")
+        if None not in (threads, omp_thread_count) and threads != omp_thread_count:
+            raise ValueError(f"threads={threads} and omp_thread_count={omp_thread_count} are the same option")
+        matrix, model_priors = parity_check_matrix if pcm is None else pcm, None
+        if is_stim_model(matrix):
+            matrix, model_priors, _ = error_model(matrix, merge=False)
+        self._matrix = _validate.modular_matrix("the check matrix", matrix)
+        super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
+        self.input_vector_type = input_vector_type
+        self.sigma = sigma
+        named = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
+        given = [self._probabilities(name, prior) for name, prior in named.items() if _is_given(prior)]
+        if given or model_priors is not None:
+            self.error_channel = given[0] if given else model_priors
+        elif self._sigma is None:
+            self.error_rate = _DEFAULT_ERROR_RATE
+        self._method = _validate.choice("method", method, ["auto", *METHODS])
+        if method == "auto":
+            self._method, options = choose([ModularBlock.of_bits(self._matrix)], options)
+        _validate.known_options(f"LdlcDecoder ({self.method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self.method)})
+        self._configure(LdpcSettings(self.method, self.bit_count, options))
+        self._last_input = np.zeros((1, self.check_count), np.uint8), self._weights
+
+    def _configure(self, settings: LdpcSettings) -> None:
+        method = METHODS[self.method]
+        if method.on_bits:
+            engine: BitEngine = method.engine(self._matrix, settings.options)
+        else:
+            engine = BitsAsLattice(self._matrix, self._sigma, method, settings.options)
+        self._engine, self._settings = engine, settings
+
+    @property
+    def method(self) -> str:
+        return self._method
+
+    @property
+    def check_count(self) -> int:
+        return int(self._matrix.shape[0])
+
+    @property
+    def bit_count(self) -> int:
+        return int(self._matrix.shape[1])
+
+    @property
+    def input_vector_type(self) -> str:
+        """With "received_vector", ``decode`` takes a noisy word and returns a codeword."""
+        return self._input_type
+
+    @input_vector_type.setter
+    def input_vector_type(self, value: str) -> None:
+        kind = long_form("input_vector_type", value)
+        if kind == "auto" and self.check_count == self.bit_count:
+            raise ValueError("input_vector_type='auto' cannot tell syndromes from words with a square matrix")
+        self._input_type = kind
+
+    @property
+    def sigma(self) -> Any:
+        """The physical noise behind analog readings. Setting it also sets the priors to its flip rate."""
+        return self._given_sigma
+
+    @sigma.setter
+    def sigma(self, value: ArrayLike | None) -> None:
+        self._sigma = None if value is None else per_variable(value, self.bit_count)
+        self._given_sigma = np.asarray(value).tolist()
+        self._analog = None if self._sigma is None else priors.AnalogWeights(self._sigma)
+        if self._sigma is not None:
+            self.error_channel = priors.flip_probability(self._sigma)
+
+    def _probabilities(self, name: str, value: Any) -> Array:
+        values = _validate.reals(name, value, 0, 1)
+        if values.shape != (self.bit_count,) and (values.ndim or name != "error_rate"):
+            raise ValueError(f"{name} must give one probability for each of {self.bit_count} bits, not shape {values.shape}")
+        return np.full(self.bit_count, values)
+
+    def update_channel_probs(self, channel: ArrayLike) -> None:
+        """Replace each bit's flip probability."""
+        self._channel = self._probabilities("the error channel", channel)
+        self._weights = priors.weights_from_probabilities(self._channel[None])
+        self._signed = bool(self._weights.min() < 0)
+
+    @property
+    def error_channel(self) -> Any:
+        return self._channel.copy()
+
+    @error_channel.setter
+    def error_channel(self, value: ArrayLike) -> None:
+        self.update_channel_probs(value)
+
+    channel_probs = error_channel
+
+    @property
+    def error_rate(self) -> Any:
+        return self._channel.copy()
+
+    @error_rate.setter
+    def error_rate(self, value: ArrayLike) -> None:
+        self.update_channel_probs(self._probabilities("error_rate", value))
+
+    def decode(self, syndrome: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None) -> Array:
+        """An error with this syndrome, in the syndrome's dtype.
+
+        ``analog`` holds each mode's reading, wrapped to +-sqrt(pi)/2, and needs ``sigma``. It, or
+        ``error_channel``, replaces the priors for this call.
+        """
+        inputs = _validate.numeric("syndrome", syndrome)
+        inputs = _validate.one_shot("syndrome", inputs, self._input_width(inputs))
+        if analog is not None:
+            analog = _validate.one_shot("analog", _validate.numeric("analog", analog), len(self._last))
+        if error_channel is not None:
+            error_channel = self._probabilities("error_channel", error_channel)
+        return self._decode(inputs, analog, error_channel)[0]  # type: ignore[no-any-return]
+
+    def decode_batch(self, syndromes: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None) -> Array:
+        """As :meth:`decode`, with one shot a row. ``error_channel`` is one row for all, or one a shot."""
+        inputs = _validate.numeric("syndromes", syndromes)
+        _validate.many_shots("syndromes", inputs, self._input_width(inputs))
+        if analog is not None:
+            analog = _validate.many_shots("analog", _validate.numeric("analog", analog), self.bit_count, len(inputs))
+        if error_channel is not None:
+            error_channel = _validate.reals("error_channel", error_channel, 0, 1)
+            if error_channel.shape != (self.bit_count,):
+                _validate.many_shots("error_channel", error_channel, self.bit_count, len(inputs))
+        return self._decode(inputs, analog, error_channel)
+
+    def _input_width(self, inputs: Array) -> int:
+        checks, bits = self._matrix.shape
+        is_word = self._input_type == "received_vector" or (self._input_type == "auto" and inputs.shape[-1:] == (bits,))
+        return bits if is_word else checks  # type: ignore[no-any-return]
+
+    def _analog_weights(self, readings: Array, rows: slice) -> Array:
+        assert self._analog is not None
+        weights = self._analog(np.ascontiguousarray(readings[rows], np.float64), QUBIT_SHIFT)
+        if weights is None:  # This names the reading and raises.
+            _validate.reals("analog (wrapped to +-sqrt(pi)/2)", readings, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
+        return weights  # type: ignore[return-value]
+
+    def _decode(self, inputs: Array, analog: Array | None, channel: Array | None) -> Array:
+        if analog is not None and channel is not None:
+            raise ValueError("give analog or error_channel, not both: each replaces the priors")
+        if analog is not None and self._analog is None:
+            raise ValueError("analog readings need the noise level: construct the decoder with sigma=")
+        bits = syndromes = _validate.bits("syndrome", inputs)
+        is_word = self._input_type == "received_vector" or bits.shape[1] != self._matrix.shape[0]
+        if is_word:
+            syndromes = shifted_syndromes(self._matrix, np.zeros(self.check_count, np.uint8), bits)
+        read_analog = analog is not None and METHODS[self._method].analog
+        last_weights = self._weights
+
+        def solve(rows: slice, errors: Array) -> Outcome:
+            nonlocal last_weights
+            weights, signed = self._weights, self._signed
+            if analog is not None:
+                from_readings = self._analog_weights(analog, rows)
+                weights, signed = (from_readings, False) if read_analog else (weights, signed)
+            elif channel is not None:
+                weights = priors.weights_from_probabilities(channel[rows] if channel.ndim == 2 else channel[None])
+                signed = bool(weights.min() < 0)
+            if rows.stop >= len(syndromes):
+                last_weights = weights
+            if signed:
+                outcome = solve_signed(self._engine, self._matrix, syndromes[rows], weights, errors)
+            else:
+                outcome = self._engine.solve(syndromes[rows], weights, errors)
+            if self._method.startswith("bposd"):  # ldpc returns a wrong answer to an unreachable syndrome.
+                missed = shifted_syndromes(self._matrix, syndromes[rows], errors).any(axis=1)
+                if missed.any():
+                    raise UnreachableSyndromeError(int(missed.argmax()))
+            return outcome
+
+        errors = self._run(len(syndromes), self._engine.chunk, solve)
+        if len(errors):
+            self._last_input = syndromes[-1:], last_weights[-1:]
+        if is_word:
+            errors ^= bits
+        return errors.astype(inputs.dtype, copy=False)
+
+    def _inspect(self) -> tuple[Array, Array, Array]:
+        if not isinstance(self._engine, AnalogBp):
+            raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self.method}")
+        syndrome, weights = self._last_input
+        likely = (weights < 0).view(np.uint8)
+        ratios, decision, searched = self._engine.inspect(shifted_syndromes(self._matrix, syndrome, likely), np.abs(weights))
+        return np.where(likely[0], -ratios, ratios), decision ^ likely[0], searched ^ likely[0]
+
+    def _stage(self, index: int) -> Array:
+        own = self.converge or not isinstance(self._engine, AnalogBp)
+        return (self._last if own else self._inspect()[index]).astype(np.int64)
+
+    @property
+    def decoding(self) -> Array:
+        """The last shot's error, as int64."""
+        return self._last.astype(np.int64)
+
+    osdw_decoding = decoding
+
+    @property
+    def bp_decoding(self) -> Array:
+        """The answer if ``converge``; else the first run's hard decision, which misses the syndrome."""
+        return self._stage(1)
+
+    @property
+    def osd0_decoding(self) -> Array:
+        """The answer if ``converge``; else the order-0 solution on the first run's beliefs."""
+        return self._stage(2)
+
+    @property
+    def log_prob_ratios(self) -> Array:
+        """log(P(0) / P(1)) for each bit after the first run."""
+        return self._inspect()[0]

@@ -1,0 +1,1 @@
+"""The paper's analog message-passing decoders: ``mp-lsd``, ``mp-nearest`` and ``mp-quantized``."""

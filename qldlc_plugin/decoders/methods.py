@@ -1,0 +1,76 @@
+"""The table of methods, and the rule by which ``auto`` picks one."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from qldlc_plugin import _validate
+from qldlc_plugin.decoders.analog_bp.engine import AnalogBp, all_codewords
+from qldlc_plugin.decoders.analog_bp.options import EFFORTS, AnalogBpOptions
+from qldlc_plugin.decoders.baselines import BpOsd, BpOsdOptions, Matching, MatchingOptions, is_graphlike
+from qldlc_plugin.decoders.closest_point import ALWAYS_EXACT_SIZE, ClosestPoint, ClosestPointOptions
+from qldlc_plugin.decoders.message_passing.engine import MessagePassing
+from qldlc_plugin.decoders.message_passing.options import PAPER_SETTING, LsdOptions, NearestOptions, QuantizedOptions
+from qldlc_plugin.gkp.blocks import MAX_ENUMERATION_SIZE, Block, ModularBlock
+
+_LARGEST_ENUMERATED_QUDIT_BLOCK = 64
+
+
+class Method(NamedTuple):
+    """``engine`` takes (matrix, options) if the method works on bits, else (block, sigma, options)."""
+
+    engine: Callable[..., Any]
+    options: type
+    on_bits: bool
+    analog: bool = True  # Whether it reads the analog part of a syndrome.
+    correlated: bool = False  # Whether it can use the correlation between q and p.
+
+
+METHODS = {
+    "analog-bp": Method(AnalogBp, AnalogBpOptions, on_bits=True, correlated=True),
+    "mp-lsd": Method(MessagePassing, LsdOptions, on_bits=False),
+    "mp-nearest": Method(MessagePassing, NearestOptions, on_bits=False),
+    "mp-quantized": Method(MessagePassing, QuantizedOptions, on_bits=False),
+    "closest-point": Method(ClosestPoint, ClosestPointOptions, on_bits=False),
+    "bposd-hard": Method(BpOsd, BpOsdOptions, on_bits=True, analog=False),
+    "bposd-analog": Method(BpOsd, BpOsdOptions, on_bits=True),
+    "matching": Method(Matching, MatchingOptions, on_bits=True),
+}
+
+
+def option_names(method: str) -> list[str]:
+    names = [field.name for field in dataclasses.fields(METHODS[method].options)]
+    return [*names, "preset"] if METHODS[method].engine is MessagePassing else names
+
+
+def make_options(method: str, given: dict[str, Any]) -> Any:
+    _validate.known_options(method, given, [*option_names(method), "threads"])
+    given = dict(given)
+    if "preset" in given:
+        _validate.choice("preset", given.pop("preset"), ("paper",))
+        grid = {"resolution": 1 / 32, "widening": True, "gamma": 0.0} if method == "mp-quantized" else {}
+        given = PAPER_SETTING | grid | given
+    return METHODS[method].options(**given)
+
+
+def choose(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The most accurate practical method for these blocks, and its options.
+
+    ``effort`` and ``seed`` are accepted for every code; methods that have no use for them run without.
+    """
+    options = dict(given)
+    effort = _validate.choice("effort", options.pop("effort", "balanced"), EFFORTS)
+    seed = _validate.integer("seed", options.pop("seed", 0))
+    size = max(block.size for block in blocks)
+    parities = [block.parity for block in blocks if isinstance(block, ModularBlock) and block.modulus == 2]
+    split = all(block.sector != "both" for block in blocks)
+    if parities and (split or size > ALWAYS_EXACT_SIZE):
+        exhaustive = all(not parity.nnz or all_codewords(parity) is not None for parity in parities)
+        if split and effort != "fast" and not exhaustive and all(map(is_graphlike, parities)):
+            return "matching", options
+        return "analog-bp", {"effort": effort, "seed": seed} | options
+    if size <= (_LARGEST_ENUMERATED_QUDIT_BLOCK if isinstance(blocks[0], ModularBlock) else MAX_ENUMERATION_SIZE):
+        margin, budget = {"fast": (3.0, 2 * 10**6), "balanced": (5.0, 5 * 10**7), "thorough": (8.0, 5 * 10**8)}[effort]
+        mode = "exact" if size <= ALWAYS_EXACT_SIZE else "noise-aware"
+        return "closest-point", {"mode": mode, "margin": margin, "budget": budget} | options
+    return "mp-lsd", {"local_search": {"fast": 8, "balanced": 16, "thorough": 32}[effort]} | options

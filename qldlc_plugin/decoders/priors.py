@@ -1,0 +1,77 @@
+"""From probabilities and analog readings to weights, log((1 - p) / p)."""
+
+import numpy as np
+
+from qldlc_plugin._jit import kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.gkp.units import QUBIT_SHIFT
+
+CERTAIN = 1e6  # The weight of a bit that cannot flip.
+_STEPS = 512
+_TEETH = np.arange(-8, 9)
+_UNIFORM_ABOVE = 2.5  # Wider noise leaves a qubit no information that float32 could hold.
+
+
+def weights_from_probabilities(probabilities: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        weights = np.log1p(-probabilities) - np.log(probabilities)
+    return np.asarray(np.clip(weights, -CERTAIN, CERTAIN), np.float32)
+
+
+def probabilities_from_weights(weights: Array) -> Array:
+    return np.asarray(np.exp(-np.logaddexp(0, weights, dtype=np.float64)))
+
+
+def flip_probability(sigma: Array) -> Array:
+    """The chance that one square GKP qubit flips in one quadrature.
+
+    >>> round(float(flip_probability(np.array([0.5]))[0]), 4)
+    0.0763
+    """
+    from scipy.special import erfc
+
+    edges = (np.arange(24) + 0.5) * QUBIT_SHIFT / np.sqrt(2) / np.minimum(sigma, 2 * _UNIFORM_ABOVE)[:, None]
+    return np.asarray(np.minimum(erfc(edges) @ (-1.0) ** np.arange(24), 0.5))
+
+
+def stiffness(sigma: Array) -> Array:
+    """c in the density exp(-c u^2) of a shift u, measured in logical shifts."""
+    return np.asarray(QUBIT_SHIFT**2 / (2 * sigma**2))
+
+
+class AnalogWeights:
+    """The even teeth of a Gaussian comb against the odd ones, tabulated over the reading."""
+
+    def __init__(self, sigma: Array) -> None:
+        distinct, rows = np.unique(np.minimum(sigma, _UNIFORM_ABOVE), return_inverse=True)
+        squares = (np.linspace(0, 0.5, _STEPS + 1)[:, None] + _TEETH) ** 2
+        table = np.zeros((len(distinct), _STEPS + 2))
+        for row, c in zip(table, stiffness(distinct), strict=True):
+            even, odd = (np.logaddexp.reduce(-c * squares[:, _TEETH % 2 == parity], axis=1) for parity in (0, 1))
+            row[:-1] = np.maximum(even - odd, 0)
+        table *= min(1, 0.1 * CERTAIN / max(table.max(), 1))  # Scaling keeps the likeliest error the same.
+        self._table = table.astype(np.float32).ravel()
+        self._starts = (rows * (_STEPS + 2)).astype(np.uint32)
+
+    def __call__(self, readings: Array, shift: float) -> Array | None:
+        """Weights for readings in units where the logical shift is ``shift``; None if one is out of range."""
+        weights = np.empty(readings.shape, np.float32)
+        return weights if _look_up(self._table, self._starts, readings, 2 * _STEPS / shift, weights) else None
+
+
+@kernel
+def _look_up(table: Array, starts: Array, readings: Array, scale: float, weights: Array) -> bool:
+    in_range, top = True, np.float32(_STEPS)
+    places, values = np.empty(len(starts), np.uint32), np.empty(2 * len(starts), np.float32)
+    for shot in range(len(readings)):
+        for bit in range(len(starts)):  # Three loops, so that the arithmetic vectorises around the look-up.
+            place = np.float32(abs(readings[shot, bit]) * scale)
+            in_range &= bool(place <= top + np.float32(0.01))
+            place = place if place < top else top
+            places[bit] = starts[bit] + np.int32(place)
+            weights[shot, bit] = place - np.floor(place)
+        for bit in range(len(starts)):
+            values[2 * bit], values[2 * bit + 1] = table[places[bit]], table[places[bit] + np.uint32(1)]
+        for bit in range(len(starts)):
+            weights[shot, bit] = values[2 * bit] + weights[shot, bit] * (values[2 * bit + 1] - values[2 * bit])
+    return in_range
