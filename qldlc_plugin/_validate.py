@@ -138,16 +138,20 @@ def _check_entries(name: str, matrix: Sparse, good: Array, wanted: str) -> None:
 
 
 def field_order(name: str, matrix: Matrix) -> int | None:
-    """The order of a ``galois`` array's field, which must be prime; None for other arrays."""
+    """The modulus that a ``galois`` array or a matrix from a file declares, if any."""
     field = type(matrix)
     if not hasattr(field, "characteristic"):
-        return None
+        return getattr(matrix, "modulus", None)
     if field.degree > 1:
-        raise ValueError(
-            f"{name} is over GF({field.order}), whose arithmetic is not that of the integers modulo "
-            f"{field.order}; GKP qudits add modulo their dimension, so only prime fields carry over"
-        )
+        raise ValueError(f"{name} is over {not_modular(field.order)}")
     return int(field.order)
+
+
+def not_modular(order: int) -> str:
+    return (
+        f"GF({order}), whose arithmetic is not that of the integers modulo {order}; "
+        "GKP qudits add modulo their dimension, so only prime fields carry over"
+    )
 
 
 def modular_matrix(name: str, matrix: Matrix, modulus: int = 2) -> Sparse:

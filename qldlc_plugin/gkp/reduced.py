@@ -57,6 +57,19 @@ class ReducedCode(GkpCode):
     def logicals(self) -> Array:
         return self.exact_logicals.astype(np.float64)
 
+    def verify(self) -> None:
+        """Raise unless the extended generator spans this lattice and the logicals are paired dual vectors."""
+        extended, logicals = exact.rational_matrix(self.extended_generator), exact.rational_matrix(self.exact_logicals)
+        assert extended is not None and logicals is not None
+        coefficients, denominator = (extended * self._basis.inv()).numer_denom()
+        if denominator != 1 or abs((exact.spanning_combinations(coefficients) * coefficients).det()) != 1:
+            raise ValueError("the sparse and dense checks do not generate the lattice of the reduced checks")
+        form = exact.integer_matrix(symplectic_form(self.n_modes).toarray())
+        pairings = np.diag(exact.to_objects(logicals * form * logicals.transpose()), logicals.nrows() // 2)
+        commuting = (logicals * form * self._basis.transpose()).numer_denom()[1] == 1
+        if not commuting or math.prod(pairing.denominator for pairing in pairings) != self.dimension:
+            raise ValueError("the logicals are not a full set of logical operators for these checks")
+
     @property
     def _graph(self) -> Sparse:
         return sparse.csr_array(self.extended_generator.astype(np.float64)) @ symplectic_form(self.n_modes)

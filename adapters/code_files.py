@@ -1,0 +1,144 @@
+"""Whole codes in and out of files. The JSON format is described in docs/formats.md."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import flint
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin import _validate
+from qldlc_plugin._atomic import atomic_write
+from qldlc_plugin._types import Array, Exact, PathLike, Sparse
+from qldlc_plugin.adapters.matrix_files import parse_matrix
+from qldlc_plugin.adapters.numpy_files import is_numpy_file
+from qldlc_plugin.adapters.outer_codes import from_parity_check, from_stabilizers
+from qldlc_plugin.adapters.pauli_files import lists_paulis, parse_paulis
+from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
+from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS, GkpCode
+from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
+from qldlc_plugin.gkp.reduced import ReducedCode
+from qldlc_plugin.lattice import exact
+
+FORMAT, VERSION = "qldlc-code", 1
+
+
+def _dump_exact(matrix: Array, width: int) -> dict[str, Any]:
+    """Numbers go in strings, since most JSON readers would round integers this large."""
+    rational = exact.rational_matrix(matrix.reshape(-1, width))
+    assert rational is not None
+    numerators, denominator = rational.numer_denom()
+    return {"denominator": str(denominator), "numerators": [" ".join(map(str, row)) for row in numerators.tolist()]}
+
+
+def _load_exact(stored: dict[str, Any], width: int) -> Exact:
+    rows = [row.split() for row in stored["numerators"]]
+    if len(rows) > 2 * MAX_GENERAL_ROWS or any(len(row) != width for row in rows):
+        raise ValueError(f"a matrix must have at most {2 * MAX_GENERAL_ROWS} rows of {width} numbers each")
+    return flint.fmpq_mat(len(rows), width, [int(entry) for row in rows for entry in row]) / int(stored["denominator"])
+
+
+def _load_stabilizers(document: dict[str, Any], width: int) -> Sparse:
+    stored = document["stabilizers"]
+    columns = [_validate.integer("a column", column, 0, width - 1) for row in stored["columns"] for column in row]
+    if list(map(len, stored["columns"])) != list(map(len, stored["values"])):
+        raise ValueError("the stabilizers' columns and values differ in length")
+    values = np.array([value for row in stored["values"] for value in row], np.float64)
+    starts = np.cumsum([0, *map(len, stored["columns"])])
+    return sparse.csr_array((values, np.array(columns, np.int64), starts), shape=(len(starts) - 1, width))
+
+
+def to_document(code: GkpCode) -> dict[str, Any]:
+    width = 2 * code.n_modes
+    document = {"format": FORMAT, "version": VERSION, "name": code.name, "n_modes": code.n_modes}
+    document |= {"qubit_distance": code.qubit_distance, "origin": code.origin}  # type: ignore[dict-item]
+    if isinstance(code, ConcatenatedCode):
+        rows = code.stabilizers.tolil()
+        stabilizers = {"columns": rows.rows.tolist(), "values": rows.data.tolist()}
+        return document | {"kind": "concatenated", "modulus": code.modulus, "inner": code.inner.tolist(), "stabilizers": stabilizers}
+    if (checks := code.exact_checks) is None:
+        return document | {"kind": "real", "checks": sparse.csr_array(code.checks).toarray().tolist()}
+    if not isinstance(code, ReducedCode):
+        return document | {"kind": "rational", "checks": _dump_exact(checks, width)}
+    matrices = {
+        "sparse_checks": code.extended_generator[:width],
+        "dense_checks": code.extended_generator[width:],
+        "checks": checks,
+        "logicals": code.exact_logicals,
+    }
+    document |= {"kind": "reduced", "dimension": str(code.dimension)}
+    return document | {key: _dump_exact(matrix, width) for key, matrix in matrices.items()}
+
+
+def _build(document: dict[str, Any]) -> GkpCode:
+    kind = _validate.choice("kind", document["kind"], ("concatenated", "real", "rational", "reduced"))
+    width = 2 * _validate.integer("n_modes", document["n_modes"], 1, MAX_MODES if kind == "concatenated" else MAX_GENERAL_ROWS // 2)
+    if kind == "concatenated":
+        return ConcatenatedCode(_load_stabilizers(document, width), inner=document["inner"], modulus=document["modulus"])
+    if kind == "real":
+        return GkpCode(_validate.many_shots("checks", _validate.reals("checks", document["checks"]), width))
+    checks = _load_exact(document["checks"], width)
+    if kind == "rational":
+        return GkpCode(checks)
+    sparse_rows, dense_rows, logicals = (
+        exact.to_objects(_load_exact(document[key], width)) for key in ("sparse_checks", "dense_checks", "logicals")
+    )
+    code = ReducedCode(checks, np.vstack([sparse_rows, dense_rows]), logicals)
+    code.verify()
+    return code
+
+
+def from_document(document: dict[str, Any]) -> GkpCode:
+    if document.get("format") != FORMAT:
+        raise ValueError(f"this JSON is not a code file: its format is not {FORMAT!r}")
+    if document.get("version") != VERSION:
+        raise ValueError(f"format version {document.get('version')!r} is unknown to this release, which reads {VERSION}")
+    try:
+        code = _build(document)
+    except KeyError as error:
+        raise ValueError(f"the field {error} is missing") from None
+    except (TypeError, AttributeError, ZeroDivisionError, OverflowError) as error:
+        raise ValueError(f"a field holds the wrong kind of value: {error}") from None
+    code.name = None if document.get("name") is None else str(document["name"])
+    code.qubit_distance, code.origin = document.get("qubit_distance"), document.get("origin")
+    return code
+
+
+def write_code(code: GkpCode, path: PathLike) -> None:
+    """Write a code as versioned JSON, without rounding. A failure leaves any old file whole."""
+    if not isinstance(code, GkpCode):
+        raise TypeError(f"expected write_code(code, path) with a GkpCode, not {type(code).__name__}")
+    fields = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in to_document(code).items())
+    with atomic_write(path) as file:
+        file.write(("{\n" + ",\n".join(fields) + "\n}\n").encode())
+
+
+def read_code(path: PathLike, *, inner: Any = None, modulus: int | None = None, alist_order: str | None = None) -> GkpCode:
+    """A code from this package's JSON, a list of Pauli strings, or any file that :func:`read_matrix` takes.
+
+    Complex MatrixMarket and GF(4) alist files hold stabilizers; any other matrix is a classical code.
+    """
+    data = read_bytes(path)
+    text = "" if is_numpy_file(data) else decode_text(path, data)
+    try:
+        if text.lstrip().startswith("{"):
+            if inner is not None or modulus is not None:
+                raise ValueError("a JSON code file fixes its own inner code and modulus")
+            code = from_document(json.loads(text))
+        elif lists_paulis(text):
+            if modulus not in (None, 2):
+                raise ValueError("Pauli strings describe qubits, so the modulus must be 2")
+            code = from_stabilizers(parse_paulis(path, text), "square" if inner is None else inner)
+        else:
+            parsed = parse_matrix(path, data, modulus, alist_order)
+            build = from_stabilizers if parsed.symplectic else from_parity_check
+            code = build(parsed.matrix, "square" if inner is None else inner, parsed.modulus)
+    except FileFormatError:
+        raise
+    except json.JSONDecodeError as error:
+        raise FileFormatError(path, error.lineno, f"the JSON is damaged: {error.msg}") from None
+    except (ValueError, RecursionError) as error:
+        raise FileFormatError(path, None, str(error)) from None
+    code.name = code.name or Path(path).stem
+    return code

@@ -1,0 +1,120 @@
+"""GKP codes from qubit and qudit codes."""
+
+import re
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Matrix, Sparse
+from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode, noncommuting_pair
+
+_DENSE_PAULI = re.compile(r"[+-]?([IXYZ_]+)")
+_SPARSE_PAULI = re.compile(r"[+-]?([IXYZ]\d{1,9}\*?)+")
+
+
+def _modulus(given: int | None, **matrices: Matrix) -> int:
+    declared = (_validate.field_order(name, matrix) for name, matrix in matrices.items())
+    first = next((order for order in declared if order), 2)
+    return _validate.integer("modulus", first if given is None else given, 2, _validate.MAX_MODULUS)
+
+
+def from_css(hx: Matrix, hz: Matrix, inner: Any = "square", modulus: int | None = None, *, name: str | None = None) -> ConcatenatedCode:
+    """A CSS code on GKP qudits. X checks displace along q, so ``hz`` detects shifts in q.
+
+    Rows may be redundant. ``inner`` is "square", "hexagonal", :func:`rectangular`, or any 2 x 2
+    symplectic matrix. ``modulus`` is 2 unless the matrices declare a field.
+
+    >>> from_css([[1, 1, 1]], [[1, 1, 1]], modulus=3).dimension
+    3
+    """
+    modulus = _modulus(modulus, hx=hx, hz=hz)
+    x, z = _validate.modular_matrix("hx", hx, modulus), _validate.modular_matrix("hz", hz, modulus)
+    if x.shape[1] != z.shape[1]:
+        raise ValueError(f"hx and hz need the same number of columns, but their shapes are {x.shape} and {z.shape}")
+    stabilizers = sparse.csr_array(sparse.block_diag([x, z]))
+    if pair := noncommuting_pair(stabilizers, modulus):
+        raise ValueError(f"row {pair[0]} of hx and row {pair[1] - x.shape[0]} of hz do not commute modulo {modulus}")
+    return ConcatenatedCode(stabilizers, inner=inner, modulus=modulus, name=name)
+
+
+def from_parity_check(h: Matrix, inner: Any = "square", modulus: int | None = None, *, name: str | None = None) -> ConcatenatedCode:
+    """A classical code as Z checks: it corrects shifts in q and leaves p unprotected."""
+    modulus = _modulus(modulus, h=h)
+    checks = _validate.modular_matrix("h", h, modulus)
+    return from_css(sparse.csr_array((0, checks.shape[1])), checks, inner, modulus, name=name)
+
+
+def pauli_letters(text: str) -> str | None:
+    """One letter a qubit, from "-X_ZY", "X I Z Y" or "X0*Z2*Y3"; None if the text is none of these."""
+    compact = re.sub(r"""[\s,;"'\[\]]""", "", text).upper()
+    if dense := _DENSE_PAULI.fullmatch(compact):
+        return dense[1].replace("_", "I")
+    if not _SPARSE_PAULI.fullmatch(compact):
+        return None
+    terms = [(int(qubit), letter) for letter, qubit in re.findall(r"([IXYZ])(\d+)", compact)]
+    letters = dict(terms)
+    if len(letters) < len(terms) or max(letters) >= MAX_MODES:
+        return None
+    return "".join(letters.get(qubit, "I") for qubit in range(max(letters) + 1))
+
+
+def has_fixed_length(pauli: Any) -> bool:
+    """Strings such as "X0*Z2", and stim's objects made from them, may stop short of the last qubit."""
+    return isinstance(pauli, str) and not any(map(str.isdigit, pauli))
+
+
+def symplectic_rows(words: list[str]) -> Sparse:
+    n = max(map(len, words))
+    letters = (np.frombuffer(word.ljust(n, "I").encode(), "S1") for word in words)
+    rows = [np.flatnonzero(np.concatenate([(row == b"X") | (row == b"Y"), (row == b"Z") | (row == b"Y")])) for row in letters]
+    columns, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+    return sparse.csr_array((np.ones(len(columns), np.int64), columns, starts), shape=(len(words), 2 * n))
+
+
+def from_stabilizers(paulis: Any, inner: Any = "square", modulus: int | None = None, *, name: str | None = None) -> ConcatenatedCode:
+    """Any stabilizer code, from Pauli strings, ``stim.PauliString`` objects or a matrix [X | Z].
+
+    Signs only choose a Pauli frame, so they are ignored.
+
+    >>> from_stabilizers(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]).dimension
+    2
+    """
+    if isinstance(paulis, str):
+        raise TypeError("give a list of Pauli strings, not one string; for a file, use read_code")
+    if not sparse.issparse(paulis) and getattr(paulis, "ndim", 1) != 2:
+        paulis = list(paulis)
+        if paulis and (isinstance(paulis[0], str) or type(paulis[0]).__name__ == "PauliString"):
+            if modulus not in (None, 2):
+                raise ValueError("Pauli strings describe qubits; give a matrix [X | Z] for another modulus")
+            paulis = symplectic_rows(_words(paulis))
+    return ConcatenatedCode(paulis, inner=inner, modulus=_modulus(modulus, paulis=paulis), name=name)
+
+
+def _words(paulis: list[Any]) -> list[str]:
+    words = []
+    for index, pauli in enumerate(paulis):
+        text = str(pauli)
+        word = None if text.startswith(("+i", "-i")) else pauli_letters(text)
+        if word is None:
+            raise ValueError(f"stabilizer {index} is not a Hermitian string of I, X, Y and Z: {text[:60]!r}")
+        words.append(word)
+    longest = max(map(len, words))
+    for index, word in enumerate(words):
+        if has_fixed_length(paulis[index]) and len(word) != longest:
+            raise ValueError(f"stabilizer {index} acts on {len(word)} qubits, but another acts on {longest}")
+    return words
+
+
+def from_code(obj: Any, inner: Any = "square", *, name: str | None = None) -> ConcatenatedCode:
+    """A GKP code from a ``bposd`` code, or a CSS, stabilizer or classical code of ``qldpc``."""
+    if getattr(obj, "is_subsystem_code", False):
+        raise ValueError("this is a subsystem code, and its gauge checks do not commute")
+    for x, z in (("hx", "hz"), ("matrix_x", "matrix_z")):
+        if hasattr(obj, x) and hasattr(obj, z):
+            return from_css(getattr(obj, x), getattr(obj, z), inner, getattr(obj, "modulus", None), name=name)
+    if hasattr(obj, "matrix"):
+        build = from_stabilizers if hasattr(obj, "num_qudits") else from_parity_check
+        return build(obj.matrix, inner, name=name)
+    raise TypeError(f"expected a bposd or qldpc code, not {type(obj).__name__}; for matrices, use from_css")

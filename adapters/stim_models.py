@@ -1,0 +1,73 @@
+"""stim detector error models, and decoders for sinter."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin._types import Array
+from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
+from qldlc_plugin.decoders.error_model import ErrorModel, error_model, is_stim_model
+
+_CELLS_PER_BATCH = 2**24
+
+
+def from_detector_error_model(dem: Any) -> ErrorModel:
+    """``(check_matrix, priors, observables)`` of a stim model, a stim circuit, or a .dem file.
+
+    Errors merge only if they flip the same detectors and the same observables.
+
+    >>> import stim
+    >>> model = from_detector_error_model(stim.DetectorErrorModel("error(0.01) D0\\nerror(0.001) D0 L0"))
+    >>> model.check_matrix.toarray().tolist(), model.observables.toarray().tolist()
+    ([[1, 1]], [[0, 1]])
+    """
+    if isinstance(dem, str | os.PathLike):
+        import stim
+
+        text = decode_text(dem, read_bytes(dem))
+        try:
+            dem = stim.DetectorErrorModel(text)
+        except (ValueError, IndexError) as error:
+            raise FileFormatError(dem, None, f"stim cannot read this detector error model: {error}") from None
+    elif hasattr(dem, "detector_error_model"):
+        dem = dem.detector_error_model(approximate_disjoint_errors=True)
+    if not is_stim_model(dem):
+        raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(dem).__name__}")
+    return error_model(dem, merge=True)
+
+
+class _CompiledDecoder:
+    def __init__(self, model: ErrorModel, effort: str) -> None:
+        from qldlc_plugin.decoders import LdlcDecoder
+
+        self._model, self._decoder = model, None
+        if len(model.priors):
+            self._decoder = LdlcDecoder(model.check_matrix, error_channel=model.priors, effort=effort)
+            self._decoder.decode_batch(np.zeros((2, self._decoder.check_count), np.uint8))  # Compile before sinter times.
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
+        packed, (detectors, errors) = bit_packed_detection_event_data, self._model.check_matrix.shape
+        flips = np.zeros((len(packed), self._model.observables.shape[0]), np.uint8)
+        if self._decoder is not None:
+            step = max(1, _CELLS_PER_BATCH // errors)
+            for start in range(0, len(packed), step):
+                syndromes = np.unpackbits(packed[start : start + step], axis=1, count=detectors, bitorder="little")
+                estimates = self._decoder.decode_batch(syndromes)
+                for observable, row in enumerate(self._model.observables.tolil().rows):
+                    flips[start : start + step, observable] = estimates[:, row].sum(axis=1) & 1
+        return np.packbits(flips, axis=1, bitorder="little")
+
+
+@dataclass
+class _SinterDecoder:
+    effort: str
+
+    def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
+        return _CompiledDecoder(from_detector_error_model(dem), self.effort)
+
+
+def sinter_decoders() -> dict[str, Any]:
+    """Decoders for ``sinter.collect(custom_decoders=...)``: "qldlc", "qldlc-fast" and "qldlc-thorough"."""
+    return {"qldlc": _SinterDecoder("balanced")} | {f"qldlc-{e}": _SinterDecoder(e) for e in ("fast", "thorough")}

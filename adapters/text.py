@@ -1,0 +1,85 @@
+"""Reading text as people save it. All text formats go through here."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from qldlc_plugin._types import PathLike
+from qldlc_plugin._validate import MAX_MATRIX_SIDE
+
+MAX_FILE_BYTES = 2**28
+_COMMENT = re.compile(r"#|%|//")
+_SPREADSHEET_MAGIC = (b"PK", b"\xd0\xcf\x11\xe0")
+
+
+class FileFormatError(ValueError):
+    """A file that cannot be read, with the line and the cause."""
+
+    def __init__(self, path: PathLike, line: int | None, cause: str) -> None:
+        super().__init__(path, line, cause)
+        self.path, self.line, self.cause = path, line, cause
+
+    def __str__(self) -> str:
+        return f"{self.path}, line {self.line}: {self.cause}" if self.line else f"{self.path}: {self.cause}"
+
+
+def read_bytes(path: PathLike) -> bytes:
+    if Path(path).stat().st_size <= MAX_FILE_BYTES:
+        with open(path, "rb") as file:
+            if len(data := file.read(MAX_FILE_BYTES + 1)) <= MAX_FILE_BYTES:  # A pipe has no size to ask for.
+                return data
+    raise FileFormatError(path, None, f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def decode_text(path: PathLike, data: bytes) -> str:
+    """Text with plain newlines. Stray bytes can stand only in comments and titles, so any code page will do."""
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    if "\0" in text or data.startswith(b"\x80"):
+        kind = "a spreadsheet or archive; save it as CSV" if data.startswith(_SPREADSHEET_MAGIC) else "not a text file"
+        raise FileFormatError(path, None, "this is a pickle, and those are never opened" if data[0] == 0x80 else f"this is {kind}")
+    return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\u2212", "-").rstrip("\x1a")
+
+
+def content_lines(text: str) -> list[tuple[int, str]]:
+    """Numbered lines without comments, leaving out those that hold nothing."""
+    lines = ((number, _COMMENT.split(line, 1)[0]) for number, line in enumerate(text.split("\n"), 1))
+    return [(number, line) for number, line in lines if line.strip(" \t\xa0,;\"'[]")]
+
+
+def parse_number(token: str) -> float | None:
+    try:
+        value = float(token)
+    except ValueError:
+        return {"true": 1.0, "false": 0.0}.get(token.lower())
+    return None if "_" in token else value
+
+
+def whole_numbers(path: PathLike, number: int, line: str) -> list[int]:
+    values = []
+    for token in re.split(r"[\s,;]+", line.strip(" \t\xa0,;")):
+        value = parse_number(token)
+        if value is None or not math.isfinite(value) or value != round(value) or abs(value) > 2**53:
+            raise FileFormatError(path, number, f"expected a whole number, not {token[:40]!r}")
+        values.append(round(value))
+    return values
+
+
+def check_shape(path: PathLike, line: int | None, shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or min(shape) < 0:
+        raise FileFormatError(path, line, f"expected a matrix, not an array of shape {shape}")
+    if max(shape) > MAX_MATRIX_SIDE:
+        raise FileFormatError(path, line, f"shape {shape} is past the limit of {MAX_MATRIX_SIDE:,} a side")

@@ -1,0 +1,28 @@
+"""Code families and the library of named codes.
+
+>>> from qldlc_plugin import codes
+>>> codes.get("gb-30-8-4").dimension
+256
+>>> [entry.name for entry in codes.find(family="bb", logical_qubits=8)]
+['bb-90-8-10', 'bb-108-8-10']
+"""
+
+from typing import TYPE_CHECKING
+
+from qldlc_plugin._lazy import lazy_exports
+from qldlc_plugin.codes.catalog import Distance, Entry, find, info, names
+
+__all__ = [
+    "Distance", "Entry", "bivariate_bicycle", "find", "generalized_bicycle", "get", "hypergraph_product", "info", "lifted_product",
+    "names", "random_ldlc", "repetition", "surface", "toric",
+]
+
+if TYPE_CHECKING:
+    from qldlc_plugin.codes.families import bivariate_bicycle, generalized_bicycle, hypergraph_product, lifted_product, repetition, surface, toric
+    from qldlc_plugin.codes.library import get, random_ldlc
+else:
+    __getattr__ = lazy_exports(__name__, dict.fromkeys(__all__, "families") | {"get": "library", "random_ldlc": "library"})
+
+
+def __dir__() -> list[str]:
+    return __all__

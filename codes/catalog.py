@@ -1,0 +1,147 @@
+"""What the library knows about each code. Nothing here builds one, or imports NumPy."""
+
+import dataclasses
+import difflib
+import functools
+import json
+import math
+import re
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+_SAMPLES = (*(f"{family}-{d}" for family in ("rep", "surface") for d in (3, 5, 7, 9)), "toric-3", "toric-4", "toric-5")
+_BY_PARAMETER = re.compile(r"(rep|toric|surface)-(\d{1,9})(?:x(\d{1,9}))?")
+Range = float | tuple[float | None, float | None] | None
+
+
+@dataclass(frozen=True)
+class Distance:
+    """``standing`` is "exact" (computed or proven), "published" or "upper bound"."""
+
+    value: float
+    standing: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    """``distance`` is in lattice units; ``qubit_distance`` and ``check_weights`` are the outer code's, if there is one."""
+
+    name: str
+    family: str
+    n_modes: int
+    dimension: int
+    distance: Distance
+    qubit_distance: Distance | None
+    check_weights: tuple[int, ...]
+    origin: str
+
+    @property
+    def logical_qubits(self) -> float:
+        """log2 of the dimension."""
+        return self.dimension.bit_length() - 1 if self.dimension.bit_count() == 1 else math.log2(self.dimension)
+
+
+@functools.cache
+def _files() -> dict[str, Any]:
+    found = (file for file in (resources.files(__package__) / "data").iterdir() if file.name.endswith(".json"))
+    return {file.name.removesuffix(".json"): file for file in found}
+
+
+def _by_parameter(family: str, size: int, columns: int | None) -> dict[str, Any]:
+    if size < (1 if family == "rep" else 2) or (columns is not None and (family != "surface" or columns < 2)):
+        raise ValueError("the sizes are rep-<n> from 1, and toric-<d>, surface-<d> and surface-<rows>x<columns> from 2")
+    columns = columns or size
+    recipe, n_modes, dimension, distance, weights, origin = {
+        "rep": ({"build": "repetition", "length": size}, size, 2, 1, [2] * (size > 1), f"Repetition code; distance {size} against q shifts alone"),
+        "toric": ({"build": "toric", "size": size}, 2 * size**2, 4, size, [4], "Kitaev's toric code"),
+        "surface": ({"build": "surface", "rows": size, "columns": columns}, size * columns, 2, min(size, columns), [2, 4], "Rotated surface code"),
+    }[family]
+    summary = {"family": family, "dimension": dimension, "check_weights": weights, "origin": origin}
+    return {"recipe": recipe, "n_modes": n_modes, "summary": summary | {"qubit_distance": [distance, "exact"]}}
+
+
+def document(name: str) -> tuple[dict[str, Any], bool]:
+    """The data behind a name, and whether the name asks for the hexagonal inner code."""
+    if not isinstance(name, str):
+        raise TypeError(f"a code's name must be a string, not {type(name).__name__}")
+    plain = name.removesuffix("-hex")
+    if plain in _files():
+        data: dict[str, Any] = json.loads(_files()[plain].read_text(encoding="utf-8"))
+    elif match := _BY_PARAMETER.fullmatch(plain):
+        data = _by_parameter(match[1], int(match[2]), int(match[3]) if match[3] else None)
+    else:
+        close = [known for known in names() if known.startswith(f"{plain.lower()}-")][:4]
+        close = close or difflib.get_close_matches(plain.lower(), names(), n=3)
+        hint = f"did you mean {' or '.join(close)}?" if close else "codes.names() and 'qldlc codes' list them"
+        raise ValueError(f"no code is named {name!r}; {hint}")
+    if plain != name and "recipe" not in data and data["kind"] != "concatenated":
+        raise ValueError(f"{plain} is not a concatenated code, so it has no -hex form")
+    return data, plain != name
+
+
+def _summary_of_search(data: dict[str, Any]) -> dict[str, Any]:
+    """Lets a file from ``qldlc construct`` join the library as it is."""
+    search, (lower, upper) = data["origin"], data["origin"]["distance_bounds"]
+    rows = data["sparse_checks"]["numerators"] + data["dense_checks"]["numerators"]
+    return {
+        "family": "ldlc",
+        "dimension": int(data["dimension"]),
+        "distance": [upper, "exact" if lower == upper else "upper bound"],
+        "check_weights": sorted({sum(entry != "0" for entry in row.split()) for row in rows}),
+        "origin": f"qldlc construct --modes {data['n_modes']} --tries {search['tries']} --seed {search['seed']}",
+    }
+
+
+def info(name: str) -> Entry:
+    """The library's entry for any name that ``get`` takes."""
+    data, hexagonal = document(name)
+    summary = data.get("summary") or _summary_of_search(data)
+    outer = Distance(*summary["qubit_distance"]) if "qubit_distance" in summary else None
+    if outer and (hexagonal or "distance" not in summary):
+        # Each qudit that a logical acts on adds the inner code's distance in quadrature.
+        squared = outer.value / data.get("modulus", 2) * (2 / math.sqrt(3) if hexagonal else 1)
+        distance = Distance(math.sqrt(squared), outer.standing)
+    else:
+        distance = Distance(*summary["distance"])
+    weights = tuple(summary["check_weights"])
+    return Entry(name, summary["family"], data["n_modes"], summary["dimension"], distance, outer, weights, summary["origin"])
+
+
+def names() -> list[str]:
+    """The named codes, and a few members of the families that ``get`` builds at any size."""
+
+    def natural(name: str) -> list[Any]:
+        return [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+    return sorted([*_files(), *_SAMPLES], key=natural)
+
+
+def _within(value: float | None, wanted: Range) -> bool:
+    if wanted is None or value is None:
+        return wanted is None
+    low, high = wanted if isinstance(wanted, tuple | list) else (wanted - 5e-5, wanted + 5e-5)
+    return (low is None or value >= low - 1e-9) and (high is None or value <= high + 1e-9)
+
+
+def find(
+    *, family: str | None = None, n_modes: Range = None, logical_qubits: Range = None, distance: Range = None, qubit_distance: Range = None
+) -> list[Entry]:
+    """Entries that pass every filter. A filter is a value or an inclusive (low, high), with None for no limit."""
+    entries = [info(name) for name in names()]
+    families = sorted({entry.family for entry in entries})
+    if family is not None and family not in families:
+        raise ValueError(f"family must be one of {', '.join(families)}; got {family!r}")
+    return [
+        entry
+        for entry in entries
+        if family in (None, entry.family)
+        and _within(entry.n_modes, n_modes)
+        and _within(entry.logical_qubits, logical_qubits)
+        and _within(entry.distance.value, distance)
+        and _within(entry.qubit_distance.value if entry.qubit_distance else None, qubit_distance)
+    ]
+
+
+def as_json(entry: Entry) -> dict[str, Any]:
+    return dataclasses.asdict(entry) | {"logical_qubits": entry.logical_qubits}

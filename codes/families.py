@@ -1,0 +1,118 @@
+"""Outer codes by parameter. Each function takes ``inner=`` as :func:`adapters.from_css` does."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import ArrayLike, Matrix, Sparse
+from qldlc_plugin.adapters.outer_codes import from_css, from_parity_check
+from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
+from qldlc_plugin.lattice.modular import reduce_mod
+
+
+def _check_size(n_modes: int) -> None:
+    _validate.integer("the number of modes", n_modes, 1, MAX_MODES)
+
+
+def _identity(size: int) -> Sparse:
+    return sparse.eye_array(size, dtype=np.int64, format="csr")
+
+
+def _shift(size: int, exponent: int) -> Sparse:
+    return _identity(size)[(np.arange(size) + _validate.integer("an exponent", exponent, -(2**62))) % size]
+
+
+def _kron(first: Sparse, second: Sparse) -> Sparse:
+    return sparse.csr_array(sparse.kron(first, second, format="csr"))
+
+
+def _with_distance(code: ConcatenatedCode, distance: int) -> ConcatenatedCode:
+    code.qubit_distance = distance
+    return code
+
+
+def repetition(length: int, *, inner: Any = "square") -> ConcatenatedCode:
+    """Z checks between neighbours. It has distance ``length`` against q shifts, and 1 against p shifts."""
+    length = _validate.integer("length", length, 1, MAX_MODES)
+    checks = (_identity(length) + _shift(length, 1))[: length - 1]
+    return _with_distance(from_parity_check(checks, inner, name=f"rep-{length}"), 1)
+
+
+def surface(rows: int, columns: int | None = None, *, inner: Any = "square") -> ConcatenatedCode:
+    """The rotated surface code. Logical X, a shift in q, has weight ``rows``; logical Z has ``columns``."""
+    rows = _validate.integer("rows", rows, 2)
+    columns = rows if columns is None else _validate.integer("columns", columns, 2)
+    _check_size(rows * columns)
+    supports: tuple[list[list[int]], ...] = [], []
+    for i, j in itertools.product(range(-1, rows), range(-1, columns)):
+        is_z = (i + j) % 2
+        # Half plaquettes are X on the top and bottom edges, and Z on the sides.
+        if 0 <= i < rows - 1 if is_z else 0 <= j < columns - 1:
+            corners = itertools.product((i, i + 1), (j, j + 1))
+            supports[is_z].append([a * columns + b for a, b in corners if 0 <= a < rows and 0 <= b < columns])
+    hx, hz = (
+        sparse.csr_array(
+            (np.ones(sum(map(len, part))), np.concatenate(part), np.cumsum([0, *map(len, part)])), shape=(len(part), rows * columns)
+        )
+        for part in supports
+    )
+    name = f"surface-{rows}" if rows == columns else f"surface-{rows}x{columns}"
+    return _with_distance(from_css(hx, hz, inner, name=name), min(rows, columns))
+
+
+def hypergraph_product(first: Matrix, second: Matrix = None, *, inner: Any = "square", modulus: int = 2) -> ConcatenatedCode:
+    """The product of two classical check matrices, or of one with itself."""
+    modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
+    a = _validate.modular_matrix("the first matrix", first, modulus)
+    b = a if second is None else _validate.modular_matrix("the second matrix", second, modulus)
+    _check_size(a.shape[1] * b.shape[1] + a.shape[0] * b.shape[0])
+    hx = sparse.hstack([_kron(a, _identity(b.shape[1])), _kron(_identity(a.shape[0]), b.T)])
+    hz = sparse.hstack([_kron(_identity(a.shape[1]), b), -_kron(a.T, _identity(b.shape[0]))])
+    return from_css(hx, reduce_mod(hz, modulus), inner, modulus)
+
+
+def toric(size: int, *, inner: Any = "square", modulus: int = 2) -> ConcatenatedCode:
+    """Kitaev's code on a ``size`` by ``size`` torus, for qubits or qudits."""
+    size = _validate.integer("size", size, 2, MAX_MODES)
+    modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
+    code = hypergraph_product(reduce_mod(_identity(size) - _shift(size, 1), modulus), inner=inner, modulus=modulus)
+    code.name = f"toric-{size}" if modulus == 2 else f"toric-{size}-mod-{modulus}"
+    return _with_distance(code, size)
+
+
+def bivariate_bicycle(
+    x_order: int, y_order: int, a: Sequence[Sequence[int]], b: Sequence[Sequence[int]], *, inner: Any = "square"
+) -> ConcatenatedCode:
+    """Hx = [A | B] and Hz = [B^T | A^T], where each pair (i, j) adds the monomial x^i y^j."""
+    x_order, y_order = _validate.integer("x_order", x_order, 1), _validate.integer("y_order", y_order, 1)
+    _check_size(2 * x_order * y_order)
+    if not (len(a) and len(b)) or any(np.shape(term) != (2,) for term in (*a, *b)):
+        raise ValueError("a and b must each list at least one term, with one exponent for each variable")
+    left, right = (reduce_mod(sum(_kron(_shift(x_order, i), _shift(y_order, j)) for i, j in terms), 2) for terms in (a, b))
+    return from_css(sparse.hstack([left, right]), sparse.hstack([right.T, left.T]), inner)
+
+
+def generalized_bicycle(size: int, a: Sequence[int], b: Sequence[int], *, inner: Any = "square") -> ConcatenatedCode:
+    """The same with circulants of one ``size``, given by their exponents."""
+    size = _validate.integer("size", size, 1)
+    return bivariate_bicycle(size, 1, [(i, 0) for i in a], [(i, 0) for i in b], inner=inner)
+
+
+def lifted_product(base: ArrayLike, size: int, *, inner: Any = "square") -> ConcatenatedCode:
+    """The lifted product of a matrix of circulant exponents with its conjugate transpose; -1 is a zero block."""
+    exponents, size = _validate.reals("base", base, -1, 2**31), _validate.integer("size", size, 1)
+    if exponents.ndim != 2 or not (exponents >= 0).any():
+        raise ValueError("base must be a matrix with at least one exponent")
+    height, width = exponents.shape
+    _check_size(size * (height**2 + width**2))
+    blocks = []
+    for i, j in np.argwhere(exponents >= 0):
+        unit, shift = sparse.csr_array(([1], ([i], [j])), shape=(height, width)), _shift(size, exponents[i, j])
+        left = [_kron(_kron(unit, _identity(width)), shift), _kron(_kron(_identity(height), unit.T), shift.T)]
+        right = [_kron(_kron(_identity(width), unit), shift), _kron(_kron(unit.T, _identity(height)), shift.T)]
+        blocks.append((sparse.hstack(left), sparse.hstack(right)))
+    return from_css(sum(x for x, _ in blocks), sum(z for _, z in blocks), inner)

@@ -1,0 +1,28 @@
+"""Building the library's codes."""
+
+from qldlc_plugin.adapters.code_files import from_document
+from qldlc_plugin.codes import catalog, families
+from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.concatenated import ConcatenatedCode
+from qldlc_plugin.gkp.search import random_ldlc
+
+__all__ = ["get", "random_ldlc"]
+
+
+def get(name: str) -> GkpCode:
+    """A named code, or rep-<n>, surface-<d>, surface-<rows>x<columns> or toric-<d>.
+
+    The suffix ``-hex`` puts a concatenated code on the hexagonal inner code.
+    """
+    data, hexagonal = catalog.document(name)
+    if "recipe" in data:
+        arguments = dict(data["recipe"])
+        code: GkpCode = getattr(families, arguments.pop("build"))(**arguments)
+    else:
+        code = from_document(data)
+    if hexagonal and isinstance(code, ConcatenatedCode):
+        code = ConcatenatedCode(code.stabilizers, inner="hexagonal", modulus=code.modulus)
+    outer = catalog.info(name).qubit_distance
+    code.name = name
+    code.qubit_distance = int(outer.value) if outer and outer.standing != "upper bound" else None
+    return code
