@@ -9,6 +9,19 @@ from qldlc_plugin.adapters.text import FileFormatError
 from qldlc_plugin.gkp.concatenated import rectangular
 
 __all__ = [
-    "FileFormatError", "decoding_graph", "draw_graph", "from_code", "from_css", "from_detector_error_model", "from_parity_check",
-    "from_stabilizers", "graph_summary", "read_code", "read_matrix", "rectangular", "sinter_decoders", "write_code", "write_matrix",
+    "FileFormatError",
+    "decoding_graph",
+    "draw_graph",
+    "from_code",
+    "from_css",
+    "from_detector_error_model",
+    "from_parity_check",
+    "from_stabilizers",
+    "graph_summary",
+    "read_code",
+    "read_matrix",
+    "rectangular",
+    "sinter_decoders",
+    "write_code",
+    "write_matrix",
 ]

@@ -29,19 +29,26 @@ def _dump_exact(matrix: Array, width: int) -> dict[str, Any]:
     rational = exact.rational_matrix(matrix.reshape(-1, width))
     assert rational is not None
     numerators, denominator = rational.numer_denom()
-    return {"denominator": str(denominator), "numerators": [" ".join(map(str, row)) for row in numerators.tolist()]}
+    return {
+        "denominator": str(denominator),
+        "numerators": [" ".join(map(str, row)) for row in numerators.tolist()],
+    }
 
 
 def _load_exact(stored: dict[str, Any], width: int) -> Exact:
     rows = [row.split() for row in stored["numerators"]]
     if len(rows) > 2 * MAX_GENERAL_ROWS or any(len(row) != width for row in rows):
         raise ValueError(f"a matrix must have at most {2 * MAX_GENERAL_ROWS} rows of {width} numbers each")
-    return flint.fmpq_mat(len(rows), width, [int(entry) for row in rows for entry in row]) / int(stored["denominator"])
+    return flint.fmpq_mat(len(rows), width, [int(entry) for row in rows for entry in row]) / int(
+        stored["denominator"]
+    )
 
 
 def _load_stabilizers(document: dict[str, Any], width: int) -> Sparse:
     stored = document["stabilizers"]
-    columns = [_validate.integer("a column", column, 0, width - 1) for row in stored["columns"] for column in row]
+    columns = [
+        _validate.integer("a column", column, 0, width - 1) for row in stored["columns"] for column in row
+    ]
     if list(map(len, stored["columns"])) != list(map(len, stored["values"])):
         raise ValueError("the stabilizers' columns and values differ in length")
     values = np.array([value for row in stored["values"] for value in row], np.float64)
@@ -56,7 +63,12 @@ def to_document(code: GkpCode) -> dict[str, Any]:
     if isinstance(code, ConcatenatedCode):
         rows = code.stabilizers.tolil()
         stabilizers = {"columns": rows.rows.tolist(), "values": rows.data.tolist()}
-        return document | {"kind": "concatenated", "modulus": code.modulus, "inner": code.inner.tolist(), "stabilizers": stabilizers}
+        return document | {
+            "kind": "concatenated",
+            "modulus": code.modulus,
+            "inner": code.inner.tolist(),
+            "stabilizers": stabilizers,
+        }
     if (checks := code.exact_checks) is None:
         return document | {"kind": "real", "checks": sparse.csr_array(code.checks).toarray().tolist()}
     if not isinstance(code, ReducedCode):
@@ -73,16 +85,21 @@ def to_document(code: GkpCode) -> dict[str, Any]:
 
 def _build(document: dict[str, Any]) -> GkpCode:
     kind = _validate.choice("kind", document["kind"], ("concatenated", "real", "rational", "reduced"))
-    width = 2 * _validate.integer("n_modes", document["n_modes"], 1, MAX_MODES if kind == "concatenated" else MAX_GENERAL_ROWS // 2)
+    width = 2 * _validate.integer(
+        "n_modes", document["n_modes"], 1, MAX_MODES if kind == "concatenated" else MAX_GENERAL_ROWS // 2
+    )
     if kind == "concatenated":
-        return ConcatenatedCode(_load_stabilizers(document, width), inner=document["inner"], modulus=document["modulus"])
+        return ConcatenatedCode(
+            _load_stabilizers(document, width), inner=document["inner"], modulus=document["modulus"]
+        )
     if kind == "real":
         return GkpCode(_validate.many_shots("checks", _validate.reals("checks", document["checks"]), width))
     checks = _load_exact(document["checks"], width)
     if kind == "rational":
         return GkpCode(checks)
     sparse_rows, dense_rows, logicals = (
-        exact.to_objects(_load_exact(document[key], width)) for key in ("sparse_checks", "dense_checks", "logicals")
+        exact.to_objects(_load_exact(document[key], width))
+        for key in ("sparse_checks", "dense_checks", "logicals")
     )
     code = ReducedCode(checks, np.vstack([sparse_rows, dense_rows]), logicals)
     code.verify()
@@ -93,7 +110,9 @@ def from_document(document: dict[str, Any]) -> GkpCode:
     if document.get("format") != FORMAT:
         raise ValueError(f"this JSON is not a code file: its format is not {FORMAT!r}")
     if document.get("version") != VERSION:
-        raise ValueError(f"format version {document.get('version')!r} is unknown to this release, which reads {VERSION}")
+        raise ValueError(
+            f"format version {document.get('version')!r} is unknown to this release, which reads {VERSION}"
+        )
     try:
         code = _build(document)
     except KeyError as error:
@@ -114,7 +133,9 @@ def write_code(code: GkpCode, path: PathLike) -> None:
         file.write(("{\n" + ",\n".join(fields) + "\n}\n").encode())
 
 
-def read_code(path: PathLike, *, inner: Any = None, modulus: int | None = None, alist_order: str | None = None) -> GkpCode:
+def read_code(
+    path: PathLike, *, inner: Any = None, modulus: int | None = None, alist_order: str | None = None
+) -> GkpCode:
     """A code from this package's JSON, a list of Pauli strings, or any file that :func:`read_matrix` takes.
 
     Complex MatrixMarket and GF(4) alist files hold stabilizers; any other matrix is a classical code.

@@ -30,7 +30,9 @@ def _checked(path: PathLike, matrix: Matrix, modulus: int | None, lines: list[in
     if not good.all():
         at = int(good.argmin())
         row, column = int(entries.row[at]), int(entries.col[at])
-        wanted = "0 or 1" if modulus == 2 else f"a whole number below {modulus}" if modulus else "a whole number"
+        wanted = (
+            "0 or 1" if modulus == 2 else f"a whole number below {modulus}" if modulus else "a whole number"
+        )
         cause = f"row {row + 1}, column {column + 1} is {values[at]:g}, not {wanted}"
         raise FileFormatError(path, lines[row] if lines else None, cause)
     checked = sparse.csr_array(entries, dtype=np.int64)
@@ -45,16 +47,26 @@ def _parse_text(path: PathLike, text: str, modulus: int | None, alist_order: str
     if ".alist" in suffixes:
         parsed = parse_alist(path, text, rows_first=alist_order == "rows-first")
         if alist_order is None and parsed.matrix.shape[0] > parsed.matrix.shape[1]:
-            warnings.warn(f"{path}: read columns first, it has more rows than columns; is its alist order rows-first?", stacklevel=4)
+            warnings.warn(
+                f"{path}: read columns first, it has more rows than columns; is its alist order rows-first?",
+                stacklevel=4,
+            )
         return parsed
     if re.search(r"^\s*(error|detector)(\[.*\])?\(", text, re.MULTILINE):
-        raise FileFormatError(path, None, "this is a stim detector error model; use from_detector_error_model")
+        raise FileFormatError(
+            path, None, "this is a stim detector error model; use from_detector_error_model"
+        )
     if text.lstrip().startswith("{") or lists_paulis(text):
-        raise FileFormatError(path, None, "this file holds a whole code (JSON or Pauli strings), not a matrix; use read_code")
+        raise FileFormatError(
+            path, None, "this file holds a whole code (JSON or Pauli strings), not a matrix; use read_code"
+        )
     table = parse_table(path, text)
     if modulus in (None, 2) and table.starts_with_column_numbers:
         if modulus is None:
-            warnings.warn(f"{path}: line {table.lines[0]} was skipped as column numbers; give a modulus if it is a row", stacklevel=4)
+            warnings.warn(
+                f"{path}: line {table.lines[0]} was skipped as column numbers; give a modulus if it is a row",
+                stacklevel=4,
+            )
         table = table.without_first_row()
     return Parsed(_checked(path, table.values, modulus, table.lines))
 
@@ -67,13 +79,17 @@ def parse_matrix(path: PathLike, data: bytes, modulus: int | None, alist_order: 
     if is_numpy_file(data):
         matrix = parse_numpy(path, data)
         if matrix.dtype.kind == "c":
-            parsed = Parsed(sparse.hstack([sparse.coo_array(matrix.real), sparse.coo_array(matrix.imag)]), symplectic=True)
+            parsed = Parsed(
+                sparse.hstack([sparse.coo_array(matrix.real), sparse.coo_array(matrix.imag)]), symplectic=True
+            )
         else:
             parsed = Parsed(matrix)
     else:
         parsed = _parse_text(path, decode_text(path, data), modulus, alist_order)
     if parsed.modulus and modulus not in (None, parsed.modulus):
-        raise FileFormatError(path, None, f"the file is over GF({parsed.modulus}), but the modulus here is {modulus}")
+        raise FileFormatError(
+            path, None, f"the file is over GF({parsed.modulus}), but the modulus here is {modulus}"
+        )
     return parsed._replace(matrix=_checked(path, parsed.matrix, modulus), modulus=parsed.modulus or modulus)
 
 
@@ -86,7 +102,9 @@ def read_matrix(path: PathLike, *, modulus: int | None = None, alist_order: str 
     """
     parsed = parse_matrix(path, read_bytes(path), modulus, alist_order)
     if parsed.symplectic and ".alist" in map(str.lower, Path(path).suffixes):
-        raise FileFormatError(path, None, "this alist has GF(4) values, so it is not a binary matrix; use read_code")
+        raise FileFormatError(
+            path, None, "this alist has GF(4) values, so it is not a binary matrix; use read_code"
+        )
     parsed.matrix.modulus = parsed.modulus
     return parsed.matrix
 
@@ -100,7 +118,9 @@ def read_shots(path: PathLike, width: int, what: str, largest: float | None = No
         table = parse_table(path, decode_text(path, data))
         values, lines = table.without_first_row() if table.starts_with_column_numbers else table
     if values.shape[1] != width:
-        raise FileFormatError(path, lines[0] if lines else None, f"expected {width} {what} in a row, not {values.shape[1]}")
+        raise FileFormatError(
+            path, lines[0] if lines else None, f"expected {width} {what} in a row, not {values.shape[1]}"
+        )
     if largest is None:
         return np.asarray(_checked(path, values, 2, lines).astype(np.uint8).toarray())
     if (wrong := ~(np.abs(values) <= largest)).any():
@@ -110,14 +130,20 @@ def read_shots(path: PathLike, width: int, what: str, largest: float | None = No
     return values
 
 
+def writable_suffix(path: PathLike) -> str:
+    return _validate.choice(f"the suffix of {path}", Path(path).suffix.lower(), WRITABLE_SUFFIXES)
+
+
 def write_matrix(matrix: Matrix, path: PathLike) -> None:
     """Write .txt, .csv, .npy, .npz or .mtx, as the suffix says. A failure leaves any old file whole."""
-    suffix = _validate.choice(f"the suffix of {path}", Path(path).suffix.lower(), WRITABLE_SUFFIXES)
+    suffix = writable_suffix(path)
     rows = _validate.real_matrix("matrix", matrix)
     whole = (rows.data == np.rint(rows.data)).all()
     rows = rows.astype(np.uint8 if (rows.data == 1).all() else np.int64) if whole else rows
     if suffix not in (".npz", ".mtx") and rows.shape[0] * rows.shape[1] > _MAX_DENSE_CELLS:
-        raise ValueError(f"a dense file of shape {rows.shape} is past the limit of 2^28 entries; write .npz or .mtx")
+        raise ValueError(
+            f"a dense file of shape {rows.shape} is past the limit of 2^28 entries; write .npz or .mtx"
+        )
     with atomic_write(path) as file:
         if suffix == ".npz":
             sparse.save_npz(file, rows)
@@ -130,4 +156,9 @@ def write_matrix(matrix: Matrix, path: PathLike) -> None:
         elif suffix == ".npy":
             np.save(file, rows.toarray())
         else:
-            np.savetxt(file, rows.toarray(), fmt="%d" if whole else "%.17g", delimiter="," if suffix == ".csv" else " ")
+            np.savetxt(
+                file,
+                rows.toarray(),
+                fmt="%d" if whole else "%.17g",
+                delimiter="," if suffix == ".csv" else " ",
+            )

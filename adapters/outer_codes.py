@@ -20,7 +20,9 @@ def _modulus(given: int | None, **matrices: Matrix) -> int:
     return _validate.integer("modulus", first if given is None else given, 2, _validate.MAX_MODULUS)
 
 
-def from_css(hx: Matrix, hz: Matrix, inner: Any = "square", modulus: int | None = None, *, name: str | None = None) -> ConcatenatedCode:
+def from_css(
+    hx: Matrix, hz: Matrix, inner: Any = "square", modulus: int | None = None, *, name: str | None = None
+) -> ConcatenatedCode:
     """A CSS code on GKP qudits. X checks displace along q, so ``hz`` detects shifts in q.
 
     Rows may be redundant. ``inner`` is "square", "hexagonal", :func:`rectangular`, or any 2 x 2
@@ -32,14 +34,20 @@ def from_css(hx: Matrix, hz: Matrix, inner: Any = "square", modulus: int | None 
     modulus = _modulus(modulus, hx=hx, hz=hz)
     x, z = _validate.modular_matrix("hx", hx, modulus), _validate.modular_matrix("hz", hz, modulus)
     if x.shape[1] != z.shape[1]:
-        raise ValueError(f"hx and hz need the same number of columns, but their shapes are {x.shape} and {z.shape}")
+        raise ValueError(
+            f"hx and hz need the same number of columns, but their shapes are {x.shape} and {z.shape}"
+        )
     stabilizers = sparse.csr_array(sparse.block_diag([x, z]))
     if pair := noncommuting_pair(stabilizers, modulus):
-        raise ValueError(f"row {pair[0]} of hx and row {pair[1] - x.shape[0]} of hz do not commute modulo {modulus}")
+        raise ValueError(
+            f"row {pair[0]} of hx and row {pair[1] - x.shape[0]} of hz do not commute modulo {modulus}"
+        )
     return ConcatenatedCode(stabilizers, inner=inner, modulus=modulus, name=name)
 
 
-def from_parity_check(h: Matrix, inner: Any = "square", modulus: int | None = None, *, name: str | None = None) -> ConcatenatedCode:
+def from_parity_check(
+    h: Matrix, inner: Any = "square", modulus: int | None = None, *, name: str | None = None
+) -> ConcatenatedCode:
     """A classical code as Z checks: it corrects shifts in q and leaves p unprotected."""
     modulus = _modulus(modulus, h=h)
     checks = _validate.modular_matrix("h", h, modulus)
@@ -68,12 +76,17 @@ def has_fixed_length(pauli: Any) -> bool:
 def symplectic_rows(words: list[str]) -> Sparse:
     n = max(map(len, words))
     letters = (np.frombuffer(word.ljust(n, "I").encode(), "S1") for word in words)
-    rows = [np.flatnonzero(np.concatenate([(row == b"X") | (row == b"Y"), (row == b"Z") | (row == b"Y")])) for row in letters]
+    rows = [
+        np.flatnonzero(np.concatenate([(row == b"X") | (row == b"Y"), (row == b"Z") | (row == b"Y")]))
+        for row in letters
+    ]
     columns, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
     return sparse.csr_array((np.ones(len(columns), np.int64), columns, starts), shape=(len(words), 2 * n))
 
 
-def from_stabilizers(paulis: Any, inner: Any = "square", modulus: int | None = None, *, name: str | None = None) -> ConcatenatedCode:
+def from_stabilizers(
+    paulis: Any, inner: Any = "square", modulus: int | None = None, *, name: str | None = None
+) -> ConcatenatedCode:
     """Any stabilizer code, from Pauli strings, ``stim.PauliString`` objects or a matrix [X | Z].
 
     Signs only choose a Pauli frame, so they are ignored.

@@ -34,7 +34,9 @@ def from_detector_error_model(dem: Any) -> ErrorModel:
     elif hasattr(dem, "detector_error_model"):
         dem = dem.detector_error_model(approximate_disjoint_errors=True)
     if not is_stim_model(dem):
-        raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(dem).__name__}")
+        raise TypeError(
+            f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(dem).__name__}"
+        )
     return error_model(dem, merge=True)
 
 
@@ -45,7 +47,9 @@ class _CompiledDecoder:
         self._model, self._decoder = model, None
         if len(model.priors):
             self._decoder = LdlcDecoder(model.check_matrix, error_channel=model.priors, effort=effort)
-            self._decoder.decode_batch(np.zeros((2, self._decoder.check_count), np.uint8))  # Compile before sinter times.
+            self._decoder.decode_batch(
+                np.zeros((2, self._decoder.check_count), np.uint8)
+            )  # Compile before sinter times.
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
         packed, (detectors, errors) = bit_packed_detection_event_data, self._model.check_matrix.shape
@@ -53,7 +57,9 @@ class _CompiledDecoder:
         if self._decoder is not None:
             step = max(1, _CELLS_PER_BATCH // errors)
             for start in range(0, len(packed), step):
-                syndromes = np.unpackbits(packed[start : start + step], axis=1, count=detectors, bitorder="little")
+                syndromes = np.unpackbits(
+                    packed[start : start + step], axis=1, count=detectors, bitorder="little"
+                )
                 estimates = self._decoder.decode_batch(syndromes)
                 for observable, row in enumerate(self._model.observables.tolil().rows):
                     flips[start : start + step, observable] = estimates[:, row].sum(axis=1) & 1
@@ -70,4 +76,6 @@ class _SinterDecoder:
 
 def sinter_decoders() -> dict[str, Any]:
     """Decoders for ``sinter.collect(custom_decoders=...)``: "qldlc", "qldlc-fast" and "qldlc-thorough"."""
-    return {"qldlc": _SinterDecoder("balanced")} | {f"qldlc-{e}": _SinterDecoder(e) for e in ("fast", "thorough")}
+    return {"qldlc": _SinterDecoder("balanced")} | {
+        f"qldlc-{e}": _SinterDecoder(e) for e in ("fast", "thorough")
+    }

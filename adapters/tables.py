@@ -60,7 +60,11 @@ def parse_table(path: PathLike, text: str) -> Table:
     while rows and _is_heading(rows[0][1], len(rows[-1][1])):
         corner, *names = rows.pop(0)[1]
         labelled = corner == ""  # pandas leaves the corner empty and labels each row.
-        if labelled and (not rows or len(names) + 1 != len(rows[0][1]) or set(names) <= {"0", "1"} and names != ["0", "1"]):
+        if labelled and (
+            not rows
+            or len(names) + 1 != len(rows[0][1])
+            or (set(names) <= {"0", "1"} and names != ["0", "1"])
+        ):
             raise FileFormatError(path, rows[0][0] - 1 if rows else None, "the first cell is empty")
     if not rows:
         raise FileFormatError(path, None, "the file holds no rows of numbers")
@@ -70,7 +74,10 @@ def parse_table(path: PathLike, text: str) -> Table:
         rows = [(number, list(cells[0])) for number, cells in rows]
     width = len(rows[0][1])
     check_shape(path, None, (len(rows), width))
-    return Table(np.array([_row(path, number, cells, width, rows[0][0]) for number, cells in rows]), [n for n, _ in rows])
+    return Table(
+        np.array([_row(path, number, cells, width, rows[0][0]) for number, cells in rows]),
+        [n for n, _ in rows],
+    )
 
 
 def _row(path: PathLike, number: int, cells: list[str], width: int, first_line: int) -> Array:
@@ -80,5 +87,7 @@ def _row(path: PathLike, number: int, cells: list[str], width: int, first_line: 
         found = f"{cells[column][:40]!r}, not a finite number" if cells[column] else "empty"
         raise FileFormatError(path, number, f"entry {column + 1} is {found}")
     if len(cells) != width:
-        raise FileFormatError(path, number, f"this row has {len(cells)} entries, but line {first_line} has {width}")
+        raise FileFormatError(
+            path, number, f"this row has {len(cells)} entries, but line {first_line} has {width}"
+        )
     return row

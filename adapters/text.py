@@ -32,7 +32,7 @@ def read_bytes(path: PathLike) -> bytes:
     raise FileFormatError(path, None, f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
 
 
-def _encoding(data: bytes) -> str:
+def detect_encoding(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -45,12 +45,20 @@ def _encoding(data: bytes) -> str:
 def decode_text(path: PathLike, data: bytes) -> str:
     """Text with plain newlines. Stray bytes can stand only in comments and titles, so any code page will do."""
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(detect_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("latin-1")
     if "\0" in text or data.startswith(b"\x80"):
-        kind = "a spreadsheet or archive; save it as CSV" if data.startswith(_SPREADSHEET_MAGIC) else "not a text file"
-        raise FileFormatError(path, None, "this is a pickle, and those are never opened" if data[0] == 0x80 else f"this is {kind}")
+        kind = (
+            "a spreadsheet or archive; save it as CSV"
+            if data.startswith(_SPREADSHEET_MAGIC)
+            else "not a text file"
+        )
+        raise FileFormatError(
+            path,
+            None,
+            "this is a pickle, and those are never opened" if data[0] == 0x80 else f"this is {kind}",
+        )
     return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\u2212", "-").rstrip("\x1a")
 
 

@@ -13,15 +13,37 @@ from qldlc_plugin._lazy import lazy_exports
 from qldlc_plugin.codes.catalog import Distance, Entry, find, info, names
 
 __all__ = [
-    "Distance", "Entry", "bivariate_bicycle", "find", "generalized_bicycle", "get", "hypergraph_product", "info", "lifted_product",
-    "names", "random_ldlc", "repetition", "surface", "toric",
+    "Distance",
+    "Entry",
+    "bivariate_bicycle",
+    "find",
+    "generalized_bicycle",
+    "get",
+    "hypergraph_product",
+    "info",
+    "lifted_product",
+    "names",
+    "random_ldlc",
+    "repetition",
+    "surface",
+    "toric",
 ]
 
 if TYPE_CHECKING:
-    from qldlc_plugin.codes.families import bivariate_bicycle, generalized_bicycle, hypergraph_product, lifted_product, repetition, surface, toric
+    from qldlc_plugin.codes.families import (
+        bivariate_bicycle,
+        generalized_bicycle,
+        hypergraph_product,
+        lifted_product,
+        repetition,
+        surface,
+        toric,
+    )
     from qldlc_plugin.codes.library import get, random_ldlc
 else:
-    __getattr__ = lazy_exports(__name__, dict.fromkeys(__all__, "families") | {"get": "library", "random_ldlc": "library"})
+    __getattr__ = lazy_exports(
+        __name__, dict.fromkeys(__all__, "families") | {"get": "library", "random_ldlc": "library"}
+    )
 
 
 def __dir__() -> list[str]:

@@ -10,7 +10,12 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
-_SAMPLES = (*(f"{family}-{d}" for family in ("rep", "surface") for d in (3, 5, 7, 9)), "toric-3", "toric-4", "toric-5")
+_SAMPLES = (
+    *(f"{family}-{d}" for family in ("rep", "surface") for d in (3, 5, 7, 9)),
+    "toric-3",
+    "toric-4",
+    "toric-5",
+)
 _BY_PARAMETER = re.compile(r"(rep|toric|surface)-(\d{1,9})(?:x(\d{1,9}))?")
 Range = float | tuple[float | None, float | None] | None
 
@@ -39,26 +44,50 @@ class Entry:
     @property
     def logical_qubits(self) -> float:
         """log2 of the dimension."""
-        return self.dimension.bit_length() - 1 if self.dimension.bit_count() == 1 else math.log2(self.dimension)
+        return (
+            self.dimension.bit_length() - 1 if self.dimension.bit_count() == 1 else math.log2(self.dimension)
+        )
 
 
 @functools.cache
 def _files() -> dict[str, Any]:
-    found = (file for file in (resources.files(__package__) / "data").iterdir() if file.name.endswith(".json"))
+    found = (
+        file for file in (resources.files(__package__) / "data").iterdir() if file.name.endswith(".json")
+    )
     return {file.name.removesuffix(".json"): file for file in found}
 
 
 def _by_parameter(family: str, size: int, columns: int | None) -> dict[str, Any]:
     if size < (1 if family == "rep" else 2) or (columns is not None and (family != "surface" or columns < 2)):
-        raise ValueError("the sizes are rep-<n> from 1, and toric-<d>, surface-<d> and surface-<rows>x<columns> from 2")
+        raise ValueError(
+            "the sizes are rep-<n> from 1, and toric-<d>, surface-<d> and surface-<rows>x<columns> from 2"
+        )
     columns = columns or size
     recipe, n_modes, dimension, distance, weights, origin = {
-        "rep": ({"build": "repetition", "length": size}, size, 2, 1, [2] * (size > 1), f"Repetition code; distance {size} against q shifts alone"),
+        "rep": (
+            {"build": "repetition", "length": size},
+            size,
+            2,
+            1,
+            [2] * (size > 1),
+            f"Repetition code; distance {size} against q shifts alone",
+        ),
         "toric": ({"build": "toric", "size": size}, 2 * size**2, 4, size, [4], "Kitaev's toric code"),
-        "surface": ({"build": "surface", "rows": size, "columns": columns}, size * columns, 2, min(size, columns), [2, 4], "Rotated surface code"),
+        "surface": (
+            {"build": "surface", "rows": size, "columns": columns},
+            size * columns,
+            2,
+            min(size, columns),
+            [2, 4],
+            "Rotated surface code",
+        ),
     }[family]
     summary = {"family": family, "dimension": dimension, "check_weights": weights, "origin": origin}
-    return {"recipe": recipe, "n_modes": n_modes, "summary": summary | {"qubit_distance": [distance, "exact"]}}
+    return {
+        "recipe": recipe,
+        "n_modes": n_modes,
+        "summary": summary | {"qubit_distance": [distance, "exact"]},
+    }
 
 
 def document(name: str) -> tuple[dict[str, Any], bool]:
@@ -105,7 +134,16 @@ def info(name: str) -> Entry:
     else:
         distance = Distance(*summary["distance"])
     weights = tuple(summary["check_weights"])
-    return Entry(name, summary["family"], data["n_modes"], summary["dimension"], distance, outer, weights, summary["origin"])
+    return Entry(
+        name,
+        summary["family"],
+        data["n_modes"],
+        summary["dimension"],
+        distance,
+        outer,
+        weights,
+        summary["origin"],
+    )
 
 
 def names() -> list[str]:
@@ -125,7 +163,12 @@ def _within(value: float | None, wanted: Range) -> bool:
 
 
 def find(
-    *, family: str | None = None, n_modes: Range = None, logical_qubits: Range = None, distance: Range = None, qubit_distance: Range = None
+    *,
+    family: str | None = None,
+    n_modes: Range = None,
+    logical_qubits: Range = None,
+    distance: Range = None,
+    qubit_distance: Range = None,
 ) -> list[Entry]:
     """Entries that pass every filter. A filter is a value or an inclusive (low, high), with None for no limit."""
     entries = [info(name) for name in names()]

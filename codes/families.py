@@ -56,7 +56,8 @@ def surface(rows: int, columns: int | None = None, *, inner: Any = "square") -> 
             supports[is_z].append([a * columns + b for a, b in corners if 0 <= a < rows and 0 <= b < columns])
     hx, hz = (
         sparse.csr_array(
-            (np.ones(sum(map(len, part))), np.concatenate(part), np.cumsum([0, *map(len, part)])), shape=(len(part), rows * columns)
+            (np.ones(sum(map(len, part))), np.concatenate(part), np.cumsum([0, *map(len, part)])),
+            shape=(len(part), rows * columns),
         )
         for part in supports
     )
@@ -64,7 +65,9 @@ def surface(rows: int, columns: int | None = None, *, inner: Any = "square") -> 
     return _with_distance(from_css(hx, hz, inner, name=name), min(rows, columns))
 
 
-def hypergraph_product(first: Matrix, second: Matrix = None, *, inner: Any = "square", modulus: int = 2) -> ConcatenatedCode:
+def hypergraph_product(
+    first: Matrix, second: Matrix = None, *, inner: Any = "square", modulus: int = 2
+) -> ConcatenatedCode:
     """The product of two classical check matrices, or of one with itself."""
     modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
     a = _validate.modular_matrix("the first matrix", first, modulus)
@@ -79,24 +82,36 @@ def toric(size: int, *, inner: Any = "square", modulus: int = 2) -> Concatenated
     """Kitaev's code on a ``size`` by ``size`` torus, for qubits or qudits."""
     size = _validate.integer("size", size, 2, MAX_MODES)
     modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
-    code = hypergraph_product(reduce_mod(_identity(size) - _shift(size, 1), modulus), inner=inner, modulus=modulus)
+    code = hypergraph_product(
+        reduce_mod(_identity(size) - _shift(size, 1), modulus), inner=inner, modulus=modulus
+    )
     code.name = f"toric-{size}" if modulus == 2 else f"toric-{size}-mod-{modulus}"
     return _with_distance(code, size)
 
 
 def bivariate_bicycle(
-    x_order: int, y_order: int, a: Sequence[Sequence[int]], b: Sequence[Sequence[int]], *, inner: Any = "square"
+    x_order: int,
+    y_order: int,
+    a: Sequence[Sequence[int]],
+    b: Sequence[Sequence[int]],
+    *,
+    inner: Any = "square",
 ) -> ConcatenatedCode:
     """Hx = [A | B] and Hz = [B^T | A^T], where each pair (i, j) adds the monomial x^i y^j."""
     x_order, y_order = _validate.integer("x_order", x_order, 1), _validate.integer("y_order", y_order, 1)
     _check_size(2 * x_order * y_order)
     if not (len(a) and len(b)) or any(np.shape(term) != (2,) for term in (*a, *b)):
         raise ValueError("a and b must each list at least one term, with one exponent for each variable")
-    left, right = (reduce_mod(sum(_kron(_shift(x_order, i), _shift(y_order, j)) for i, j in terms), 2) for terms in (a, b))
+    left, right = (
+        reduce_mod(sum(_kron(_shift(x_order, i), _shift(y_order, j)) for i, j in terms), 2)
+        for terms in (a, b)
+    )
     return from_css(sparse.hstack([left, right]), sparse.hstack([right.T, left.T]), inner)
 
 
-def generalized_bicycle(size: int, a: Sequence[int], b: Sequence[int], *, inner: Any = "square") -> ConcatenatedCode:
+def generalized_bicycle(
+    size: int, a: Sequence[int], b: Sequence[int], *, inner: Any = "square"
+) -> ConcatenatedCode:
     """The same with circulants of one ``size``, given by their exponents."""
     size = _validate.integer("size", size, 1)
     return bivariate_bicycle(size, 1, [(i, 0) for i in a], [(i, 0) for i in b], inner=inner)
@@ -111,8 +126,14 @@ def lifted_product(base: ArrayLike, size: int, *, inner: Any = "square") -> Conc
     _check_size(size * (height**2 + width**2))
     blocks = []
     for i, j in np.argwhere(exponents >= 0):
-        unit, shift = sparse.csr_array(([1], ([i], [j])), shape=(height, width)), _shift(size, exponents[i, j])
+        unit, shift = (
+            sparse.csr_array(([1], ([i], [j])), shape=(height, width)),
+            _shift(size, exponents[i, j]),
+        )
         left = [_kron(_kron(unit, _identity(width)), shift), _kron(_kron(_identity(height), unit.T), shift.T)]
-        right = [_kron(_kron(_identity(width), unit), shift), _kron(_kron(unit.T, _identity(height)), shift.T)]
+        right = [
+            _kron(_kron(_identity(width), unit), shift),
+            _kron(_kron(unit.T, _identity(height)), shift.T),
+        ]
         blocks.append((sparse.hstack(left), sparse.hstack(right)))
     return from_css(sum(x for x, _ in blocks), sum(z for _, z in blocks), inner)

@@ -41,7 +41,9 @@ class PointEngine(Protocol):
         """Fill ``points``. ``sigma`` gives each variable's noise, in one row or one a shot."""
 
 
-def solve_signed(engine: BitEngine, matrix: Sparse, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+def solve_signed(
+    engine: BitEngine, matrix: Sparse, syndromes: Array, weights: Array, errors: Array
+) -> Outcome:
     """Allow negative weights, by decoding the difference from the likeliest error."""
     likely = (weights < 0).view(np.uint8)
     outcome = engine.solve(shifted_syndromes(matrix, syndromes, likely), np.abs(weights), errors)
@@ -146,5 +148,7 @@ def _joined(parts: list[Outcome]) -> Outcome:
         return Outcome(np.zeros(0, np.bool_), np.zeros(0, np.int32))
     details = {key: np.concatenate([part.details[key] for part in parts]) for key in parts[0].details}
     return Outcome(
-        np.concatenate([part.converged for part in parts]), np.concatenate([part.iterations for part in parts]), details
+        np.concatenate([part.converged for part in parts]),
+        np.concatenate([part.iterations for part in parts]),
+        details,
     )

@@ -25,7 +25,9 @@ class LatticeDecoder(Decoder):
     _input_width: int
     _chunk: int
 
-    def __init__(self, method: str, options: dict[str, Any], width: int, sigma: ArrayLike, threads: int) -> None:
+    def __init__(
+        self, method: str, options: dict[str, Any], width: int, sigma: ArrayLike, threads: int
+    ) -> None:
         super().__init__(threads, width, np.float64)
         self.method, self._options = method, make_options(method, options)
         self.sigma = sigma
@@ -56,7 +58,9 @@ class LatticeDecoder(Decoder):
     def decode(self, syndrome: ArrayLike) -> Array:
         """The estimated error for one syndrome; for a classical lattice, the point for one received word."""
         array = _validate.numeric(self._input_name, syndrome)
-        return np.asarray(self.decode_batch(_validate.one_shot(self._input_name, array, self._input_width))[0])
+        return np.asarray(
+            self.decode_batch(_validate.one_shot(self._input_name, array, self._input_width))[0]
+        )
 
     def decode_batch(self, syndromes: ArrayLike) -> Array:
         """As :meth:`decode`, with one shot a row."""
@@ -86,7 +90,9 @@ class LatticeDecoder(Decoder):
     @property
     def history(self) -> tuple[Array, Array]:
         """The last shot's means and variances, a row for each iteration; row 0 is the channel."""
-        means, variances = (self._detail(f"{k}_history", "an mp-* decoder with record=True") for k in ("mean", "variance"))
+        means, variances = (
+            self._detail(f"{k}_history", "an mp-* decoder with record=True") for k in ("mean", "variance")
+        )
         return means[-1, : self.iter + 1], variances[-1, : self.iter + 1]
 
 
@@ -95,12 +101,16 @@ class CodeDecoder(LatticeDecoder):
 
     _input_name = "syndrome"
 
-    def __init__(self, method: str, code: GkpCode, sigma: ArrayLike, sector: str, threads: int, options: dict[str, Any]):
+    def __init__(
+        self, method: str, code: GkpCode, sigma: ArrayLike, sector: str, threads: int, options: dict[str, Any]
+    ):
         self.code, self.sector, self._input_width = code, sector, code.checks.shape[0]
         self._blocks = code._sector_blocks(sector)
         if method == "auto":
             method, options = choose(self._blocks, options)
-        if METHODS[method].on_bits and not all(isinstance(b, ModularBlock) and b.modulus == 2 for b in self._blocks):
+        if METHODS[method].on_bits and not all(
+            isinstance(b, ModularBlock) and b.modulus == 2 for b in self._blocks
+        ):
             raise ValueError(f"{method} needs a code concatenated from qubits; 'auto' decodes any code")
         super().__init__(method, options, 2 * code.n_modes, sigma, threads)
 
@@ -120,10 +130,14 @@ class CodeDecoder(LatticeDecoder):
             return first
         second = others[0]
         details = {
-            key: value & second.details[key] if key == "proven" else np.concatenate([value, second.details[key]], axis=-1)
+            key: value & second.details[key]
+            if key == "proven"
+            else np.concatenate([value, second.details[key]], axis=-1)
             for key, value in first.details.items()
         }
-        return Outcome(first.converged & second.converged, np.maximum(first.iterations, second.iterations), details)
+        return Outcome(
+            first.converged & second.converged, np.maximum(first.iterations, second.iterations), details
+        )
 
 
 class WordDecoder(LatticeDecoder):
@@ -131,17 +145,24 @@ class WordDecoder(LatticeDecoder):
 
     _input_name = "received"
 
-    def __init__(self, method: str, checks: Matrix, sigma: ArrayLike, threads: int, options: dict[str, Any]) -> None:
+    def __init__(
+        self, method: str, checks: Matrix, sigma: ArrayLike, threads: int, options: dict[str, Any]
+    ) -> None:
         graph = _validate.real_matrix("checks", checks)
         self._block, self._input_width = Block("both", graph, square_checks(graph)), graph.shape[1]
         method = "mp-lsd" if method == "auto" else method
         if METHODS[method].on_bits:
-            raise ValueError(f"{method} decodes bits; give it a concatenated GkpCode, or a binary matrix to LdlcDecoder")
+            raise ValueError(
+                f"{method} decodes bits; give it a concatenated GkpCode, or a binary matrix to LdlcDecoder"
+            )
         super().__init__(method, options, graph.shape[1], sigma, threads)
 
     def _prepare(self, sigma: ArrayLike) -> None:
         values = per_variable(sigma, self._input_width)
-        self._engine, self._noise = METHODS[self.method].engine(self._block, values, self._options), values[None]
+        self._engine, self._noise = (
+            METHODS[self.method].engine(self._block, values, self._options),
+            values[None],
+        )
         self._chunk = self._engine.chunk
 
     def _solve(self, inputs: Array, answers: Array) -> Outcome:
@@ -150,7 +171,13 @@ class WordDecoder(LatticeDecoder):
 
 
 def make_decoder(
-    method: str, code: GkpCode | ClassicalLdlc | Matrix, *, sigma: ArrayLike, sector: str = "both", threads: int = 1, **options: Any
+    method: str,
+    code: GkpCode | ClassicalLdlc | Matrix,
+    *,
+    sigma: ArrayLike,
+    sector: str = "both",
+    threads: int = 1,
+    **options: Any,
 ) -> LatticeDecoder:
     """A decoder for a GKP code, a classical LDLC, or any real check matrix.
 
@@ -168,4 +195,6 @@ def make_decoder(
         raise TypeError(f"code must be a code or a matrix, not a name; use codes.get({code!r})")
     if sector != "both":
         raise ValueError("a classical lattice has no sectors")
-    return WordDecoder(method, code.checks if isinstance(code, ClassicalLdlc) else code, sigma, threads, options)
+    return WordDecoder(
+        method, code.checks if isinstance(code, ClassicalLdlc) else code, sigma, threads, options
+    )

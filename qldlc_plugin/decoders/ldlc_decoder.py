@@ -91,7 +91,9 @@ class LdlcDecoder(Decoder):
         if is_stim_model(matrix):
             matrix, model_priors, _ = error_model(matrix, merge=False)
         self._matrix = _validate.modular_matrix("the check matrix", matrix)
-        super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
+        super().__init__(
+            next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8
+        )
         self.input_vector_type = input_vector_type
         self.sigma = sigma
         named = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
@@ -103,7 +105,9 @@ class LdlcDecoder(Decoder):
         self._method = _validate.choice("method", method, ["auto", *METHODS])
         if method == "auto":
             self._method, options = choose([ModularBlock.of_bits(self._matrix)], options)
-        _validate.known_options(f"LdlcDecoder ({self.method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self.method)})
+        _validate.known_options(
+            f"LdlcDecoder ({self.method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self.method)}
+        )
         self._configure(LdpcSettings(self.method, self.bit_count, options))
         self._last_input = np.zeros((1, self.check_count), np.uint8), self._weights
 
@@ -155,7 +159,9 @@ class LdlcDecoder(Decoder):
     def _probabilities(self, name: str, value: Any) -> Array:
         values = _validate.reals(name, value, 0, 1)
         if values.shape != (self.bit_count,) and (values.ndim or name != "error_rate"):
-            raise ValueError(f"{name} must give one probability for each of {self.bit_count} bits, not shape {values.shape}")
+            raise ValueError(
+                f"{name} must give one probability for each of {self.bit_count} bits, not shape {values.shape}"
+            )
         return np.full(self.bit_count, values)
 
     def update_channel_probs(self, channel: ArrayLike) -> None:
@@ -182,7 +188,9 @@ class LdlcDecoder(Decoder):
     def error_rate(self, value: ArrayLike) -> None:
         self.update_channel_probs(self._probabilities("error_rate", value))
 
-    def decode(self, syndrome: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None) -> Array:
+    def decode(
+        self, syndrome: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None
+    ) -> Array:
         """An error with this syndrome, in the syndrome's dtype.
 
         ``analog`` holds each mode's reading, wrapped to +-sqrt(pi)/2, and needs ``sigma``. It, or
@@ -196,12 +204,16 @@ class LdlcDecoder(Decoder):
             error_channel = self._probabilities("error_channel", error_channel)
         return self._decode(inputs, analog, error_channel)[0]  # type: ignore[no-any-return]
 
-    def decode_batch(self, syndromes: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None) -> Array:
+    def decode_batch(
+        self, syndromes: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None
+    ) -> Array:
         """As :meth:`decode`, with one shot a row. ``error_channel`` is one row for all, or one a shot."""
         inputs = _validate.numeric("syndromes", syndromes)
         _validate.many_shots("syndromes", inputs, self._input_width(inputs))
         if analog is not None:
-            analog = _validate.many_shots("analog", _validate.numeric("analog", analog), self.bit_count, len(inputs))
+            analog = _validate.many_shots(
+                "analog", _validate.numeric("analog", analog), self.bit_count, len(inputs)
+            )
         if error_channel is not None:
             error_channel = _validate.reals("error_channel", error_channel, 0, 1)
             if error_channel.shape != (self.bit_count,):
@@ -210,7 +222,9 @@ class LdlcDecoder(Decoder):
 
     def _input_width(self, inputs: Array) -> int:
         checks, bits = self._matrix.shape
-        is_word = self._input_type == "received_vector" or (self._input_type == "auto" and inputs.shape[-1:] == (bits,))
+        is_word = self._input_type == "received_vector" or (
+            self._input_type == "auto" and inputs.shape[-1:] == (bits,)
+        )
         return bits if is_word else checks  # type: ignore[no-any-return]
 
     def _analog_weights(self, readings: Array, rows: slice) -> Array:
@@ -239,7 +253,9 @@ class LdlcDecoder(Decoder):
                 from_readings = self._analog_weights(analog, rows)
                 weights, signed = (from_readings, False) if read_analog else (weights, signed)
             elif channel is not None:
-                weights = priors.weights_from_probabilities(channel[rows] if channel.ndim == 2 else channel[None])
+                weights = priors.weights_from_probabilities(
+                    channel[rows] if channel.ndim == 2 else channel[None]
+                )
                 signed = bool(weights.min() < 0)
             if rows.stop >= len(syndromes):
                 last_weights = weights
@@ -265,7 +281,9 @@ class LdlcDecoder(Decoder):
             raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self.method}")
         syndrome, weights = self._last_input
         likely = (weights < 0).view(np.uint8)
-        ratios, decision, searched = self._engine.inspect(shifted_syndromes(self._matrix, syndrome, likely), np.abs(weights))
+        ratios, decision, searched = self._engine.inspect(
+            shifted_syndromes(self._matrix, syndrome, likely), np.abs(weights)
+        )
         return np.where(likely[0], -ratios, ratios), decision ^ likely[0], searched ^ likely[0]
 
     def _stage(self, index: int) -> Array:

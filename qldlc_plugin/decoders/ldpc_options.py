@@ -15,7 +15,11 @@ _SPELLINGS = {
         "product_sum": "0 ps prod_sum product_sum psl ps_log product_sum_log",
         "minimum_sum": "1 ms min_sum minimum_sum msl ms_log min_sum_log minimum_sum_log",
     },
-    "schedule": {"parallel": "0 p parallel flooding", "serial": "1 s serial", "serial_relative": "2 sr serial_relative"},
+    "schedule": {
+        "parallel": "0 p parallel flooding",
+        "serial": "1 s serial",
+        "serial_relative": "2 sr serial_relative",
+    },
     "osd_method": {
         "OSD_0": "0 osd0 osd_0",
         "OSD_E": "e osde osd_e exhaustive",
@@ -55,9 +59,13 @@ def osd_settings(method: Any, order: Any) -> tuple[str, int]:
     if method == "OSD_0" and order:
         raise ValueError(f"osd_order must be 0 with osd_method 'osd0', not {order}; use 'osd_cs' or 'osd_e'")
     if method == "OSD_E" and order > MAX_EXHAUSTIVE_ORDER:
-        raise ValueError(f"osd_order may be at most {MAX_EXHAUSTIVE_ORDER} with 'osd_e', not {order}; use 'osd_cs'")
+        raise ValueError(
+            f"osd_order may be at most {MAX_EXHAUSTIVE_ORDER} with 'osd_e', not {order}; use 'osd_cs'"
+        )
     if method == "OSD_E" and order > 15:
-        warnings.warn(f"'osd_e' tries 2^{order} candidates in each search; 'osd_cs' is far faster", stacklevel=2)
+        warnings.warn(
+            f"'osd_e' tries 2^{order} candidates in each search; 'osd_cs' is far faster", stacklevel=2
+        )
     return method, order
 
 

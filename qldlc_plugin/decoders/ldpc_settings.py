@@ -13,14 +13,20 @@ LDPC_OPTIONS = (*UPDATE_RULE, "max_iter", "osd_method", "osd_order")
 class LdpcSettings:
     """The options as given, and what comes of them. A change makes a new object, so a refusal loses nothing."""
 
-    def __init__(self, method: str, n_bits: int, given: dict[str, Any], announce: tuple[str, ...] | None = None) -> None:
+    def __init__(
+        self, method: str, n_bits: int, given: dict[str, Any], announce: tuple[str, ...] | None = None
+    ) -> None:
         own = option_names(method)
         self.given = {name: value for name, value in given.items() if value is not None}
         self.values = dict(UPDATE_RULE)
         self.values |= {n: update_rule_value(n, v, n_bits) for n, v in self.given.items() if n in UPDATE_RULE}
         self.values["max_iter"] = _validate.integer("max_iter", self.given.get("max_iter", 0)) or n_bits
-        passed = {n: self.values.get(n, v) if n in (*UPDATE_RULE, "max_iter") else v for n, v in self.given.items()}
-        self.options = make_options(method, {n: v for n, v in passed.items() if n in own or n not in LDPC_OPTIONS})
+        passed = {
+            n: self.values.get(n, v) if n in (*UPDATE_RULE, "max_iter") else v for n, v in self.given.items()
+        }
+        self.options = make_options(
+            method, {n: v for n, v in passed.items() if n in own or n not in LDPC_OPTIONS}
+        )
         if "osd_method" not in own:
             search = osd_settings(self.given.get("osd_method"), self.given.get("osd_order"))
             self.values["osd_method"], self.values["osd_order"] = search
@@ -35,4 +41,6 @@ class LdpcSettings:
         ]
         if unused:
             instead = "runs serial product-sum and its own reruns" if runs else "has no use for them"
-            warnings.warn(f"{', '.join(unused)}: accepted but not applied, since {method} {instead}", stacklevel=3)
+            warnings.warn(
+                f"{', '.join(unused)}: accepted but not applied, since {method} {instead}", stacklevel=3
+            )

@@ -3,18 +3,52 @@
 from qldlc_plugin.gkp.balancing import balance_dimensions
 from qldlc_plugin.gkp.classical import ClassicalLdlc, capacity_gap_db, classical_ldlc, sigma_from_capacity_gap
 from qldlc_plugin.gkp.code import GkpCode
-from qldlc_plugin.gkp.convergence import alpha, spectral_radius, variance_limit, variance_rate, variance_recursion
+from qldlc_plugin.gkp.convergence import (
+    alpha,
+    spectral_radius,
+    variance_limit,
+    variance_rate,
+    variance_recursion,
+)
 from qldlc_plugin.gkp.distance import DistanceBoundsError
 from qldlc_plugin.gkp.gates import logical_action, logical_gate, squeezing_db, symplectic_encoder
 from qldlc_plugin.gkp.normal_form import are_equivalent, symplectic_normal_form
-from qldlc_plugin.gkp.reduced import NotReducibleError, reduce_dimension, reduce_to_qubit, shortest_logicals, trivial_ldlc
+from qldlc_plugin.gkp.reduced import (
+    NotReducibleError,
+    reduce_dimension,
+    reduce_to_qubit,
+    shortest_logicals,
+    trivial_ldlc,
+)
 from qldlc_plugin.gkp.search import search_ldlc
 from qldlc_plugin.gkp.units import sigma_from_squeezing
 from qldlc_plugin.lattice.reduction import orthogonality_defect
 
 __all__ = [
-    "ClassicalLdlc", "DistanceBoundsError", "GkpCode", "NotReducibleError", "alpha", "are_equivalent", "balance_dimensions",
-    "capacity_gap_db", "classical_ldlc", "logical_action", "logical_gate", "orthogonality_defect", "reduce_dimension",
-    "reduce_to_qubit", "search_ldlc", "shortest_logicals", "sigma_from_capacity_gap", "sigma_from_squeezing", "spectral_radius",
-    "squeezing_db", "symplectic_encoder", "symplectic_normal_form", "trivial_ldlc", "variance_limit", "variance_rate", "variance_recursion",
+    "ClassicalLdlc",
+    "DistanceBoundsError",
+    "GkpCode",
+    "NotReducibleError",
+    "alpha",
+    "are_equivalent",
+    "balance_dimensions",
+    "capacity_gap_db",
+    "classical_ldlc",
+    "logical_action",
+    "logical_gate",
+    "orthogonality_defect",
+    "reduce_dimension",
+    "reduce_to_qubit",
+    "search_ldlc",
+    "shortest_logicals",
+    "sigma_from_capacity_gap",
+    "sigma_from_squeezing",
+    "spectral_radius",
+    "squeezing_db",
+    "symplectic_encoder",
+    "symplectic_normal_form",
+    "trivial_ldlc",
+    "variance_limit",
+    "variance_rate",
+    "variance_recursion",
 ]

@@ -45,7 +45,9 @@ class GkpCode:
         if len(getattr(generator, "shape", ())) == 2:
             _check_shape(*generator.shape)
         rational = exact.rational_matrix(generator.toarray() if sparse.issparse(generator) else generator)
-        rows = _validate.real_matrix("generator", generator if rational is None else exact.to_floats(rational))
+        rows = _validate.real_matrix(
+            "generator", generator if rational is None else exact.to_floats(rational)
+        )
         _check_shape(*rows.shape)
         self.n_modes: int = rows.shape[1] // 2
         self.checks: Matrix = rows if sparse.issparse(generator) else rows.toarray()
@@ -139,12 +141,7 @@ class GkpCode:
 
     @cached_property
     def _fingerprint(self) -> str:
-        """A digest of the checks that ignores the name and the last digits."""
-        rows = sparse.csr_array(self.checks).sorted_indices()
-        rows.data = np.rint(rows.data * 2**24)
-        rows.eliminate_zeros()
-        parts = (rows.shape, rows.indptr, rows.indices, rows.data)
-        return hashlib.sha256(b"".join(np.asarray(part, "<f8").tobytes() for part in parts)).hexdigest()
+        return fingerprint(self.checks)
 
     @cached_property
     def _parity(self) -> Sparse:
@@ -247,6 +244,15 @@ class GkpCode:
 
 
 _FLINT_CACHES = ("_exact_rows", "_combinations", "_basis", "_basis_gram", "_short")  # These do not pickle.
+
+
+def fingerprint(checks: Matrix) -> str:
+    """A digest of a matrix that ignores its storage and its last digits. Result files depend on it."""
+    rows = sparse.csr_array(checks).sorted_indices()
+    rows.data = np.rint(rows.data * 2**24)
+    rows.eliminate_zeros()
+    parts = (rows.shape, rows.indptr, rows.indices, rows.data)
+    return hashlib.sha256(b"".join(np.asarray(part, "<f8").tobytes() for part in parts)).hexdigest()
 
 
 def _check_shape(height: int, width: int) -> None:

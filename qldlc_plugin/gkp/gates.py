@@ -175,7 +175,9 @@ def logical_action(code: GkpCode, matrix: ArrayLike, displacement: ArrayLike | N
         given = _validate.one_shot("displacement", _validate.reals("displacement", displacement), size)[0]
         pairings = frame.product(given / PHYSICAL_PER_LATTICE - shift, frame.generator)
         if np.abs(pairings - np.rint(pairings)).max() > 1e-4:
-            raise ValueError("with this displacement the gate leaves the code space: a stabilizer changes phase")
+            raise ValueError(
+                "with this displacement the gate leaves the code space: a stabilizer changes phase"
+            )
         shift = given / PHYSICAL_PER_LATTICE
     bits, signs = frame.exponents(frame.logicals @ linear) == 1, _negated(frame, linear, shift)
     x, z = slice(qubits), slice(qubits, None)

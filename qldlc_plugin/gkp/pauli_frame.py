@@ -19,7 +19,9 @@ class PauliFrame:
     def __init__(self, code: GkpCode) -> None:
         _validate.integer("the number of modes for logical gates", code.n_modes, 1, MAX_GENERAL_ROWS // 2)
         if set(code.invariant_factors) - {1} != {2}:
-            raise ValueError(f"logical Cliffords need qubits; the invariant factors are {code.invariant_factors}")
+            raise ValueError(
+                f"logical Cliffords need qubits; the invariant factors are {code.invariant_factors}"
+            )
         self.form = symplectic_form(code.n_modes).toarray().astype(np.float64)
         self.generator = sparse.csr_array(code.generator).toarray()
         self.logicals = sparse.csr_array(code.logicals).toarray()

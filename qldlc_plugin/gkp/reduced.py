@@ -59,7 +59,10 @@ class ReducedCode(GkpCode):
 
     def verify(self) -> None:
         """Raise unless the extended generator spans this lattice and the logicals are paired dual vectors."""
-        extended, logicals = exact.rational_matrix(self.extended_generator), exact.rational_matrix(self.exact_logicals)
+        extended, logicals = (
+            exact.rational_matrix(self.extended_generator),
+            exact.rational_matrix(self.exact_logicals),
+        )
         assert extended is not None and logicals is not None
         coefficients, denominator = (extended * self._basis.inv()).numer_denom()
         if denominator != 1 or abs((exact.spanning_combinations(coefficients) * coefficients).det()) != 1:
@@ -98,7 +101,9 @@ def trivial_ldlc(n_modes: int, degree: int = 4, *, seed: Any = 0) -> GkpCode:
         raise ValueError(f"the degree must be a square, so that sqrt(d) H is integer; got {degree}")
     rng = np.random.default_rng(seed)
     while True:  # A singular draw is rare.
-        rows = exact.integer_matrix(magic_square(2 * n_modes, np.array([root] + [1] * (root**2 - 1)), rng).toarray())
+        rows = exact.integer_matrix(
+            magic_square(2 * n_modes, np.array([root] + [1] * (root**2 - 1)), rng).toarray()
+        )
         if rows.det() != 0:
             return GkpCode(rows)
 
@@ -126,7 +131,9 @@ class Reduction:
         form = symplectic_normal_form(code)
         remaining = _validate.integer("dimension", dimension, 1, 2**4096)
         if code.dimension % remaining:
-            raise NotReducibleError(f"{dimension} does not divide the dimension {code.dimension}", form.factors)
+            raise NotReducibleError(
+                f"{dimension} does not divide the dimension {code.dimension}", form.factors
+            )
         self._basis = code._basis
         self.factors = form.factors
         self._pairs: list[tuple[Array, Array, int, int]] = []

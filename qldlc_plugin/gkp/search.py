@@ -1,7 +1,5 @@
 """Drawing single-qubit GKP-LDLCs, and searching among them for a large distance."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from qldlc_plugin import _validate
@@ -16,6 +14,7 @@ from qldlc_plugin.lattice.shortest import shortest_outside
 MODE_RANGE = (8, 80)
 _TRIES_PER_MATRIX = 50
 _RANKING_BUDGET = 100_000_000
+_PROOF_BUDGET = 30_000_000_000
 
 
 def _draw(n_modes: int, rng: np.random.Generator) -> Reduction:
@@ -52,37 +51,53 @@ def _shortest_found(reduction: Reduction, twist: tuple[int, int], to_beat: float
     return upper
 
 
-def search_ldlc(
-    n_modes: int,
-    tries: int,
-    *,
-    seed: int = 0,
-    budget: int = 5_000_000_000,
-    progress: Callable[[float], object] | None = None,
-) -> ReducedCode:
-    """The best of ``tries`` random single-qubit codes, by the shortest logical found in each.
+class LdlcSearch:
+    """Random single-qubit codes, ranked by the shortest logical found in each."""
 
-    ``code.origin`` records the search, with bounds on the distance that are equal if ``budget`` nodes
-    prove it. ``progress`` gets the best distance after each try.
+    def __init__(self, n_modes: int, seed: int) -> None:
+        self._n_modes, self._seed = (
+            _validate.integer("n_modes", n_modes, *MODE_RANGE),
+            _validate.integer("seed", seed),
+        )
+        self._rng = np.random.default_rng(self._seed)
+        self.tries, self.best = 0, 0.0
+
+    def try_one(self) -> bool:
+        """Draw one more code; return whether it is the best so far."""
+        if self.tries % _TRIES_PER_MATRIX == 0:  # New dense rows give a new code, and cost less.
+            self._reduction = _draw(self._n_modes, self._rng)
+        twist = (int(self._rng.integers(2**62)), int(self._rng.integers(2**62)))
+        found = _shortest_found(self._reduction, twist, self.best)
+        if improved := found > self.best:
+            self._winner, self.best = (self._reduction, twist, self.tries), found
+        self.tries += 1
+        return improved
+
+    def best_code(self, budget: int | None = None) -> ReducedCode:
+        reduction, twist, index = self._winner
+        code = reduction.code(twist)
+        try:
+            # From about 28 modes no budget proves the distance, so spend little on the bounds.
+            lower = upper = code.distance(
+                budget=budget or (_PROOF_BUDGET if self._n_modes < 28 else 5 * _RANKING_BUDGET)
+            )
+        except DistanceBoundsError as bounds:
+            lower, upper = bounds.lower, min(bounds.upper, self.best)
+        code.origin = {
+            "tries": self.tries,
+            "seed": self._seed,
+            "best_try": index,
+            "distance_bounds": [lower, upper],
+        }
+        return code
+
+
+def search_ldlc(n_modes: int, tries: int, *, seed: int = 0) -> ReducedCode:
+    """The best of ``tries`` random single-qubit codes.
+
+    ``code.origin`` records the search, with bounds on the distance that are equal once it is proven.
     """
-    n_modes = _validate.integer("n_modes", n_modes, *MODE_RANGE)
-    tries, seed = _validate.integer("tries", tries, 1), _validate.integer("seed", seed)
-    budget = _validate.integer("budget", budget, 1)
-    rng, best = np.random.default_rng(seed), 0.0
-    for attempt in range(tries):
-        if attempt % _TRIES_PER_MATRIX == 0:
-            reduction = _draw(n_modes, rng)
-        twist = (int(rng.integers(2**62)), int(rng.integers(2**62)))
-        found = _shortest_found(reduction, twist, best)
-        if found > best:
-            best, winner = found, (reduction, twist, attempt)
-        if progress is not None:
-            progress(best)
-    code = winner[0].code(winner[1])
-    try:
-        # Past 30 modes no budget proves the distance, so spend little on the bounds.
-        lower = upper = code.distance(budget=budget if n_modes < 30 else min(budget, 5 * _RANKING_BUDGET))
-    except DistanceBoundsError as bounds:
-        lower, upper = bounds.lower, min(bounds.upper, best)
-    code.origin = {"tries": tries, "seed": seed, "best_try": winner[2], "distance_bounds": [lower, upper]}
-    return code
+    search = LdlcSearch(n_modes, seed)
+    for _ in range(_validate.integer("tries", tries, 1)):
+        search.try_one()
+    return search.best_code()

@@ -129,7 +129,15 @@ def finished(walk: Walk) -> bool:
 
 @kernel
 def improve(
-    walk: Walk, mu: Array, squares: Array, basis: Array, bounds: Array, best: float, point: Array, budget: int, enough: float
+    walk: Walk,
+    mu: Array,
+    squares: Array,
+    basis: Array,
+    bounds: Array,
+    best: float,
+    point: Array,
+    budget: int,
+    enough: float,
 ) -> tuple[float, int]:
     """Go on walking, and keep in ``point`` the closest lattice point that beats ``best``.
 
@@ -152,7 +160,9 @@ def improve(
     return best, nodes
 
 
-def closest_point(frame: Frame, target: Array, budget: int, known: Array | None = None) -> tuple[Array, bool, int]:
+def closest_point(
+    frame: Frame, target: Array, budget: int, known: Array | None = None
+) -> tuple[Array, bool, int]:
     """The lattice point closest to ``target``, whether that is proven, and the nodes used.
 
     The result is never farther than the lattice point ``known``.

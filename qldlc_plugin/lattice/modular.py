@@ -134,11 +134,13 @@ def sparse_basis(matrix: Sparse, modulus: int) -> Sparse:
     small.data = centred(small.data, modulus)
     rng = np.random.default_rng(0)
     order, preference = np.arange(height), np.arange(width)
-    for _ in range(min(100, 2_000_000_000 // max(1, height**2 * width))):
+    is_graph = np.bincount(small.indices).max(initial=0) <= 2
+    for attempt in range(min(100, 2_000_000_000 // max(1, height**2 * width))):
+        if attempt or not is_graph:  # In their natural order, cyclic codes give a basis that decodes badly.
+            order, preference = rng.permutation(height), rng.permutation(width)
         found = _unit_pivots(small.toarray().astype(np.int64), modulus, order, preference)
         if found is not None:
             return completed_basis(small[found[0]], np.setdiff1d(np.arange(width), found[1]), modulus)
-        order, preference = rng.permutation(height), rng.permutation(width)
     return echelon_basis(matrix, modulus)
 
 

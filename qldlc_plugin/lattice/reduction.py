@@ -59,6 +59,9 @@ def reduce_basis(basis: Array, block_size: int = 20, shuffle: int = 0) -> Array:
     fpylll = _fpylll()
     if fpylll is not None and min(block_size, size) > 2:
         transform = _bkz(fpylll, reduced, min(block_size, size)) * transform
+    rounded = exact.to_floats(transform)
+    if np.abs(rounded).max() < 100:
+        return np.asarray(rounded @ basis)
     return exact.to_floats(transform * exact.exact_floats(basis))
 
 

@@ -7,7 +7,18 @@ import numpy as np
 from qldlc_plugin._jit import helper
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.analog_bp.graph import Graph
-from qldlc_plugin.decoders.analog_bp.simd import aligned_rows, equal, high_product, less, load, maximum, minimum, splat, store, where
+from qldlc_plugin.decoders.analog_bp.simd import (
+    aligned_rows,
+    equal,
+    high_product,
+    less,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 
 LANES = 32
 ALL_LANES = (1 << LANES) - 1
@@ -94,7 +105,11 @@ def sweep(graph: Graph, state: Ensemble, disorder: Disorder) -> None:
             store(state.messages, edge, message)
             store(state.posteriors, graph.bits[edge], belief + message)
     for bit in range(len(state.decisions)):
-        posterior, prior, average = load(state.posteriors, bit), load(state.priors, bit), load(state.averages, bit)
+        posterior, prior, average = (
+            load(state.posteriors, bit),
+            load(state.priors, bit),
+            load(state.averages, bit),
+        )
         state.decisions[bit] = less(posterior, 0)
         bias = prior + high_product(posterior - prior, load(state.memories, bit))
         store(state.averages, bit, average + high_product(posterior - average, 16384))

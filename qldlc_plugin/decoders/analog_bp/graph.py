@@ -22,7 +22,9 @@ class Graph(NamedTuple):
 
 def make_graph(matrix: Sparse) -> Graph:
     by_bit = sparse.csc_array(matrix)
-    return Graph(*(part.astype(np.uint32) for part in (matrix.indptr, matrix.indices, by_bit.indptr, by_bit.indices)))
+    return Graph(
+        *(part.astype(np.uint32) for part in (matrix.indptr, matrix.indices, by_bit.indptr, by_bit.indices))
+    )
 
 
 @helper

@@ -7,7 +7,17 @@ import numpy as np
 from qldlc_plugin._jit import helper, kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.analog_bp.graph import SATURATED_WEIGHT, Graph, unsatisfied_lanes
-from qldlc_plugin.decoders.analog_bp.simd import aligned_rows, less, load, lowest_bit, maximum, minimum, splat, store, where
+from qldlc_plugin.decoders.analog_bp.simd import (
+    aligned_rows,
+    less,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 
 _ODDS_LIMIT = np.float32(1e24)  # With a message of at most 1e6 on top, float32 still holds it.
 _DAMPING = np.float32(1 - 2**-19)  # Keeps messages finite.
@@ -30,7 +40,9 @@ def make_beliefs(graph: Graph, *, wide: bool) -> Beliefs:
     n_bits, n_checks = len(graph.bit_starts) - 1, len(graph.check_starts) - 1
     heaviest = int(np.diff(graph.check_starts).max(initial=0))
     sizes = (n_bits, len(graph.bits), heaviest, heaviest)
-    odds, inverses, extrinsic, biases = (aligned_rows(s, np.float32) if wide else np.zeros(s, np.float32) for s in sizes)
+    odds, inverses, extrinsic, biases = (
+        aligned_rows(s, np.float32) if wide else np.zeros(s, np.float32) for s in sizes
+    )
     lanes = odds.size // n_bits
     masks = np.zeros(n_bits, np.uint16), np.zeros(n_checks, np.uint16)
     ledger = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
@@ -119,7 +131,9 @@ def first_runs(
                 converged[waiting], iterations[waiting] = True, 0
                 waiting += 1
             if waiting < len(syndromes):
-                _fill_lane(state, flat_odds, lane, syndromes[waiting], weights[min(waiting, len(weights) - 1)])
+                _fill_lane(
+                    state, flat_odds, lane, syndromes[waiting], weights[min(waiting, len(weights) - 1)]
+                )
                 state.lane_shots[lane], state.lane_ages[lane] = waiting, 0
                 live |= 1 << lane
                 waiting += 1

@@ -141,7 +141,11 @@ def second_looks(
         if first_met and iterations[index] < plan.doubt_from and not _uses_saturated_bit(error, own_weights):
             continue
         shot = Shot(syndromes[index], own_weights, error, trial, tally)
-        tally[_BEST], tally[_RUNS], tally[_SEARCHES] = _cost(error, own_weights) if first_met else _NO_ANSWER, 0, 0
+        tally[_BEST], tally[_RUNS], tally[_SEARCHES] = (
+            _cost(error, own_weights) if first_met else _NO_ANSWER,
+            0,
+            0,
+        )
         _rerun(graph, runs, work, plan, shot)
         settled = first_met or (_agreed(shot, plan) and tally[_RUNS] > 0 and not plan.depth.whole)
         if not settled or _uses_saturated_bit(error, own_weights):

@@ -8,7 +8,12 @@ from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.base import Outcome
 from qldlc_plugin.decoders.message_passing import local_search, mixture, quantized
 from qldlc_plugin.decoders.message_passing.graph import Channel, make_graph
-from qldlc_plugin.decoders.message_passing.options import LsdOptions, MessageOptions, NearestOptions, QuantizedOptions
+from qldlc_plugin.decoders.message_passing.options import (
+    LsdOptions,
+    MessageOptions,
+    NearestOptions,
+    QuantizedOptions,
+)
 from qldlc_plugin.gkp.blocks import Block
 from qldlc_plugin.lattice.basis import CheckBasis, grid_form
 
@@ -40,13 +45,19 @@ class MessagePassing:
         self.chunk = max(1, min(256, 2**19 // size))
 
     def _make_rule(self, *, combed: bool) -> mixture.Rule | quantized.Grid:
-        options, floor, serial = self._options, self._options.variance_floor, self._options.schedule == "serial"
+        options, floor, serial = (
+            self._options,
+            self._options.variance_floor,
+            self._options.schedule == "serial",
+        )
         tooth2 = 0.0 if self._spacing is None else float(self._spacing.min()) ** 2
         if isinstance(options, QuantizedOptions):
             # A comb's teeth must be a bin wide, or the grid samples them unevenly however fine it is.
             floor = combed * options.resolution**2 if floor is None else floor
             cells = round(1 / options.resolution)
-            return quantized.make_grid(options.bins, cells, serial=serial, widening=options.widening, variance_floor=floor)
+            return quantized.make_grid(
+                options.bins, cells, serial=serial, widening=options.widening, variance_floor=floor
+            )
         floor = max(combed * 0.02 * tooth2 if floor is None else floor, 1e-10)
         if isinstance(options, LsdOptions):
             return mixture.Rule(serial, False, floor, options.list_margin, options.list_steps, 0.0)
@@ -59,7 +70,10 @@ class MessagePassing:
         graph, rule, shots = self._graph, self._rule, len(channel.received)
         if isinstance(rule, mixture.Rule):
             moments = np.stack([channel.received, channel.noise], axis=2)
-            messages, trains = np.repeat(moments, np.diff(graph.starts), axis=1), mixture.make_trains(self._degree)
+            messages, trains = (
+                np.repeat(moments, np.diff(graph.starts), axis=1),
+                mixture.make_trains(self._degree),
+            )
             return lambda live: mixture.sweep(graph, rule, channel, messages, trains, live), channel.means
         spectra, modes = np.empty((shots, len(graph.checks), len(rule.backward))), channel.received.copy()
         quantized.begin(graph, rule, channel, spectra)
@@ -111,4 +125,6 @@ class MessagePassing:
         moves = self._basis.solve((chosen[:, None] == np.arange(len(soft))).astype(np.float64))
         scale = 1 / np.sqrt(channel.noise[shot])
         radius = options.box_radius if options.search == "box" else None
-        return np.asarray(local_search.improvement(moves * scale, (channel.received[shot] - point) * scale, radius) @ moves)
+        return np.asarray(
+            local_search.improvement(moves * scale, (channel.received[shot] - point) * scale, radius) @ moves
+        )

@@ -93,9 +93,19 @@ def list_product(
             else:
                 share = np.exp(-0.5 * abs(distance - best))
                 if distance < best:
-                    best, total, first, second, share = distance, total * share, first * share, second * share, 1.0
+                    best, total, first, second, share = (
+                        distance,
+                        total * share,
+                        first * share,
+                        second * share,
+                        1.0,
+                    )
                 position -= origin
-                total, first, second = total + share, first + share * position, second + share * position * position
+                total, first, second = (
+                    total + share,
+                    first + share * position,
+                    second + share * position * position,
+                )
         elif level == 0:
             break
         else:
@@ -111,7 +121,9 @@ def pick_nearest(trains: Trains, count: int, received: float, radius: float) -> 
     for train in range(count):
         period = 1 / trains.weights[train]
         # The paper divides by the weight here; the period is its inverse.
-        left = trains.means[train] + np.floor((received - trains.means[train]) * trains.weights[train]) * period
+        left = (
+            trains.means[train] + np.floor((received - trains.means[train]) * trains.weights[train]) * period
+        )
         right = left + period
         near_left, near_right = received - left < radius, right - received < radius
         trains.work[train, 0] = right if near_right and not near_left else left
@@ -119,7 +131,9 @@ def pick_nearest(trains: Trains, count: int, received: float, radius: float) -> 
 
 
 @helper
-def nearest_product(trains: Trains, count: int, skip: int, mean: float, variance: float) -> tuple[float, float]:
+def nearest_product(
+    trains: Trains, count: int, skip: int, mean: float, variance: float
+) -> tuple[float, float]:
     """Moments of the product of all left peaks plus that of all right peaks."""
     left = right = mean
     advantage = 0.0  # twice log(c_right / c_left)
@@ -135,7 +149,9 @@ def nearest_product(trains: Trains, count: int, skip: int, mean: float, variance
 
 
 @helper
-def gather_trains(graph: Graph, variable: int, messages: Array, sums: Array, floor: float, trains: Trains) -> int:
+def gather_trains(
+    graph: Graph, variable: int, messages: Array, sums: Array, floor: float, trains: Trains
+) -> int:
     """The check update: each check's sums over its edges, less this edge's own term."""
     count = 0
     for edge in range(graph.starts[variable], graph.starts[variable + 1]):
@@ -144,8 +160,14 @@ def gather_trains(graph: Graph, variable: int, messages: Array, sums: Array, flo
         mean = messages[edge, 0] - sums[check, 0] * inverse
         variance = max(sums[check, 1] * inverse * inverse - messages[edge, 1], floor)
         place = count
-        while place and trains.variances[place - 1] * trains.weights[place - 1] ** 2 > variance * weight * weight:
-            trains.means[place], trains.variances[place] = trains.means[place - 1], trains.variances[place - 1]
+        while (
+            place
+            and trains.variances[place - 1] * trains.weights[place - 1] ** 2 > variance * weight * weight
+        ):
+            trains.means[place], trains.variances[place] = (
+                trains.means[place - 1],
+                trains.variances[place - 1],
+            )
             trains.weights[place], trains.edges[place] = trains.weights[place - 1], trains.edges[place - 1]
             place -= 1
         trains.means[place], trains.variances[place] = mean, variance
@@ -171,7 +193,10 @@ def sweep(graph: Graph, rule: Rule, channel: Channel, messages: Array, trains: T
                 pick_nearest(trains, count, prior_mean, rule.radius)
             for skip in range(count + 1):  # The last round skips nothing and gives the posterior.
                 if skip == count:
-                    prior_mean, prior_variance = channel.received[shot, variable], channel.noise[shot, variable]
+                    prior_mean, prior_variance = (
+                        channel.received[shot, variable],
+                        channel.noise[shot, variable],
+                    )
                 elif graph.lone[trains.edges[skip]]:
                     continue
                 if rule.nearest:

@@ -23,9 +23,19 @@ class Grid(NamedTuple):
 def make_grid(bins: int, cells: int, *, serial: bool, widening: bool, variance_floor: float) -> Grid:
     """numba has no FFT, and a period is short and of any length, so the transforms are matrices."""
     spectrum, unit = np.fft.rfft(np.eye(cells)), np.eye(cells // 2 + 1)
-    forward, backward = np.hstack([spectrum.real, spectrum.imag]), np.fft.irfft(np.vstack([unit, 1j * unit]), cells)
+    forward, backward = (
+        np.hstack([spectrum.real, spectrum.imag]),
+        np.fft.irfft(np.vstack([unit, 1j * unit]), cells),
+    )
     offsets = (np.arange(bins) - bins // 2) / cells
-    return Grid(offsets, np.ascontiguousarray(forward), np.ascontiguousarray(backward), serial, widening, variance_floor)
+    return Grid(
+        offsets,
+        np.ascontiguousarray(forward),
+        np.ascontiguousarray(backward),
+        serial,
+        widening,
+        variance_floor,
+    )
 
 
 @kernel
@@ -59,7 +69,13 @@ def fold(grid: Grid, density: Array, centre: float, weight: float, period: Array
 
 @kernel
 def check_message(
-    graph: Graph, grid: Grid, spectra: Array, edge: int, centre: float, work: tuple[Array, Array], message: Array
+    graph: Graph,
+    grid: Grid,
+    spectra: Array,
+    edge: int,
+    centre: float,
+    work: tuple[Array, Array],
+    message: Array,
 ) -> None:
     """Multiply the other edges' spectra, transform back, and read the period at -weight * x."""
     period, product = work
@@ -108,11 +124,20 @@ def begin(graph: Graph, grid: Grid, channel: Channel, spectra: Array) -> None:
         for variable in range(len(graph.starts) - 1):
             _gaussian(grid.offsets, 0.0, channel.noise[shot, variable], density)
             for edge in range(graph.starts[variable], graph.starts[variable + 1]):
-                fold(grid, density, channel.received[shot, variable], graph.weights[edge], period, spectra[shot, edge])
+                fold(
+                    grid,
+                    density,
+                    channel.received[shot, variable],
+                    graph.weights[edge],
+                    period,
+                    spectra[shot, edge],
+                )
 
 
 @kernel
-def sweep(graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Array, degree: int, shots: Array) -> None:
+def sweep(
+    graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Array, degree: int, shots: Array
+) -> None:
     """One iteration on each listed shot. ``spectra[shot, edge]`` is what the variable sent to the check."""
     bins = len(grid.offsets)
     incoming, before, density = np.empty((degree, bins)), np.ones((degree + 1, bins)), np.empty(bins)
@@ -130,7 +155,14 @@ def sweep(graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Arr
             for index in range(count - 1, -1, -1):
                 if not graph.lone[first + index]:
                     _multiply(before[index], after, density)
-                    fold(grid, density, centre, graph.weights[first + index], work[0], spectra[shot, first + index])
+                    fold(
+                        grid,
+                        density,
+                        centre,
+                        graph.weights[first + index],
+                        work[0],
+                        spectra[shot, first + index],
+                    )
                 _multiply(after, incoming[index], after)
             _gaussian(grid.offsets, 0.0, channel.noise[shot, variable], density)
             _multiply(before[count], density, density)

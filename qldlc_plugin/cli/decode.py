@@ -1,0 +1,81 @@
+"""Turn a file of binary syndromes, one shot a row, into a file of corrections."""
+
+import argparse
+import sys
+
+from qldlc_plugin.cli.common import add_alist_order, check_output, whole_number
+
+EXAMPLE = "qldlc decode --matrix hz.txt --syndromes syndromes.txt --analog shifts.txt --sigma 0.5 --out corrections.txt"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("--matrix", metavar="FILE", help="a binary check matrix")
+    source.add_argument("--code", metavar="NAME", help="a CSS qubit code from the library")
+    parser.add_argument("--sector", choices=("q", "p"), help="with --code: q uses hz (default), p uses hx")
+    add_alist_order(parser)
+    parser.add_argument("--syndromes", required=True, metavar="FILE", help="a row of bits for each shot")
+    parser.add_argument(
+        "--analog",
+        metavar="FILE",
+        help="each mode's reading for each shot, within +-sqrt(pi)/2; needs --sigma",
+    )
+    prior = parser.add_mutually_exclusive_group()
+    prior.add_argument("--sigma", type=float, help="physical noise")
+    prior.add_argument("--error-rate", type=float, help="flip probability of each bit")
+    parser.add_argument(
+        "--decoder", default="analog-bp", metavar="METHOD[:OPTION=VALUE,...]", help="default: analog-bp"
+    )
+    parser.add_argument("--threads", type=whole_number, default=1, help="default: 1")
+    parser.add_argument(
+        "--out", metavar="FILE", help=".txt, .csv, .npy, .npz or .mtx (default: standard output)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    import numpy as np
+
+    from qldlc_plugin import LdlcDecoder, adapters, codes
+    from qldlc_plugin.adapters import matrix_files
+    from qldlc_plugin.experiments.sweep import parse_decoder
+    from qldlc_plugin.gkp.concatenated import SQUARE, ConcatenatedCode
+    from qldlc_plugin.gkp.units import QUBIT_SHIFT
+
+    if arguments.analog and arguments.sigma is None:
+        raise ValueError("--analog needs --sigma")
+    if arguments.matrix and arguments.sector:
+        raise ValueError("--sector goes with --code; with --matrix, give the matrix of that sector")
+    if arguments.out:
+        matrix_files.writable_suffix(arguments.out)
+        check_output(arguments.out, [arguments.matrix, arguments.syndromes, arguments.analog])
+    if arguments.matrix:
+        matrix = adapters.read_matrix(arguments.matrix, modulus=2, alist_order=arguments.alist_order)
+    else:
+        code = codes.get(arguments.code)
+        if not (
+            isinstance(code, ConcatenatedCode) and code.modulus == 2 and np.array_equal(code.inner, SQUARE)
+        ):
+            raise ValueError(
+                f"{arguments.code} is not a code on square qubits; decode it in Python, with make_decoder"
+            )
+        matrix = code.hx if arguments.sector == "p" else code.hz
+    _, method, options = parse_decoder(arguments.decoder)
+    options = {"threads": arguments.threads, "error_rate": arguments.error_rate} | options
+    decoder = LdlcDecoder(matrix, sigma=arguments.sigma, method=method, **options)
+    syndromes, analog = matrix_files.read_shots(arguments.syndromes, decoder.check_count, "checks"), None
+    if arguments.analog:
+        edge = QUBIT_SHIFT / 2  # Readings saved with few digits may be rounded just past it.
+        analog = np.clip(
+            matrix_files.read_shots(arguments.analog, decoder.bit_count, "readings", edge + 0.005),
+            -edge,
+            edge,
+        )
+        if len(analog) != len(syndromes):
+            raise ValueError(
+                f"{arguments.syndromes} has {len(syndromes)} shots, but {arguments.analog} has {len(analog)}"
+            )
+    corrections = decoder.decode_batch(syndromes, analog=analog)
+    if arguments.out:
+        adapters.write_matrix(corrections, arguments.out)
+    else:
+        np.savetxt(sys.stdout, corrections, fmt="%d")

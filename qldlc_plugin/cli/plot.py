@@ -1,0 +1,63 @@
+"""Draw saved results, and print their table."""
+
+import argparse
+
+from qldlc_plugin.cli.common import add_report_arguments, check_output, print_report
+
+EXAMPLE = "qldlc plot runs.csv --kind sigma --out runs.pdf"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="CSV", help="results of 'qldlc compare'")
+    parser.add_argument(
+        "--out", metavar="IMAGE", help=".png, .pdf or .svg; without it only the table is printed"
+    )
+    parser.add_argument(
+        "--kind",
+        choices=("sigma", "distance", "time"),
+        default="sigma",
+        help="what the rate is drawn against",
+    )
+    parser.add_argument(
+        "--panels",
+        choices=("auto", "code", "decoder", "none"),
+        default="auto",
+        help="what gets its own axes, against sigma",
+    )
+    parser.add_argument("--title", help="a line above the figure")
+    parser.add_argument("--code", nargs="+", help="keep only these codes")
+    parser.add_argument("--decoder", nargs="+", help="keep only these decoders")
+    parser.add_argument("--sigma", nargs="+", type=float, help="keep only these noise levels")
+    add_report_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from qldlc_plugin import experiments
+    from qldlc_plugin.experiments.sweep import parse_decoder
+
+    if arguments.out:
+        check_output(arguments.out, arguments.files)
+    results = experiments.read_results(
+        arguments.files, baseline=arguments.baseline and parse_decoder(arguments.baseline)[0]
+    )
+    filters = {
+        "code": (arguments.code, str),
+        "decoder": (arguments.decoder, lambda spec: parse_decoder(spec)[0]),
+        "sigma": (arguments.sigma, "{:.6g}".format),
+    }
+    for name, (wanted, label) in filters.items():
+        if wanted:
+            present = [label(getattr(result, name)) for result in results]  # type: ignore[operator]
+            labels = set(map(label, wanted))  # type: ignore[call-overload]
+            if missing := labels - set(present):
+                raise ValueError(
+                    f"no result has the {name} {missing.pop()}; there are {', '.join(sorted(set(present)))}"
+                )
+            results = [result for result, own in zip(results, present, strict=True) if own in labels]
+    if not results:
+        raise ValueError(f"{arguments.files[0]} holds no results yet")
+    if arguments.out:
+        experiments.plot(
+            results, arguments.out, kind=arguments.kind, panels=arguments.panels, title=arguments.title
+        )
+    print_report(results, threshold=arguments.threshold)

@@ -1,0 +1,75 @@
+"""The work on one point, as it runs in any process."""
+
+import pickle
+import threading
+import time
+from typing import Any, NamedTuple
+
+from qldlc_plugin.decoders import LatticeDecoder
+from qldlc_plugin.experiments.rows import Row
+from qldlc_plugin.experiments.trials import Trial, chunk_rng
+
+_JOBS_KEPT = 4
+_unpacked = threading.local()  # Dask runs tasks in threads, and a decoder remembers its last call.
+
+
+class Contender(NamedTuple):
+    strong_id: str
+    label: str
+    metadata: dict[str, Any]
+    decoder: LatticeDecoder
+
+
+class Span(NamedTuple):
+    """Shots ``start`` to ``stop``, less the ``done`` first shots of each decoder."""
+
+    start: int
+    stop: int
+    done: tuple[int, ...]
+
+
+class Job(NamedTuple):
+    trial: Trial
+    contenders: list[Contender]
+    seed: int
+
+    def warm_up(self) -> None:
+        """Compile, import and fill every cache, so that none of it is timed."""
+        inputs, score = self.trial.draw(chunk_rng(self.trial.metadata, self.seed, -1), 2)
+        for contender in self.contenders:
+            contender.decoder.decode(inputs[0])
+            score(contender.decoder.decode_batch(inputs), 0)
+
+    def run(self, span: Span) -> list[list[Row]]:
+        """The rows of each chunk."""
+        size = self.trial.chunk_shots
+        return [self._chunk(chunk, span) for chunk in range(span.start // size, -(-span.stop // size))]
+
+    def _chunk(self, chunk: int, span: Span) -> list[Row]:
+        origin = chunk * self.trial.chunk_shots
+        rng = chunk_rng(self.trial.metadata, self.seed, chunk)
+        inputs, score = self.trial.draw(rng, min(self.trial.chunk_shots, span.stop - origin))
+        rows = []
+        for (strong_id, label, metadata, decoder), done in zip(self.contenders, span.done, strict=True):
+            if (first := max(0, done - origin)) < len(inputs):
+                began = time.perf_counter()
+                answers = decoder.decode_batch(inputs[first:])
+                seconds = time.perf_counter() - began
+                failed, counts = score(answers, first)
+                totals = (len(failed), int(failed.sum()), seconds, counts)
+                rows.append(
+                    Row(strong_id, label, metadata, *totals, self.seed, chunk, origin + first, failed)
+                )
+        return rows
+
+
+def run_packed(key: str, packed: bytes, span: Span) -> list[list[Row]]:
+    """Run a pickled job, which each worker unpacks and warms up only once."""
+    jobs: dict[str, Job] = vars(_unpacked).setdefault("jobs", {})
+    if key not in jobs:
+        if len(jobs) >= _JOBS_KEPT:
+            del jobs[next(iter(jobs))]
+        job = pickle.loads(packed)
+        job.warm_up()
+        jobs[key] = job
+    return jobs[key].run(span)

@@ -1,0 +1,162 @@
+"""Figures from results."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin._atomic import atomic_write
+from qldlc_plugin._types import PathLike
+from qldlc_plugin.experiments.results import Result
+from qldlc_plugin.experiments.tables import noise_label
+
+KINDS = ("sigma", "distance", "time")
+PANELS = ("auto", "code", "decoder", "none")
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
+_STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
+Label = Callable[[Result], str]
+
+
+def image_format(path: PathLike) -> str:
+    return _validate.choice(f"the suffix of {path}", Path(path).suffix.lower(), (".png", ".pdf", ".svg"))[1:]
+
+
+def _labels(results: Sequence[Result]) -> tuple[Label, Label]:
+    """Labels for code and decoder that keep apart whatever must not be joined by a line."""
+    contents, settings = defaultdict(set), defaultdict(set)
+    for result in results:
+        contents[result.code].add(result.metadata.get("code_id"))
+        settings[result.decoder].add(result.metadata.get("version"))
+    several_sectors = len({result.sector for result in results}) > 1
+
+    def code(result: Result) -> str:
+        notes = [str(result.metadata.get("code_id"))[:6]] * (len(contents[result.code]) > 1) + [
+            result.sector
+        ] * several_sectors
+        return f"{result.code} ({', '.join(notes)})" if notes else result.code
+
+    def decoder(result: Result) -> str:
+        return result.decoder + (
+            f" ({result.metadata.get('version')})" if len(settings[result.decoder]) > 1 else ""
+        )
+
+    return code, decoder
+
+
+def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result], float]]:
+    if kind == "time":
+        return "Time a shot (s)", lambda result: result.seconds_per_shot
+    if kind == "distance":
+        distances = {result.metadata.get("qubit_distance") for result in results}
+        if None not in distances and len(distances) > 1:
+            return "Distance of the outer code", lambda result: result.metadata["qubit_distance"]
+        return "Number of modes", lambda result: result.metadata.get("n_modes", 0)
+    if all("capacity_db" in result.metadata for result in results):
+        return "Distance from capacity (dB)", lambda result: result.metadata["capacity_db"]
+    biased = any("sigma_p" in result.metadata for result in results)
+    return "Noise $\\sigma_q$" if biased else "Noise $\\sigma$", lambda result: result.sigma
+
+
+def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label, Label]:
+    """What names a panel, and what names a curve within it."""
+    code, decoder = _labels(results)
+    codes, decoders = (len(set(map(label, results))) for label in (code, decoder))
+    if kind == "distance":
+        sectors = len({result.sector for result in results}) > 1
+        return (
+            lambda r: decoder(r) + f" ({r.sector})" * sectors,
+            lambda r: f"\N{GREEK SMALL LETTER SIGMA} = {noise_label(r)}",
+        )
+    if kind == "time":
+        return lambda r: f"{code(r)}, \N{GREEK SMALL LETTER SIGMA} = {noise_label(r)}", decoder
+    if len({(code(r), decoder(r), r.sigma) for r in results}) < len(
+        results
+    ):  # Several p levels for one q level.
+        plain = decoder
+
+        def decoder(result: Result) -> str:
+            return f"{plain(result)}, p noise {result.metadata.get('sigma_p', 'equal')}"
+
+    if panels == "none":
+        return lambda _: "", code if decoders == 1 else lambda r: f"{code(r)}, {decoder(r)}"
+    by_code = panels == "code" or (panels == "auto" and decoders > 1 and codes <= 4)
+    return (code, decoder) if by_code else (decoder, code)
+
+
+def _draw_curve(
+    axes: Any, results: list[Result], x: Callable[[Result], float], colour: str, marker: str, line: str
+) -> Any:
+    seen = sorted((result for result in results if result.errors), key=x)
+    rates, bounds = np.array([r.rate for r in seen]), np.array([r.interval for r in seen]).reshape(-1, 2)
+    places = list(map(x, seen))
+    axes.errorbar(places, rates, np.abs(bounds.T - rates), fmt="none", color=colour, capsize=2, lw=0.9)
+    for result in results:
+        if not result.errors:
+            axes.plot(x(result), result.interval[1], "v", color=colour, mfc="none", ms=6)
+    return axes.plot(places, rates, color=colour, marker=marker, ls=line, ms=4.5, lw=1.3)[0]
+
+
+def plot(
+    results: Sequence[Result],
+    path: PathLike | None = None,
+    *,
+    kind: str = "sigma",
+    panels: str = "auto",
+    title: str | None = None,
+) -> Any:
+    """A matplotlib figure of failure rate against "sigma", "distance" or "time", saved as PNG, PDF or SVG.
+
+    Bars are 95% intervals, and an open triangle is the upper bound where nothing failed. Against
+    sigma, ``panels`` gives each "code" or each "decoder" its own axes, or "none".
+    """
+    from matplotlib import rc_context, ticker
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    if not results:
+        raise ValueError("there are no results to plot")
+    suffix = None if path is None else image_format(path)
+    x_label, x = _x_axis(results, _validate.choice("kind", kind, KINDS))
+    panel_of, curve_of = _grouping(results, kind, _validate.choice("panels", panels, PANELS))
+    titles, curves = (list(dict.fromkeys(map(label, results))) for label in (panel_of, curve_of))
+    _validate.integer("the number of panels", len(titles), 1, 48)
+    styles = dict(zip(curves, zip(itertools.cycle(_COLOURS), itertools.cycle("osD^Ph")), strict=False))
+    columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 4 if len(titles) % 4 == 0 else 3
+    rows, handles = -(-len(titles) // columns), {}
+    with rc_context(_STYLE):
+        figure = Figure(figsize=(max(5.2, 3.3 * columns), 0.8 + 3 * rows), layout="constrained")
+        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+        for axes, name in itertools.zip_longest(grid.flat, titles):
+            axes.set_visible(name is not None)
+            for curve in curves:
+                if members := [r for r in results if panel_of(r) == name and curve_of(r) == curve]:
+                    handles[curve] = _draw_curve(
+                        axes, members, x, *styles[curve], "" if kind == "time" else "-"
+                    )
+            axes.set_title(name or "", parse_math=False, fontsize=10)
+            axes.set(yscale="log", xscale="log" if kind == "time" else "linear", xlabel=x_label)
+            axes.tick_params(labelbottom=True)
+            axes.grid(alpha=0.25)
+            if kind == "distance":
+                axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        for axes in grid[:, 0]:
+            axes.set_ylabel("Failure rate")
+        handles = {curve: handles[curve] for curve in curves}
+        if not all(result.errors for result in results):
+            handles["no failure: upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
+        across = max(1, min(len(handles), int(11 * figure.get_figwidth() / (7 + max(map(len, handles))))))
+        legend = figure.legend(
+            handles.values(), ["."] * len(handles), loc="outside lower center", ncols=across, frameon=False
+        )
+        for text, label in zip(legend.get_texts(), handles, strict=True):
+            text.set(text=label, parse_math=False)  # Set late, since a leading underscore would hide it.
+        if title:
+            figure.suptitle(title, parse_math=False)
+        if path is not None:
+            with atomic_write(path) as file:
+                figure.savefig(file, format=suffix, dpi=200)
+    return figure

@@ -1,0 +1,147 @@
+"""Comparing decoders on shared shots."""
+
+import ast
+import contextlib
+import re
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin import __version__, _validate
+from qldlc_plugin import codes as library
+from qldlc_plugin._types import PathLike
+from qldlc_plugin.decoders import make_decoder
+from qldlc_plugin.experiments.jobs import Contender, Job
+from qldlc_plugin.experiments.result_file import ResultFile
+from qldlc_plugin.experiments.results import Result, totals
+from qldlc_plugin.experiments.scheduling import Point, run_points
+from qldlc_plugin.experiments.trials import ClassicalTrial, GkpTrial, Trial, digest
+from qldlc_plugin.experiments.workers import dask_pool, local_pool
+from qldlc_plugin.gkp import ClassicalLdlc, GkpCode
+
+MAX_WORKERS = 512
+DecoderSpec = str | tuple[str, dict[str, Any]]
+
+
+def _option_value(text: str) -> Any:
+    if fraction := re.fullmatch(r"(\d+)/([1-9]\d*)", text):
+        return int(fraction[1]) / int(fraction[2])
+    try:
+        return ast.literal_eval(text.capitalize() if text.lower() in ("true", "false", "none") else text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def parse_decoder(spec: DecoderSpec) -> tuple[str, str, dict[str, Any]]:
+    """The label, method and options of "method:option=value,..." or of a (method, options) pair."""
+    if isinstance(spec, str):
+        method, _, listed = spec.partition(":")
+        pairs = [part.partition("=") for part in re.split(r",(?![^\[]*\])", listed) if listed]
+        options = {name.strip(): _option_value(value.strip()) for name, _, value in pairs}
+        if not all(equals for _, equals, _ in pairs) or len(options) < len(pairs):
+            raise ValueError(
+                f"write a decoder as method:option=value,option=value with each option once; got {spec!r}"
+            )
+    else:
+        method, options = spec
+    if reserved := {"sigma", "sector", "code", "method"} & set(options):
+        raise ValueError(f"{reserved.pop()} is set by the sweep, and is not an option of one decoder")
+    shown = {
+        name: str(value) if np.ndim(value) == 0 else digest(np.asarray(value).tolist())[:8]
+        for name, value in options.items()
+    }
+    listed = ",".join(f"{name}={value}" for name, value in sorted(shown.items()))
+    return f"{method}:{listed}" if options else method, method, dict(options)
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    if not items:
+        raise ValueError(f"give at least one {name}")
+    return items
+
+
+def _jobs(
+    code: Any, specs: dict[str, tuple[str, dict[str, Any]]], sigmas: list[Any], sector: str, seed: int
+) -> list[Job]:
+    code = library.get(code) if isinstance(code, str) else code
+    if not isinstance(code, GkpCode | ClassicalLdlc):
+        raise TypeError(f"a code must be a name, a GkpCode or a ClassicalLdlc, not {type(code).__name__}")
+    trials: list[Trial] = [
+        GkpTrial(code, s, sector) if isinstance(code, GkpCode) else ClassicalTrial(code, s) for s in sigmas
+    ]
+    decoders = {
+        label: make_decoder(method, code, sigma=trials[0].sigma, sector=sector, **options)
+        for label, (method, options) in specs.items()
+    }
+    jobs = []
+    for trial in trials:
+        contenders = []
+        for label, decoder in decoders.items():
+            metadata = trial.metadata | {"method": decoder.method, "version": __version__}
+            contenders.append(
+                Contender(digest(label, metadata, decoder.options)[:32], label, metadata, decoder)
+            )
+        jobs.append(Job(trial, contenders, seed))
+    return jobs
+
+
+def compare(
+    codes: Any,
+    decoders: DecoderSpec | Iterable[DecoderSpec],
+    sigmas: Any,
+    *,
+    shots: int = 10_000,
+    max_errors: int | None = None,
+    seed: int = 0,
+    sector: str = "both",
+    out: PathLike | None = None,
+    baseline: DecoderSpec | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> list[Result]:
+    """Run every decoder on the same shots of every code at every noise level.
+
+    A noise level is a number or a (q, p) pair. A point stops at ``shots``, or once every decoder has
+    ``max_errors``. Rows are appended to ``out``, and a later call goes on from them; the results are
+    that file's totals for these points, over all seeds.
+
+    >>> [result.errors for result in compare("rep-5", "auto", [0.2], shots=100, sector="q")]
+    [0]
+    """
+    from tqdm import tqdm
+
+    shots, seed = _validate.integer("shots", shots, 1), _validate.integer("seed", seed)
+    max_errors = None if max_errors is None else _validate.integer("max_errors", max_errors, 1)
+    workers = _validate.integer("workers", workers, 1, MAX_WORKERS)
+    if scheduler is not None and workers > 1:
+        raise ValueError("give workers or a scheduler, not both")
+    one_pair = isinstance(decoders, tuple) and len(decoders) == 2 and isinstance(decoders[1], dict)
+    parsed = map(parse_decoder, _listed("decoder", [decoders] if one_pair else decoders))
+    specs = {label: (method, options) for label, method, options in parsed}
+    reference = None if baseline is None else _validate.choice("baseline", parse_decoder(baseline)[0], specs)
+    levels = _listed("noise level", sigmas)
+    jobs = [job for code in _listed("code", codes) for job in _jobs(code, specs, levels, sector, seed)]
+    points = {
+        job.contenders[0].strong_id: Point(job, shots, max_errors) for job in jobs
+    }.values()  # Repeats run once.
+    by_id = {contender.strong_id: point for point in points for contender in point.job.contenders}
+    with contextlib.ExitStack() as stack:
+        path = (
+            Path(stack.enter_context(tempfile.TemporaryDirectory())) / "results.csv" if out is None else out
+        )
+        pool = stack.enter_context(local_pool(workers) if scheduler is None else dask_pool(scheduler))
+        with ResultFile(path) as file:
+            for row in file.resume():
+                if row.seed == seed and row.strong_id in by_id:
+                    by_id[row.strong_id].record(row)
+            remaining = sum(point.remaining for point in points)
+            with tqdm(
+                total=remaining, unit="shot", unit_scale=True, leave=False, disable=None if progress else True
+            ) as bar:
+                run_points(list(points), file, pool, bar.update)
+        return totals([path], reference, only=list(by_id))

@@ -1,0 +1,91 @@
+"""Thresholds by finite-size scaling."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Array
+from qldlc_plugin.experiments.results import Result
+
+_NOISE_LEVELS_FITTED = 7
+
+
+class NoCrossingError(ValueError):
+    """The curves show no crossing within the noise levels given."""
+
+
+class Threshold(NamedTuple):
+    """``interval`` is the 95% bootstrap interval. A ``reduced_chi2`` far above 1 says that the curves share no crossing point."""
+
+    sigma: float
+    interval: tuple[float, float]
+    reduced_chi2: float
+
+
+def _rough_crossing(results: Sequence[Result]) -> float:
+    """Where the largest code goes from clearly better than the smallest to clearly worse."""
+    sizes = [result.metadata["n_modes"] for result in results]
+    small, large = (
+        {r.sigma: r for r in results if r.metadata["n_modes"] == size} for size in (min(sizes), max(sizes))
+    )
+    better, worse = [], []
+    for sigma in sorted(small.keys() & large.keys()):
+        a, b = small[sigma], large[sigma]
+        pooled = (a.errors + b.errors) / (a.shots + b.shots)
+        if abs(a.rate - b.rate) > 2 * np.sqrt(pooled * (1 - pooled) * (1 / a.shots + 1 / b.shots)):
+            (better if b.rate < a.rate else worse).append(sigma)
+    above = [sigma for sigma in worse if better and sigma > better[0]]
+    if not above:
+        trend = (
+            "never clearly worse than the smallest above a level where it is better"
+            if better
+            else "never clearly better than the smallest"
+        )
+        raise NoCrossingError(
+            f"the curves do not cross: the largest code is {trend}; widen the range or add shots"
+        )
+    return (max(sigma for sigma in better if sigma < above[0]) + above[0]) / 2
+
+
+def _fit(sizes: Array, sigmas: Array, errors: Array, shots: Array, start: float) -> tuple[float, float]:
+    from scipy.optimize import least_squares
+
+    failed, passed = errors + 0.5, shots - errors + 0.5
+    logits, weights = np.log(failed / passed), (1 / failed + 1 / passed) ** -0.5
+
+    def residuals(parameters: Array) -> Array:
+        scaled = (sigmas - parameters[0]) * (sizes / sizes.min()) ** parameters[1]
+        design = np.vander(scaled, 3 if len(sigmas) > 5 else 2) * weights[:, None]
+        return np.asarray(design @ np.linalg.lstsq(design, logits * weights)[0] - logits * weights)
+
+    fit = least_squares(
+        residuals, [start, 0.35], bounds=([sigmas.min(), 0.01], [sigmas.max(), 3]), x_scale=[0.01, 0.1]
+    )
+    return float(fit.x[0]), 2 * float(fit.cost) / max(1, len(sigmas) - 5)
+
+
+def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int = 0) -> Threshold:
+    """Fit logit(rate) as a quadratic in (sigma - threshold) * n^a, for one family under one decoder.
+
+    The seven noise levels nearest to the crossing are used. Raises :class:`NoCrossingError` if there is none.
+    """
+    if len({(result.decoder, result.sector) for result in results}) != 1:
+        raise ValueError("a threshold needs the results of one decoder and one sector")
+    sizes = {result.metadata.get("n_modes") for result in results}
+    if None in sizes or len(sizes) < 2:
+        raise ValueError("a threshold needs codes of at least two sizes")
+    if len({(result.metadata["n_modes"], result.sigma) for result in results}) < len(results):
+        raise ValueError("a threshold needs one family, with one result for each size and noise level")
+    start = _rough_crossing(results)
+    nearest = sorted({result.sigma for result in results}, key=lambda sigma: abs(sigma - start))[
+        :_NOISE_LEVELS_FITTED
+    ]
+    used = [(r.metadata["n_modes"], r.sigma, r.errors, r.shots) for r in results if r.sigma in nearest]
+    modes, sigmas, errors, shots = np.array(used, np.float64).T
+    sigma, chi2 = _fit(modes, sigmas, errors, shots, start)
+    size = (_validate.integer("resamples", resamples, 10, 10**5), len(shots))
+    draws = np.random.default_rng(seed).binomial(shots.astype(np.int64), errors / shots, size)
+    low, high = np.quantile([_fit(modes, sigmas, draw, shots, sigma)[0] for draw in draws], [0.025, 0.975])
+    return Threshold(sigma, (float(low), float(high)), chi2)
