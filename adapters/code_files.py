@@ -39,16 +39,12 @@ def _load_exact(stored: dict[str, Any], width: int) -> Exact:
     rows = [row.split() for row in stored["numerators"]]
     if len(rows) > 2 * MAX_GENERAL_ROWS or any(len(row) != width for row in rows):
         raise ValueError(f"a matrix must have at most {2 * MAX_GENERAL_ROWS} rows of {width} numbers each")
-    return flint.fmpq_mat(len(rows), width, [int(entry) for row in rows for entry in row]) / int(
-        stored["denominator"]
-    )
+    return flint.fmpq_mat(len(rows), width, [int(entry) for row in rows for entry in row]) / int(stored["denominator"])
 
 
 def _load_stabilizers(document: dict[str, Any], width: int) -> Sparse:
     stored = document["stabilizers"]
-    columns = [
-        _validate.integer("a column", column, 0, width - 1) for row in stored["columns"] for column in row
-    ]
+    columns = [_validate.integer("a column", column, 0, width - 1) for row in stored["columns"] for column in row]
     if list(map(len, stored["columns"])) != list(map(len, stored["values"])):
         raise ValueError("the stabilizers' columns and values differ in length")
     values = np.array([value for row in stored["values"] for value in row], np.float64)
@@ -59,7 +55,7 @@ def _load_stabilizers(document: dict[str, Any], width: int) -> Sparse:
 def to_document(code: GkpCode) -> dict[str, Any]:
     width = 2 * code.n_modes
     document = {"format": FORMAT, "version": VERSION, "name": code.name, "n_modes": code.n_modes}
-    document |= {"qubit_distance": code.qubit_distance, "origin": code.origin}  # type: ignore[dict-item]
+    document |= {"qubit_distance": code.qubit_distance, "origin": code.origin}
     if isinstance(code, ConcatenatedCode):
         rows = code.stabilizers.tolil()
         stabilizers = {"columns": rows.rows.tolist(), "values": rows.data.tolist()}
@@ -98,8 +94,7 @@ def _build(document: dict[str, Any]) -> GkpCode:
     if kind == "rational":
         return GkpCode(checks)
     sparse_rows, dense_rows, logicals = (
-        exact.to_objects(_load_exact(document[key], width))
-        for key in ("sparse_checks", "dense_checks", "logicals")
+        exact.to_objects(_load_exact(document[key], width)) for key in ("sparse_checks", "dense_checks", "logicals")
     )
     code = ReducedCode(checks, np.vstack([sparse_rows, dense_rows]), logicals)
     code.verify()

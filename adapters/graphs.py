@@ -48,9 +48,7 @@ def graph_summary(graph: Any) -> GraphSummary:
     """The girth and degrees of a :func:`decoding_graph`."""
     import networkx
 
-    checks, variables = (
-        Counter(d for (kind, _), d in graph.degree if kind == side) for side in ("check", "variable")
-    )
+    checks, variables = (Counter(d for (kind, _), d in graph.degree if kind == side) for side in ("check", "variable"))
     return GraphSummary(networkx.girth(graph), dict(sorted(checks.items())), dict(sorted(variables.items())))
 
 

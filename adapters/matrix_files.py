@@ -30,9 +30,7 @@ def _checked(path: PathLike, matrix: Matrix, modulus: int | None, lines: list[in
     if not good.all():
         at = int(good.argmin())
         row, column = int(entries.row[at]), int(entries.col[at])
-        wanted = (
-            "0 or 1" if modulus == 2 else f"a whole number below {modulus}" if modulus else "a whole number"
-        )
+        wanted = "0 or 1" if modulus == 2 else f"a whole number below {modulus}" if modulus else "a whole number"
         cause = f"row {row + 1}, column {column + 1} is {values[at]:g}, not {wanted}"
         raise FileFormatError(path, lines[row] if lines else None, cause)
     checked = sparse.csr_array(entries, dtype=np.int64)
@@ -53,9 +51,7 @@ def _parse_text(path: PathLike, text: str, modulus: int | None, alist_order: str
             )
         return parsed
     if re.search(r"^\s*(error|detector)(\[.*\])?\(", text, re.MULTILINE):
-        raise FileFormatError(
-            path, None, "this is a stim detector error model; use from_detector_error_model"
-        )
+        raise FileFormatError(path, None, "this is a stim detector error model; use from_detector_error_model")
     if text.lstrip().startswith("{") or lists_paulis(text):
         raise FileFormatError(
             path, None, "this file holds a whole code (JSON or Pauli strings), not a matrix; use read_code"
@@ -87,9 +83,7 @@ def parse_matrix(path: PathLike, data: bytes, modulus: int | None, alist_order: 
     else:
         parsed = _parse_text(path, decode_text(path, data), modulus, alist_order)
     if parsed.modulus and modulus not in (None, parsed.modulus):
-        raise FileFormatError(
-            path, None, f"the file is over GF({parsed.modulus}), but the modulus here is {modulus}"
-        )
+        raise FileFormatError(path, None, f"the file is over GF({parsed.modulus}), but the modulus here is {modulus}")
     return parsed._replace(matrix=_checked(path, parsed.matrix, modulus), modulus=parsed.modulus or modulus)
 
 
@@ -102,9 +96,7 @@ def read_matrix(path: PathLike, *, modulus: int | None = None, alist_order: str 
     """
     parsed = parse_matrix(path, read_bytes(path), modulus, alist_order)
     if parsed.symplectic and ".alist" in map(str.lower, Path(path).suffixes):
-        raise FileFormatError(
-            path, None, "this alist has GF(4) values, so it is not a binary matrix; use read_code"
-        )
+        raise FileFormatError(path, None, "this alist has GF(4) values, so it is not a binary matrix; use read_code")
     parsed.matrix.modulus = parsed.modulus
     return parsed.matrix
 
@@ -141,9 +133,7 @@ def write_matrix(matrix: Matrix, path: PathLike) -> None:
     whole = (rows.data == np.rint(rows.data)).all()
     rows = rows.astype(np.uint8 if (rows.data == 1).all() else np.int64) if whole else rows
     if suffix not in (".npz", ".mtx") and rows.shape[0] * rows.shape[1] > _MAX_DENSE_CELLS:
-        raise ValueError(
-            f"a dense file of shape {rows.shape} is past the limit of 2^28 entries; write .npz or .mtx"
-        )
+        raise ValueError(f"a dense file of shape {rows.shape} is past the limit of 2^28 entries; write .npz or .mtx")
     with atomic_write(path) as file:
         if suffix == ".npz":
             sparse.save_npz(file, rows)

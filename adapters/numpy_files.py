@@ -22,9 +22,7 @@ def _read_array(path: PathLike, file: IO[bytes]) -> Array:
             path, None, "it holds pickled objects, which are never opened; save with scipy.sparse.save_npz"
         )
     if math.prod(shape) * max(dtype.itemsize, 1) > MAX_FILE_BYTES:
-        raise FileFormatError(
-            path, None, f"an array of shape {shape} is past the limit of {MAX_FILE_BYTES >> 20} MiB"
-        )
+        raise FileFormatError(path, None, f"an array of shape {shape} is past the limit of {MAX_FILE_BYTES >> 20} MiB")
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
 
@@ -33,15 +31,11 @@ def _read_archive(path: PathLike, data: bytes) -> Matrix:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
         if not names or not all(name.endswith(".npy") for name in names):
-            raise FileFormatError(
-                path, None, "this is a spreadsheet or archive, not a NumPy file; save it as CSV"
-            )
+            raise FileFormatError(path, None, "this is a spreadsheet or archive, not a NumPy file; save it as CSV")
         is_sparse = {"format.npy", "shape.npy"} <= set(names)
         if len(names) > (8 if is_sparse else 1):
             listed = ", ".join(name.removesuffix(".npy") for name in names[:8])
-            raise FileFormatError(
-                path, None, f"it holds several arrays ({listed}); save each matrix in its own file"
-            )
+            raise FileFormatError(path, None, f"it holds several arrays ({listed}); save each matrix in its own file")
         arrays = {name: _read_array(path, archive.open(name)) for name in names}
     if not is_sparse:
         return arrays[names[0]]

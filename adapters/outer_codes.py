@@ -34,14 +34,10 @@ def from_css(
     modulus = _modulus(modulus, hx=hx, hz=hz)
     x, z = _validate.modular_matrix("hx", hx, modulus), _validate.modular_matrix("hz", hz, modulus)
     if x.shape[1] != z.shape[1]:
-        raise ValueError(
-            f"hx and hz need the same number of columns, but their shapes are {x.shape} and {z.shape}"
-        )
+        raise ValueError(f"hx and hz need the same number of columns, but their shapes are {x.shape} and {z.shape}")
     stabilizers = sparse.csr_array(sparse.block_diag([x, z]))
     if pair := noncommuting_pair(stabilizers, modulus):
-        raise ValueError(
-            f"row {pair[0]} of hx and row {pair[1] - x.shape[0]} of hz do not commute modulo {modulus}"
-        )
+        raise ValueError(f"row {pair[0]} of hx and row {pair[1] - x.shape[0]} of hz do not commute modulo {modulus}")
     return ConcatenatedCode(stabilizers, inner=inner, modulus=modulus, name=name)
 
 

@@ -13,9 +13,7 @@ _SECTION = re.compile(
 
 def lists_paulis(text: str) -> bool:
     lines = content_lines(text)
-    return bool(lines) and 2 * sum(pauli_letters(line) is not None for _, line in lines[:50]) >= min(
-        len(lines), 50
-    )
+    return bool(lines) and 2 * sum(pauli_letters(line) is not None for _, line in lines[:50]) >= min(len(lines), 50)
 
 
 def _is_mistyped(line: str) -> bool:
@@ -29,16 +27,12 @@ def parse_paulis(path: PathLike, text: str) -> Sparse:
     for number, line in content_lines(text):
         if section := _SECTION.fullmatch(line):
             if section[1].lower() == "gauge":
-                raise FileFormatError(
-                    path, number, "this is a subsystem code, and its gauge checks do not commute"
-                )
+                raise FileFormatError(path, number, "this is a subsystem code, and its gauge checks do not commute")
             reading = section[1].lower().startswith(("stabili", "generator"))
         elif reading and (word := pauli_letters(line)) is not None:
             rows.append((number, word, has_fixed_length(line)))
         elif reading and (rows or _is_mistyped(line)):  # Anything else before the first row is a title.
-            raise FileFormatError(
-                path, number, f"expected a string of I, X, Y and Z, not {line.strip()[:60]!r}"
-            )
+            raise FileFormatError(path, number, f"expected a string of I, X, Y and Z, not {line.strip()[:60]!r}")
     if not rows:
         raise FileFormatError(path, None, "the file lists no stabilizers")
     longest = max(len(word) for _, word, _ in rows)

@@ -42,9 +42,7 @@ class _Tokens:
         )
         if (wrong := (values < least) | (values > most)).any():
             at = wrong.argmax()
-            raise FileFormatError(
-                self.path, int(lines[at]), f"{what} {values[at]} is not between {least} and {most}"
-            )
+            raise FileFormatError(self.path, int(lines[at]), f"{what} {values[at]} is not between {least} and {most}")
         return values, lines
 
     def drop_padding(self) -> None:
@@ -57,16 +55,10 @@ def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Parsed:
     while lines and parse_number(re.split(r"[\s,;]+", lines[0][1].strip())[0]) is None:
         lines.pop(0)
     if len(lines) < 2:
-        raise FileFormatError(
-            path, None, "an alist file starts with a line of sizes and a line of largest weights"
-        )
+        raise FileFormatError(path, None, "an alist file starts with a line of sizes and a line of largest weights")
     sizes = whole_numbers(path, *lines[0])
     if len(sizes) != 2:
-        cause = (
-            f"it is over GF({sizes[2]}), and such files are not read"
-            if len(sizes) == 3
-            else f"it has {len(sizes)}"
-        )
+        cause = f"it is over GF({sizes[2]}), and such files are not read" if len(sizes) == 3 else f"it has {len(sizes)}"
         raise FileFormatError(path, lines[0][0], f"expected two sizes, but {cause}")
     check_shape(path, lines[0][0], (sizes[0], sizes[1]))
     tokens = _Tokens(path, lines[1:])
@@ -74,17 +66,14 @@ def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Parsed:
     weights = [tokens.take(size, 0, other, "weight")[0] for size, other in (sizes, sizes[::-1])]
     tokens.drop_padding()
     (inner, inner_lines), (outer, outer_lines) = (
-        tokens.take(int(block.sum()), 1, other, "index")
-        for block, other in zip(weights, sizes[::-1], strict=True)
+        tokens.take(int(block.sum()), 1, other, "index") for block, other in zip(weights, sizes[::-1], strict=True)
     )
     owners = [np.repeat(np.arange(len(block)), block) for block in weights]
     cells = owners[0] * sizes[1] + inner - 1, (outer - 1) * sizes[1] + owners[1]
     for own, others, own_lines in ((*cells, inner_lines), (*cells[::-1], outer_lines)):
         _refuse_repeats(path, own, own_lines)
         if (lonely := ~np.isin(own, others)).any():
-            raise FileFormatError(
-                path, int(own_lines[lonely.argmax()]), "the lists by row and by column disagree"
-            )
+            raise FileFormatError(path, int(own_lines[lonely.argmax()]), "the lists by row and by column disagree")
     is_gf4 = len(tokens.values) > 0
     if is_gf4 and len(tokens.values) != 2 * len(inner):
         raise FileFormatError(path, int(tokens.lines[0]), "more numbers follow than the weights call for")
@@ -95,17 +84,12 @@ def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Parsed:
         if (values[orders[0]] != second[orders[1]]).any():
             values, second = second, values
         if (values[orders[0]] != second[orders[1]]).any():
-            raise FileFormatError(
-                path, int(tokens.lines[0]), "the GF(4) values by row and by column disagree"
-            )
+            raise FileFormatError(path, int(tokens.lines[0]), "the GF(4) values by row and by column disagree")
     matrix = sparse.csr_array((values, (owners[0], inner - 1)), shape=tuple(sizes))
     matrix = matrix if rows_first else sparse.csr_array(matrix.T)
     if not is_gf4:
         return Parsed(matrix)
-    halves = [
-        sparse.csr_array((matrix.data >> bit & 1, matrix.indices, matrix.indptr), matrix.shape)
-        for bit in (0, 1)
-    ]
+    halves = [sparse.csr_array((matrix.data >> bit & 1, matrix.indices, matrix.indptr), matrix.shape) for bit in (0, 1)]
     return Parsed(sparse.hstack(halves, format="csr"), symplectic=True)
 
 
@@ -136,27 +120,21 @@ def parse_matrix_market(path: PathLike, text: str) -> Parsed:
     pattern = r"%%MatrixMarket\s+matrix\s+(coordinate|array)\s+(integer|real|complex|pattern)\s+(general|symmetric)\b"
     banner = re.search(pattern, text, re.IGNORECASE)
     if banner is None:
-        raise FileFormatError(
-            path, 1, "expected '%%MatrixMarket matrix coordinate|array <type> general|symmetric'"
-        )
+        raise FileFormatError(path, 1, "expected '%%MatrixMarket matrix coordinate|array <type> general|symmetric'")
     layout, kind, symmetry = (word.lower() for word in banner.groups())
     modulus, banner_line = _declared_field(path, text), text.count("\n", 0, banner.start()) + 1
     lines = [(number, line) for number, line in content_lines(text) if number > banner_line]
     sizes = whole_numbers(path, *lines[0]) if lines else []
     indexed = layout == "coordinate"
     if len(sizes) != 2 + indexed:
-        raise FileFormatError(
-            path, lines[0][0] if lines else banner_line, f"expected a line of {2 + indexed} sizes"
-        )
+        raise FileFormatError(path, lines[0][0] if lines else banner_line, f"expected a line of {2 + indexed} sizes")
     shape = height, width = sizes[0], sizes[1]
     check_shape(path, lines[0][0], shape)
     if symmetry == "symmetric" and height != width:
         raise FileFormatError(path, lines[0][0], f"a symmetric matrix cannot have shape {shape}")
     count = sizes[2] if indexed else height * width if symmetry == "general" else height * (height + 1) // 2
     if count != len(lines) - 1:
-        raise FileFormatError(
-            path, lines[0][0], f"the sizes call for {count} entries, but {len(lines) - 1} follow"
-        )
+        raise FileFormatError(path, lines[0][0], f"the sizes call for {count} entries, but {len(lines) - 1} follow")
     fields = 2 * indexed + {"pattern": 0, "complex": 2}.get(kind, 1)
     entries = np.zeros((count, fields), np.int64)
     for entry, (number, line) in zip(entries, lines[1:], strict=True):
@@ -173,9 +151,7 @@ def parse_matrix_market(path: PathLike, text: str) -> Parsed:
     if indexed:
         rows, columns = entries[:, 0] - 1, entries[:, 1] - 1
     else:
-        columns, rows = (
-            np.divmod(np.arange(count), height) if symmetry == "general" else np.triu_indices(height)
-        )
+        columns, rows = np.divmod(np.arange(count), height) if symmetry == "general" else np.triu_indices(height)
     values = np.ones((count, 1), np.int64) if kind == "pattern" else entries[:, 2 * indexed :]
     source = np.arange(count)
     if symmetry == "symmetric":
@@ -187,7 +163,6 @@ def parse_matrix_market(path: PathLike, text: str) -> Parsed:
         )
     _refuse_repeats(path, rows * width + columns, np.array([number for number, _ in lines[1:]])[source])
     parts = [
-        sparse.csr_array((part % modulus if modulus else part, (rows, columns)), shape)
-        for part in values[source].T
+        sparse.csr_array((part % modulus if modulus else part, (rows, columns)), shape) for part in values[source].T
     ]
     return Parsed(sparse.hstack(parts, format="csr"), modulus, symplectic=kind == "complex")

@@ -34,9 +34,7 @@ def from_detector_error_model(dem: Any) -> ErrorModel:
     elif hasattr(dem, "detector_error_model"):
         dem = dem.detector_error_model(approximate_disjoint_errors=True)
     if not is_stim_model(dem):
-        raise TypeError(
-            f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(dem).__name__}"
-        )
+        raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(dem).__name__}")
     return error_model(dem, merge=True)
 
 
@@ -57,9 +55,7 @@ class _CompiledDecoder:
         if self._decoder is not None:
             step = max(1, _CELLS_PER_BATCH // errors)
             for start in range(0, len(packed), step):
-                syndromes = np.unpackbits(
-                    packed[start : start + step], axis=1, count=detectors, bitorder="little"
-                )
+                syndromes = np.unpackbits(packed[start : start + step], axis=1, count=detectors, bitorder="little")
                 estimates = self._decoder.decode_batch(syndromes)
                 for observable, row in enumerate(self._model.observables.tolil().rows):
                     flips[start : start + step, observable] = estimates[:, row].sum(axis=1) & 1
@@ -76,6 +72,4 @@ class _SinterDecoder:
 
 def sinter_decoders() -> dict[str, Any]:
     """Decoders for ``sinter.collect(custom_decoders=...)``: "qldlc", "qldlc-fast" and "qldlc-thorough"."""
-    return {"qldlc": _SinterDecoder("balanced")} | {
-        f"qldlc-{e}": _SinterDecoder(e) for e in ("fast", "thorough")
-    }
+    return {"qldlc": _SinterDecoder("balanced")} | {f"qldlc-{e}": _SinterDecoder(e) for e in ("fast", "thorough")}

@@ -61,9 +61,7 @@ def parse_table(path: PathLike, text: str) -> Table:
         corner, *names = rows.pop(0)[1]
         labelled = corner == ""  # pandas leaves the corner empty and labels each row.
         if labelled and (
-            not rows
-            or len(names) + 1 != len(rows[0][1])
-            or (set(names) <= {"0", "1"} and names != ["0", "1"])
+            not rows or len(names) + 1 != len(rows[0][1]) or (set(names) <= {"0", "1"} and names != ["0", "1"])
         ):
             raise FileFormatError(path, rows[0][0] - 1 if rows else None, "the first cell is empty")
     if not rows:
@@ -87,7 +85,5 @@ def _row(path: PathLike, number: int, cells: list[str], width: int, first_line: 
         found = f"{cells[column][:40]!r}, not a finite number" if cells[column] else "empty"
         raise FileFormatError(path, number, f"entry {column + 1} is {found}")
     if len(cells) != width:
-        raise FileFormatError(
-            path, number, f"this row has {len(cells)} entries, but line {first_line} has {width}"
-        )
+        raise FileFormatError(path, number, f"this row has {len(cells)} entries, but line {first_line} has {width}")
     return row

@@ -49,11 +49,7 @@ def decode_text(path: PathLike, data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.decode("latin-1")
     if "\0" in text or data.startswith(b"\x80"):
-        kind = (
-            "a spreadsheet or archive; save it as CSV"
-            if data.startswith(_SPREADSHEET_MAGIC)
-            else "not a text file"
-        )
+        kind = "a spreadsheet or archive; save it as CSV" if data.startswith(_SPREADSHEET_MAGIC) else "not a text file"
         raise FileFormatError(
             path,
             None,

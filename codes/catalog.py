@@ -30,7 +30,7 @@ class Distance:
 
 @dataclass(frozen=True)
 class Entry:
-    """``distance`` is in lattice units; ``qubit_distance`` and ``check_weights`` are the outer code's, if there is one."""
+    """``distance`` is in lattice units. ``check_weights`` are the outer code's, if there is one."""
 
     name: str
     family: str
@@ -44,24 +44,18 @@ class Entry:
     @property
     def logical_qubits(self) -> float:
         """log2 of the dimension."""
-        return (
-            self.dimension.bit_length() - 1 if self.dimension.bit_count() == 1 else math.log2(self.dimension)
-        )
+        return self.dimension.bit_length() - 1 if self.dimension.bit_count() == 1 else math.log2(self.dimension)
 
 
 @functools.cache
 def _files() -> dict[str, Any]:
-    found = (
-        file for file in (resources.files(__package__) / "data").iterdir() if file.name.endswith(".json")
-    )
+    found = (file for file in (resources.files(__package__) / "data").iterdir() if file.name.endswith(".json"))
     return {file.name.removesuffix(".json"): file for file in found}
 
 
 def _by_parameter(family: str, size: int, columns: int | None) -> dict[str, Any]:
     if size < (1 if family == "rep" else 2) or (columns is not None and (family != "surface" or columns < 2)):
-        raise ValueError(
-            "the sizes are rep-<n> from 1, and toric-<d>, surface-<d> and surface-<rows>x<columns> from 2"
-        )
+        raise ValueError("the sizes are rep-<n> from 1, and toric-<d>, surface-<d> and surface-<rows>x<columns> from 2")
     columns = columns or size
     recipe, n_modes, dimension, distance, weights, origin = {
         "rep": (

@@ -82,9 +82,7 @@ def toric(size: int, *, inner: Any = "square", modulus: int = 2) -> Concatenated
     """Kitaev's code on a ``size`` by ``size`` torus, for qubits or qudits."""
     size = _validate.integer("size", size, 2, MAX_MODES)
     modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
-    code = hypergraph_product(
-        reduce_mod(_identity(size) - _shift(size, 1), modulus), inner=inner, modulus=modulus
-    )
+    code = hypergraph_product(reduce_mod(_identity(size) - _shift(size, 1), modulus), inner=inner, modulus=modulus)
     code.name = f"toric-{size}" if modulus == 2 else f"toric-{size}-mod-{modulus}"
     return _with_distance(code, size)
 
@@ -103,15 +101,12 @@ def bivariate_bicycle(
     if not (len(a) and len(b)) or any(np.shape(term) != (2,) for term in (*a, *b)):
         raise ValueError("a and b must each list at least one term, with one exponent for each variable")
     left, right = (
-        reduce_mod(sum(_kron(_shift(x_order, i), _shift(y_order, j)) for i, j in terms), 2)
-        for terms in (a, b)
+        reduce_mod(sum(_kron(_shift(x_order, i), _shift(y_order, j)) for i, j in terms), 2) for terms in (a, b)
     )
     return from_css(sparse.hstack([left, right]), sparse.hstack([right.T, left.T]), inner)
 
 
-def generalized_bicycle(
-    size: int, a: Sequence[int], b: Sequence[int], *, inner: Any = "square"
-) -> ConcatenatedCode:
+def generalized_bicycle(size: int, a: Sequence[int], b: Sequence[int], *, inner: Any = "square") -> ConcatenatedCode:
     """The same with circulants of one ``size``, given by their exponents."""
     size = _validate.integer("size", size, 1)
     return bivariate_bicycle(size, 1, [(i, 0) for i in a], [(i, 0) for i in b], inner=inner)

@@ -1,7 +1,6 @@
 """Input checks. Kernels check no bounds, so everything passes through here first."""
 
 import difflib
-import math
 import numbers
 from collections.abc import Iterable
 from typing import Any
@@ -21,11 +20,11 @@ def integer(name: str, value: Any, least: int = 0, most: int = 2**63 - 1) -> int
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if not (isinstance(value, numbers.Integral) or float(value).is_integer()):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
-    whole = math.floor(value)
+    whole = int(value)  # type: ignore[call-overload]
     if not least <= whole <= most:
         bound = f"at least {least:,}" if whole < least else f"at most {most:,}"
         raise ValueError(f"{name} must be {bound}, not {whole:,}")
-    return whole
+    return int(whole)
 
 
 def number(name: str, value: Any, least: float, most: float = 1e300) -> float:

@@ -35,9 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, flag in _FILTERS.items():
         filters.add_argument(flag, dest=name, type=_range, metavar="RANGE")
     parser.add_argument("--json", action="store_true", help="print JSON")
-    parser.add_argument(
-        "--export", metavar="FOLDER", help="write the named code's matrices and its JSON file here"
-    )
+    parser.add_argument("--export", metavar="FOLDER", help="write the named code's matrices and its JSON file here")
     parser.add_argument(
         "--format",
         choices=("txt", "csv", "npy", "npz", "mtx"),
@@ -97,7 +95,5 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         rows = [_cells(entry) for entry in catalog.find(**filters)]
         print(
-            align([list(rows[0]), *(list(row.values()) for row in rows)])
-            if rows
-            else "No code passes these filters."
+            align([list(rows[0]), *(list(row.values()) for row in rows)]) if rows else "No code passes these filters."
         )

@@ -39,14 +39,12 @@ def check_output(path: str, inputs: Iterable[str | None] = ()) -> None:
     """Refuse, before any long work, a file that cannot be written or that is also an input."""
     target = Path(path).resolve()
     if any(other is not None and Path(other).resolve() == target for other in inputs):
-        raise ValueError(
-            f"{path} is also used for something else in this command; choose another output file"
-        )
+        raise ValueError(f"{path} is also used for something else in this command; choose another output file")
     existing = next(place for place in (target, *target.parents) if place.exists())
-    if existing.is_dir() == (existing == target) or not os.access(existing, os.W_OK):
-        raise ValueError(
-            f"cannot write {path}: {existing} is {'a folder' if existing == target and existing.is_dir() else 'not a writable folder or file'}"
-        )
+    if target.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if not os.access(existing, os.W_OK) or not (existing == target or existing.is_dir()):
+        raise ValueError(f"cannot write {path}: {existing} is not writable, or not a folder")
 
 
 def print_report(results: Sequence[Any], *, threshold: bool) -> None:
@@ -55,11 +53,10 @@ def print_report(results: Sequence[Any], *, threshold: bool) -> None:
     print(experiments.format_table(results))
     for decoder, sector in dict.fromkeys((result.decoder, result.sector) for result in results if threshold):
         try:
-            fit = experiments.fit_threshold(
-                [r for r in results if (r.decoder, r.sector) == (decoder, sector)]
-            )
+            fit = experiments.fit_threshold([r for r in results if (r.decoder, r.sector) == (decoder, sector)])
             low, high = fit.interval
-            finding = f"sigma = {fit.sigma:.4f} (95% interval {low:.4f} to {high:.4f}; reduced chi-square {fit.reduced_chi2:.1f})"
+            quality = f"95% interval {low:.4f} to {high:.4f}; reduced chi-square {fit.reduced_chi2:.1f}"
+            finding = f"sigma = {fit.sigma:.4f} ({quality})"
         except ValueError as reason:
             finding = f"none, since {reason}"
         print(f"threshold of {decoder}, sector {sector}: {finding}")

@@ -44,9 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     code.add_argument("--hx", metavar="FILE", help="X checks of your own CSS code")
     code.add_argument("--hz", metavar="FILE", help="its Z checks; alone, a classical code")
-    code.add_argument(
-        "--inner", choices=("square", "hexagonal"), help="inner code for files (default: square)"
-    )
+    code.add_argument("--inner", choices=("square", "hexagonal"), help="inner code for files (default: square)")
     code.add_argument(
         "--modulus", type=whole_number, help="qudit dimension for files (default: as the file says, or 2)"
     )
@@ -78,15 +76,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sector", choices=("q", "p", "both"), default="both", help="the quadrature to score (default: both)"
     )
-    parser.add_argument(
-        "--shots", type=whole_number, default=10_000, help="most shots for a point (default: 10000)"
-    )
-    parser.add_argument(
-        "--max-errors", type=whole_number, help="stop a point once every decoder has failed this often"
-    )
-    parser.add_argument(
-        "--seed", type=whole_number, default=0, help="runs with different seeds add up (default: 0)"
-    )
+    parser.add_argument("--shots", type=whole_number, default=10_000, help="most shots for a point (default: 10000)")
+    parser.add_argument("--max-errors", type=whole_number, help="stop a point once every decoder has failed this often")
+    parser.add_argument("--seed", type=whole_number, default=0, help="runs with different seeds add up (default: 0)")
     parser.add_argument("--workers", type=whole_number, default=1, help="local processes (default: 1)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
     parser.add_argument("--out", metavar="CSV", help="append results here, and resume from them")
@@ -113,9 +105,7 @@ def _codes(arguments: argparse.Namespace) -> list[Any]:
     if arguments.hz:
         matrices = [adapters.read_matrix(path, **reading) for path in (arguments.hx, arguments.hz) if path]
         build: Any = adapters.from_css if arguments.hx else adapters.from_parity_check
-        found.append(
-            build(*matrices, arguments.inner or "square", name=Path(arguments.hz).stem.removesuffix("_hz"))
-        )
+        found.append(build(*matrices, arguments.inner or "square", name=Path(arguments.hz).stem.removesuffix("_hz")))
     if arguments.capacity_db and found:
         raise ValueError("--capacity-db is for --classical codes; GKP codes take --sigma or --squeezing-db")
     found += [gkp.classical_ldlc(size, degree) for size, degree in arguments.classical]
@@ -129,18 +119,13 @@ def _noise(arguments: argparse.Namespace) -> list[Any]:
 
     def sigmas(**conversions: Any) -> list[float]:
         return [
-            convert(x)
-            for name, convert in conversions.items()
-            for part in getattr(arguments, name) or ()
-            for x in part
+            convert(x) for name, convert in conversions.items() for part in getattr(arguments, name) or () for x in part
         ]
 
     q = sigmas(sigma=float, squeezing_db=gkp.sigma_from_squeezing, capacity_db=gkp.sigma_from_capacity_gap)
     p = sigmas(sigma_p=float, squeezing_db_p=gkp.sigma_from_squeezing)
     if len(p) > 1 and len(q) not in (1, len(p)):
-        raise ValueError(
-            f"give one noise level for p, or one for each of the {len(q)} levels for q; got {len(p)}"
-        )
+        raise ValueError(f"give one noise level for p, or one for each of the {len(q)} levels for q; got {len(p)}")
     return [(q[i % len(q)], p[i % len(p)]) for i in range(max(len(q), len(p)))] if p else q
 
 

@@ -27,9 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--decoder", default="analog-bp", metavar="METHOD[:OPTION=VALUE,...]", help="default: analog-bp"
     )
     parser.add_argument("--threads", type=whole_number, default=1, help="default: 1")
-    parser.add_argument(
-        "--out", metavar="FILE", help=".txt, .csv, .npy, .npz or .mtx (default: standard output)"
-    )
+    parser.add_argument("--out", metavar="FILE", help=".txt, .csv, .npy, .npz or .mtx (default: standard output)")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -52,12 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
         matrix = adapters.read_matrix(arguments.matrix, modulus=2, alist_order=arguments.alist_order)
     else:
         code = codes.get(arguments.code)
-        if not (
-            isinstance(code, ConcatenatedCode) and code.modulus == 2 and np.array_equal(code.inner, SQUARE)
-        ):
-            raise ValueError(
-                f"{arguments.code} is not a code on square qubits; decode it in Python, with make_decoder"
-            )
+        if not (isinstance(code, ConcatenatedCode) and code.modulus == 2 and np.array_equal(code.inner, SQUARE)):
+            raise ValueError(f"{arguments.code} is not a code on square qubits; decode it in Python, with make_decoder")
         matrix = code.hx if arguments.sector == "p" else code.hz
     _, method, options = parse_decoder(arguments.decoder)
     options = {"threads": arguments.threads, "error_rate": arguments.error_rate} | options

@@ -1,6 +1,8 @@
 """Draw saved results, and print their table."""
 
 import argparse
+from collections.abc import Callable
+from typing import Any
 
 from qldlc_plugin.cli.common import add_report_arguments, check_output, print_report
 
@@ -9,9 +11,7 @@ EXAMPLE = "qldlc plot runs.csv --kind sigma --out runs.pdf"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="CSV", help="results of 'qldlc compare'")
-    parser.add_argument(
-        "--out", metavar="IMAGE", help=".png, .pdf or .svg; without it only the table is printed"
-    )
+    parser.add_argument("--out", metavar="IMAGE", help=".png, .pdf or .svg; without it only the table is printed")
     parser.add_argument(
         "--kind",
         choices=("sigma", "distance", "time"),
@@ -40,15 +40,15 @@ def run(arguments: argparse.Namespace) -> None:
     results = experiments.read_results(
         arguments.files, baseline=arguments.baseline and parse_decoder(arguments.baseline)[0]
     )
-    filters = {
+    filters: dict[str, tuple[Any, Callable[[Any], str]]] = {
         "code": (arguments.code, str),
         "decoder": (arguments.decoder, lambda spec: parse_decoder(spec)[0]),
         "sigma": (arguments.sigma, "{:.6g}".format),
     }
     for name, (wanted, label) in filters.items():
         if wanted:
-            present = [label(getattr(result, name)) for result in results]  # type: ignore[operator]
-            labels = set(map(label, wanted))  # type: ignore[call-overload]
+            present = [label(getattr(result, name)) for result in results]
+            labels = set(map(label, wanted))
             if missing := labels - set(present):
                 raise ValueError(
                     f"no result has the {name} {missing.pop()}; there are {', '.join(sorted(set(present)))}"
@@ -57,7 +57,5 @@ def run(arguments: argparse.Namespace) -> None:
     if not results:
         raise ValueError(f"{arguments.files[0]} holds no results yet")
     if arguments.out:
-        experiments.plot(
-            results, arguments.out, kind=arguments.kind, panels=arguments.panels, title=arguments.title
-        )
+        experiments.plot(results, arguments.out, kind=arguments.kind, panels=arguments.panels, title=arguments.title)
     print_report(results, threshold=arguments.threshold)

@@ -41,9 +41,7 @@ class PointEngine(Protocol):
         """Fill ``points``. ``sigma`` gives each variable's noise, in one row or one a shot."""
 
 
-def solve_signed(
-    engine: BitEngine, matrix: Sparse, syndromes: Array, weights: Array, errors: Array
-) -> Outcome:
+def solve_signed(engine: BitEngine, matrix: Sparse, syndromes: Array, weights: Array, errors: Array) -> Outcome:
     """Allow negative weights, by decoding the difference from the likeliest error."""
     likely = (weights < 0).view(np.uint8)
     outcome = engine.solve(shifted_syndromes(matrix, syndromes, likely), np.abs(weights), errors)
@@ -80,7 +78,7 @@ class Decoder:
 
     def __init__(self, threads: int, width: int, dtype: type) -> None:
         self.threads = threads
-        self._last = np.zeros(width, dtype)
+        self._last: Array = np.zeros(width, dtype)
         self._outcome = Outcome(np.zeros(0, np.bool_), np.zeros(0, np.int32), {})
 
     def __getstate__(self) -> dict[str, Any]:

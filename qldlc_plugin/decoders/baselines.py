@@ -9,7 +9,7 @@ from scipy import sparse
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.base import Outcome, ScratchPool
-from qldlc_plugin.decoders.ldpc_options import osd_settings, update_rule_value
+from qldlc_plugin.decoders.ldpc_options import long_form, osd_settings, update_rule_value
 from qldlc_plugin.decoders.priors import probabilities_from_weights
 from qldlc_plugin.lattice import modular
 
@@ -23,14 +23,14 @@ class BpOsdOptions:
     ms_scaling_factor: float = 0.625
     schedule: str = "parallel"
     osd_method: str = "osd_cs"
-    osd_order: int | None = None  # 7, or 0 with "osd0"
+    osd_order: int | None = None  # By default 20 with "osd_cs", and 7 with "osd_e".
 
     def __post_init__(self) -> None:
         self.max_iter = _validate.integer("max_iter", self.max_iter, 0, 2**31 - 1)
         for option in ("bp_method", "ms_scaling_factor", "schedule"):
             setattr(self, option, update_rule_value(option, getattr(self, option), 0))
         if self.osd_order is None and osd_settings(self.osd_method, 0)[0] != "OSD_0":
-            self.osd_order = 7
+            self.osd_order = 20 if long_form("osd_method", self.osd_method) == "OSD_CS" else 7
         self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
 
 
@@ -97,7 +97,7 @@ class Matching:
             if graph is None or len(weights) > 1:
                 graph = pymatching.Matching.from_check_matrix(
                     self._matrix,
-                    weights=weights[min(shot, len(weights) - 1)].astype(np.float64),
+                    weights=weights[min(int(shot), len(weights) - 1)].astype(np.float64),
                     faults_matrix=self._faults,
                     use_virtual_boundary_node=True,
                 )

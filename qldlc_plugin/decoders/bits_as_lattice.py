@@ -37,8 +37,6 @@ class BitsAsLattice:
             stiffness = stiffness.max(axis=1, keepdims=True)
         shifts, known = (1 - weights / stiffness) / 2, self._solver.solve(syndromes)
         received, points = np.ascontiguousarray((known + shifts) / np.sqrt(2)), np.empty(errors.shape)
-        outcome = self._engine.solve(
-            received, QUBIT_SHIFT / PHYSICAL_PER_LATTICE / np.sqrt(2 * stiffness), points
-        )
+        outcome = self._engine.solve(received, QUBIT_SHIFT / PHYSICAL_PER_LATTICE / np.sqrt(2 * stiffness), points)
         errors[:] = np.rint(known - np.sqrt(2) * points) % 2
         return Outcome(outcome.converged, outcome.iterations)

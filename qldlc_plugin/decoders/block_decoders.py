@@ -22,7 +22,7 @@ class LatticeBlockDecoder:
     def __init__(self, code: GkpCode, block: Block, sigma: Array, method: Method, options: Any) -> None:
         self._code, self._columns = code, block.columns
         self._sigma = sigma[block.columns] / PHYSICAL_PER_LATTICE
-        if np.shape(getattr(options, "gamma", None)) == sigma.shape:
+        if np.shape(getattr(options, "gamma", 0)) == sigma.shape:
             options = dataclasses.replace(options, gamma=options.gamma[block.columns])
         self.engine: PointEngine = method.engine(block, self._sigma, options)
 
@@ -42,17 +42,13 @@ class LatticeBlockDecoder:
 class QuadratureDecoder:
     """One quadrature of a CSS code on square or rectangular qubits: a binary problem with analog priors."""
 
-    def __init__(
-        self, code: ConcatenatedCode, block: ModularBlock, sigma: Array, method: Method, options: Any
-    ) -> None:
+    def __init__(self, code: ConcatenatedCode, block: ModularBlock, sigma: Array, method: Method, options: Any) -> None:
         stretch = float(code.inner[1, 1] if block.sector == "p" else code.inner[0, 0])
         sigma = sigma[block.columns] / abs(stretch)
         self._shift, self._first = QUBIT_SHIFT * stretch, block.columns.start
         self._reader = code._reader(block.columns)
         self._analog = priors.AnalogWeights(sigma) if method.analog else None
-        self._fixed = (
-            None if method.analog else priors.weights_from_probabilities(priors.flip_probability(sigma)[None])
-        )
+        self._fixed = None if method.analog else priors.weights_from_probabilities(priors.flip_probability(sigma)[None])
         self.engine: BitEngine = method.engine(abs(block.parity), options)
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
@@ -73,6 +69,4 @@ def _shortest_shifts(fractions: Array, flips: Array, shift: float, first: int, e
     for shot in range(len(fractions)):
         out = estimates[shot, first:]
         for mode in range(fractions.shape[1]):
-            out[mode] = shift * (
-                fractions[shot, mode] - np.copysign(flips[shot, mode], fractions[shot, mode])
-            )
+            out[mode] = shift * (fractions[shot, mode] - np.copysign(flips[shot, mode], fractions[shot, mode]))

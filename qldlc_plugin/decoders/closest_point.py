@@ -38,9 +38,7 @@ class ClosestPointOptions:
         self.budget = _validate.integer("budget", self.budget, 1, 2**60)
         self.margin = _validate.number("margin", self.margin, 0, 100)
         self.bases = None if self.bases is None else _validate.integer("bases", self.bases, 1, 256)
-        self.block_size = (
-            None if self.block_size is None else _validate.integer("block_size", self.block_size, 2, 44)
-        )
+        self.block_size = None if self.block_size is None else _validate.integer("block_size", self.block_size, 2, 44)
 
 
 class _Pruning(NamedTuple):
@@ -151,9 +149,7 @@ class ClosestPoint:
         credits = np.ascontiguousarray(np.cumsum(gains[:, ::-1], axis=1)[:, ::-1])
         typical = 0.5 * np.arange(size, 0, -1) - credits
         # The metric assumes a random lattice. One with far shorter vectors has close rivals to every point.
-        gaussian_heuristic2 = (
-            math.exp((np.log(squares[0]).sum() + 2 * math.lgamma(size / 2 + 1)) / size) / math.pi
-        )
+        gaussian_heuristic2 = math.exp((np.log(squares[0]).sum() + 2 * math.lgamma(size / 2 + 1)) / size) / math.pi
         structured = (self._frames.basis**2).sum(axis=2).min() < 0.7 * gaussian_heuristic2
         # A closer point has a share k / n of its distance on the last k levels, give or take 0.7 / sqrt(n).
         slack = 0.7 * math.sqrt(1 + self._options.margin) / math.sqrt(size)

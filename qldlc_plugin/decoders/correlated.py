@@ -71,9 +71,7 @@ def _three_bit_matrix(parity: Sparse) -> Sparse:
     n = parity.shape[1] // 2
     both = parity[:, :n].multiply(parity[:, n:])
     ties = sparse.hstack([sparse.eye_array(n, dtype=np.int64)] * 3)
-    matrix = sparse.vstack(
-        [ties, sparse.hstack([parity[:, :n] - both, parity[:, n:] - both, both])], format="csr"
-    )
+    matrix = sparse.vstack([ties, sparse.hstack([parity[:, :n] - both, parity[:, n:] - both, both])], format="csr")
     matrix.eliminate_zeros()
     return matrix
 
@@ -86,9 +84,7 @@ def _marginal_weights(costs: Array) -> Array:
 class CorrelatedDecoder:
     """Both quadratures at once. The baselines get the marginals of x and z, as is usual for them."""
 
-    def __init__(
-        self, code: ConcatenatedCode, block: ModularBlock, sigma: Array, method: Method, options: Any
-    ) -> None:
+    def __init__(self, code: ConcatenatedCode, block: ModularBlock, sigma: Array, method: Method, options: Any) -> None:
         self._n, self._joint, self._inverse_sigma = code.n_modes, method.correlated, 1 / sigma
         self._reader = code._reader(block.columns)
         frame, typical = QUBIT_SHIFT * code.inner, sigma.reshape(2, -1).mean(axis=1)
@@ -108,9 +104,7 @@ class CorrelatedDecoder:
         errors = np.random.default_rng(0).normal(0, sigma, (max(1, 100_000 // self._n), len(sigma)))
         inner = np.einsum("sim,ij->sjm", errors.reshape(len(errors), 2, -1), np.linalg.inv(self._planes[2]))
         weights = _marginal_weights(self._class_costs(inner.reshape(errors.shape).copy())[0])
-        flips = (
-            priors.probabilities_from_weights(np.abs(weights)).reshape(len(errors), 2, -1).mean(axis=(0, 2))
-        )
+        flips = priors.probabilities_from_weights(np.abs(weights)).reshape(len(errors), 2, -1).mean(axis=(0, 2))
         return priors.weights_from_probabilities(np.repeat(flips, self._n))
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
@@ -126,9 +120,7 @@ class CorrelatedDecoder:
             weights = np.copysign(self._fixed, weights)
         weights /= np.maximum(1, np.abs(weights).max(axis=1, keepdims=True) / priors.CERTAIN)
         bits = np.empty(weights.shape, np.uint8)
-        outcome = solve_signed(
-            self.engine, self._matrix, outer.astype(np.uint8), weights.astype(np.float32), bits
-        )
+        outcome = solve_signed(self.engine, self._matrix, outer.astype(np.uint8), weights.astype(np.float32), bits)
         kinds = bits[:, : self._n] + 2 * bits[:, self._n : 2 * self._n]
         chosen = np.take_along_axis(shifts, kinds[:, :, None, None], axis=2)[:, :, 0]
         estimates[:, : self._n], estimates[:, self._n :] = chosen[:, :, 0], chosen[:, :, 1]

@@ -26,27 +26,19 @@ def is_stim_model(value: Any) -> bool:
 def _incidence(columns: list[frozenset[int]], height: int) -> Sparse:
     rows = np.array([row for column in columns for row in sorted(column)], np.int64)
     starts = np.cumsum([0, *map(len, columns)])
-    return sparse.csc_array(
-        (np.ones(len(rows), np.uint8), rows, starts), shape=(height, len(columns))
-    ).tocsr()
+    return sparse.csc_array((np.ones(len(rows), np.uint8), rows, starts), shape=(height, len(columns))).tocsr()
 
 
 def _unrolled_length(model: Any) -> int:
     return sum(
-        step.repeat_count * (1 + _unrolled_length(step.body_copy())) if step.type == "repeat" else 1
-        for step in model
+        step.repeat_count * (1 + _unrolled_length(step.body_copy())) if step.type == "repeat" else 1 for step in model
     )
 
 
 def error_model(model: Any, *, merge: bool) -> ErrorModel:
     """With ``merge``, errors that flip the same detectors and the same observables become one."""
-    if (
-        max(_unrolled_length(model) // 4, model.num_errors, model.num_detectors, model.num_observables)
-        > MAX_ERRORS
-    ):
-        raise ValueError(
-            f"the model has more than {MAX_ERRORS:,} errors, detectors or observables once unrolled"
-        )
+    if max(_unrolled_length(model) // 4, model.num_errors, model.num_detectors, model.num_observables) > MAX_ERRORS:
+        raise ValueError(f"the model has more than {MAX_ERRORS:,} errors, detectors or observables once unrolled")
     priors: dict[tuple[frozenset[int], frozenset[int], int], float] = {}
     for instruction in model.flattened():
         if instruction.type != "error":

@@ -25,9 +25,7 @@ class LatticeDecoder(Decoder):
     _input_width: int
     _chunk: int
 
-    def __init__(
-        self, method: str, options: dict[str, Any], width: int, sigma: ArrayLike, threads: int
-    ) -> None:
+    def __init__(self, method: str, options: dict[str, Any], width: int, sigma: ArrayLike, threads: int) -> None:
         super().__init__(threads, width, np.float64)
         self.method, self._options = method, make_options(method, options)
         self.sigma = sigma
@@ -58,9 +56,7 @@ class LatticeDecoder(Decoder):
     def decode(self, syndrome: ArrayLike) -> Array:
         """The estimated error for one syndrome; for a classical lattice, the point for one received word."""
         array = _validate.numeric(self._input_name, syndrome)
-        return np.asarray(
-            self.decode_batch(_validate.one_shot(self._input_name, array, self._input_width))[0]
-        )
+        return np.asarray(self.decode_batch(_validate.one_shot(self._input_name, array, self._input_width))[0])
 
     def decode_batch(self, syndromes: ArrayLike) -> Array:
         """As :meth:`decode`, with one shot a row."""
@@ -108,9 +104,7 @@ class CodeDecoder(LatticeDecoder):
         self._blocks = code._sector_blocks(sector)
         if method == "auto":
             method, options = choose(self._blocks, options)
-        if METHODS[method].on_bits and not all(
-            isinstance(b, ModularBlock) and b.modulus == 2 for b in self._blocks
-        ):
+        if METHODS[method].on_bits and not all(isinstance(b, ModularBlock) and b.modulus == 2 for b in self._blocks):
             raise ValueError(f"{method} needs a code concatenated from qubits; 'auto' decodes any code")
         super().__init__(method, options, 2 * code.n_modes, sigma, threads)
 
@@ -125,7 +119,8 @@ class CodeDecoder(LatticeDecoder):
     def _solve(self, inputs: Array, answers: Array) -> Outcome:
         if self.sector != "both":
             answers[:] = 0
-        first, *others = (part.decode(inputs, answers) for part in self._parts)
+        outcomes: list[Outcome] = [part.decode(inputs, answers) for part in self._parts]
+        first, *others = outcomes
         if not others:
             return first
         second = others[0]
@@ -135,9 +130,7 @@ class CodeDecoder(LatticeDecoder):
             else np.concatenate([value, second.details[key]], axis=-1)
             for key, value in first.details.items()
         }
-        return Outcome(
-            first.converged & second.converged, np.maximum(first.iterations, second.iterations), details
-        )
+        return Outcome(first.converged & second.converged, np.maximum(first.iterations, second.iterations), details)
 
 
 class WordDecoder(LatticeDecoder):
@@ -145,9 +138,7 @@ class WordDecoder(LatticeDecoder):
 
     _input_name = "received"
 
-    def __init__(
-        self, method: str, checks: Matrix, sigma: ArrayLike, threads: int, options: dict[str, Any]
-    ) -> None:
+    def __init__(self, method: str, checks: Matrix, sigma: ArrayLike, threads: int, options: dict[str, Any]) -> None:
         graph = _validate.real_matrix("checks", checks)
         self._block, self._input_width = Block("both", graph, square_checks(graph)), graph.shape[1]
         method = "mp-lsd" if method == "auto" else method
@@ -195,6 +186,4 @@ def make_decoder(
         raise TypeError(f"code must be a code or a matrix, not a name; use codes.get({code!r})")
     if sector != "both":
         raise ValueError("a classical lattice has no sectors")
-    return WordDecoder(
-        method, code.checks if isinstance(code, ClassicalLdlc) else code, sigma, threads, options
-    )
+    return WordDecoder(method, code.checks if isinstance(code, ClassicalLdlc) else code, sigma, threads, options)

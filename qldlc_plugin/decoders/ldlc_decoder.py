@@ -91,15 +91,13 @@ class LdlcDecoder(Decoder):
         if is_stim_model(matrix):
             matrix, model_priors, _ = error_model(matrix, merge=False)
         self._matrix = _validate.modular_matrix("the check matrix", matrix)
-        super().__init__(
-            next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8
-        )
+        super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
         self.input_vector_type = input_vector_type
         self.sigma = sigma
         named = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
         given = [self._probabilities(name, prior) for name, prior in named.items() if _is_given(prior)]
         if given or model_priors is not None:
-            self.error_channel = given[0] if given else model_priors
+            self.update_channel_probs(given[0] if given else model_priors)
         elif self._sigma is None:
             self.error_rate = _DEFAULT_ERROR_RATE
         self._method = _validate.choice("method", method, ["auto", *METHODS])
@@ -164,7 +162,7 @@ class LdlcDecoder(Decoder):
             )
         return np.full(self.bit_count, values)
 
-    def update_channel_probs(self, channel: ArrayLike) -> None:
+    def update_channel_probs(self, channel: Any) -> None:
         """Replace each bit's flip probability."""
         self._channel = self._probabilities("the error channel", channel)
         self._weights = priors.weights_from_probabilities(self._channel[None])
@@ -211,9 +209,7 @@ class LdlcDecoder(Decoder):
         inputs = _validate.numeric("syndromes", syndromes)
         _validate.many_shots("syndromes", inputs, self._input_width(inputs))
         if analog is not None:
-            analog = _validate.many_shots(
-                "analog", _validate.numeric("analog", analog), self.bit_count, len(inputs)
-            )
+            analog = _validate.many_shots("analog", _validate.numeric("analog", analog), self.bit_count, len(inputs))
         if error_channel is not None:
             error_channel = _validate.reals("error_channel", error_channel, 0, 1)
             if error_channel.shape != (self.bit_count,):
@@ -222,9 +218,7 @@ class LdlcDecoder(Decoder):
 
     def _input_width(self, inputs: Array) -> int:
         checks, bits = self._matrix.shape
-        is_word = self._input_type == "received_vector" or (
-            self._input_type == "auto" and inputs.shape[-1:] == (bits,)
-        )
+        is_word = self._input_type == "received_vector" or (self._input_type == "auto" and inputs.shape[-1:] == (bits,))
         return bits if is_word else checks  # type: ignore[no-any-return]
 
     def _analog_weights(self, readings: Array, rows: slice) -> Array:
@@ -253,9 +247,7 @@ class LdlcDecoder(Decoder):
                 from_readings = self._analog_weights(analog, rows)
                 weights, signed = (from_readings, False) if read_analog else (weights, signed)
             elif channel is not None:
-                weights = priors.weights_from_probabilities(
-                    channel[rows] if channel.ndim == 2 else channel[None]
-                )
+                weights = priors.weights_from_probabilities(channel[rows] if channel.ndim == 2 else channel[None])
                 signed = bool(weights.min() < 0)
             if rows.stop >= len(syndromes):
                 last_weights = weights

@@ -59,13 +59,9 @@ def osd_settings(method: Any, order: Any) -> tuple[str, int]:
     if method == "OSD_0" and order:
         raise ValueError(f"osd_order must be 0 with osd_method 'osd0', not {order}; use 'osd_cs' or 'osd_e'")
     if method == "OSD_E" and order > MAX_EXHAUSTIVE_ORDER:
-        raise ValueError(
-            f"osd_order may be at most {MAX_EXHAUSTIVE_ORDER} with 'osd_e', not {order}; use 'osd_cs'"
-        )
+        raise ValueError(f"osd_order may be at most {MAX_EXHAUSTIVE_ORDER} with 'osd_e', not {order}; use 'osd_cs'")
     if method == "OSD_E" and order > 15:
-        warnings.warn(
-            f"'osd_e' tries 2^{order} candidates in each search; 'osd_cs' is far faster", stacklevel=2
-        )
+        warnings.warn(f"'osd_e' tries 2^{order} candidates in each search; 'osd_cs' is far faster", stacklevel=2)
     return method, order
 
 

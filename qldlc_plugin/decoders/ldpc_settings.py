@@ -21,12 +21,8 @@ class LdpcSettings:
         self.values = dict(UPDATE_RULE)
         self.values |= {n: update_rule_value(n, v, n_bits) for n, v in self.given.items() if n in UPDATE_RULE}
         self.values["max_iter"] = _validate.integer("max_iter", self.given.get("max_iter", 0)) or n_bits
-        passed = {
-            n: self.values.get(n, v) if n in (*UPDATE_RULE, "max_iter") else v for n, v in self.given.items()
-        }
-        self.options = make_options(
-            method, {n: v for n, v in passed.items() if n in own or n not in LDPC_OPTIONS}
-        )
+        passed = {n: self.values.get(n, v) if n in (*UPDATE_RULE, "max_iter") else v for n, v in self.given.items()}
+        self.options = make_options(method, {n: v for n, v in passed.items() if n in own or n not in LDPC_OPTIONS})
         if "osd_method" not in own:
             search = osd_settings(self.given.get("osd_method"), self.given.get("osd_order"))
             self.values["osd_method"], self.values["osd_order"] = search
@@ -41,6 +37,4 @@ class LdpcSettings:
         ]
         if unused:
             instead = "runs serial product-sum and its own reruns" if runs else "has no use for them"
-            warnings.warn(
-                f"{', '.join(unused)}: accepted but not applied, since {method} {instead}", stacklevel=3
-            )
+            warnings.warn(f"{', '.join(unused)}: accepted but not applied, since {method} {instead}", stacklevel=3)

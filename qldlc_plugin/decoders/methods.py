@@ -74,12 +74,8 @@ def choose(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, A
         if split and effort != "fast" and not exhaustive and all(map(is_graphlike, parities)):
             return "matching", options
         return "analog-bp", {"effort": effort, "seed": seed} | options
-    if size <= (
-        _LARGEST_ENUMERATED_QUDIT_BLOCK if isinstance(blocks[0], ModularBlock) else MAX_ENUMERATION_SIZE
-    ):
-        margin, budget = {"fast": (4.0, 10**7), "balanced": (7.0, 3 * 10**8), "thorough": (10.0, 3 * 10**9)}[
-            effort
-        ]
+    if size <= (_LARGEST_ENUMERATED_QUDIT_BLOCK if isinstance(blocks[0], ModularBlock) else MAX_ENUMERATION_SIZE):
+        margin, budget = {"fast": (4.0, 10**7), "balanced": (7.0, 3 * 10**8), "thorough": (10.0, 3 * 10**9)}[effort]
         mode = "exact" if size <= ALWAYS_EXACT_SIZE else "noise-aware"
         return "closest-point", {"mode": mode, "margin": margin, "budget": budget} | options
     return "mp-lsd", {"local_search": {"fast": 8, "balanced": 16, "thorough": 32}[effort]} | options

@@ -47,9 +47,7 @@ class AnalogWeights:
         squares = (np.linspace(0, 0.5, _STEPS + 1)[:, None] + _TEETH) ** 2
         table = np.zeros((len(distinct), _STEPS + 2))
         for row, c in zip(table, stiffness(distinct), strict=True):
-            even, odd = (
-                np.logaddexp.reduce(-c * squares[:, parity == _TEETH % 2], axis=1) for parity in (0, 1)
-            )
+            even, odd = (np.logaddexp.reduce(-c * squares[:, parity == _TEETH % 2], axis=1) for parity in (0, 1))
             row[:-1] = np.maximum(even - odd, 0)
         table *= min(1, 0.1 * CERTAIN / max(table.max(), 1))  # Scaling keeps the likeliest error the same.
         self._table = table.astype(np.float32).ravel()
@@ -75,7 +73,5 @@ def _look_up(table: Array, starts: Array, readings: Array, scale: float, weights
         for bit in range(len(starts)):
             values[2 * bit], values[2 * bit + 1] = table[places[bit]], table[places[bit] + np.uint32(1)]
         for bit in range(len(starts)):
-            weights[shot, bit] = values[2 * bit] + weights[shot, bit] * (
-                values[2 * bit + 1] - values[2 * bit]
-            )
+            weights[shot, bit] = values[2 * bit] + weights[shot, bit] * (values[2 * bit + 1] - values[2 * bit])
     return in_range

@@ -57,9 +57,7 @@ class Job(NamedTuple):
                 seconds = time.perf_counter() - began
                 failed, counts = score(answers, first)
                 totals = (len(failed), int(failed.sum()), seconds, counts)
-                rows.append(
-                    Row(strong_id, label, metadata, *totals, self.seed, chunk, origin + first, failed)
-                )
+                rows.append(Row(strong_id, label, metadata, *totals, self.seed, chunk, origin + first, failed))
         return rows
 
 

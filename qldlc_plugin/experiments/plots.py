@@ -40,9 +40,7 @@ def _labels(results: Sequence[Result]) -> tuple[Label, Label]:
         return f"{result.code} ({', '.join(notes)})" if notes else result.code
 
     def decoder(result: Result) -> str:
-        return result.decoder + (
-            f" ({result.metadata.get('version')})" if len(settings[result.decoder]) > 1 else ""
-        )
+        return result.decoder + (f" ({result.metadata.get('version')})" if len(settings[result.decoder]) > 1 else "")
 
     return code, decoder
 
@@ -73,9 +71,7 @@ def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label,
         )
     if kind == "time":
         return lambda r: f"{code(r)}, \N{GREEK SMALL LETTER SIGMA} = {noise_label(r)}", decoder
-    if len({(code(r), decoder(r), r.sigma) for r in results}) < len(
-        results
-    ):  # Several p levels for one q level.
+    if len({(code(r), decoder(r), r.sigma) for r in results}) < len(results):  # Several p levels for one q level.
         plain = decoder
 
         def decoder(result: Result) -> str:
@@ -134,9 +130,7 @@ def plot(
             axes.set_visible(name is not None)
             for curve in curves:
                 if members := [r for r in results if panel_of(r) == name and curve_of(r) == curve]:
-                    handles[curve] = _draw_curve(
-                        axes, members, x, *styles[curve], "" if kind == "time" else "-"
-                    )
+                    handles[curve] = _draw_curve(axes, members, x, *styles[curve], "" if kind == "time" else "-")
             axes.set_title(name or "", parse_math=False, fontsize=10)
             axes.set(yscale="log", xscale="log" if kind == "time" else "linear", xlabel=x_label)
             axes.tick_params(labelbottom=True)

@@ -71,9 +71,7 @@ class ResultFile:
                 yield fresh
         if tail and is_cut(tail.decode(errors="replace"), HEADER.decode()):
             self._file.truncate(self._file.seek(0, os.SEEK_END) - len(tail))
-            warnings.warn(
-                f"{self._path}: removed a cut last row; its shots will be drawn again", stacklevel=2
-            )
+            warnings.warn(f"{self._path}: removed a cut last row; its shots will be drawn again", stacklevel=2)
         elif tail:
             self._write(b"\n")
 
@@ -91,6 +89,4 @@ class ResultFile:
         except OSError as error:
             with contextlib.suppress(OSError):
                 self._file.truncate(size)
-            raise OSError(
-                error.errno, f"{error.strerror}; run the same command to resume", str(self._path)
-            ) from None
+            raise OSError(error.errno, f"{error.strerror}; run the same command to resume", str(self._path)) from None

@@ -69,7 +69,8 @@ def _whole_lines(path: PathLike) -> Iterator[str]:
 
 
 def _fresh_rows(paths: list[PathLike]) -> Iterator[Row]:
-    coverage, first_source = Coverage(), {}
+    coverage = Coverage()
+    first_source: dict[str, bool] = {}
     for path in paths:
         for number, row in parse_rows(path, _whole_lines(path)):
             if first_source.setdefault(row.strong_id, row.seed is None) != (row.seed is None):
@@ -101,9 +102,8 @@ class _Pairing:
 def _pair(paths: list[PathLike], results: dict[str, Result], baseline: str) -> None:
     references = {point_key(r.metadata): key for key, r in results.items() if r.decoder == baseline}
     if not references:
-        raise ValueError(
-            f"the baseline {baseline!r} is not among the decoders: {', '.join(sorted({r.decoder for r in results.values()}))}"
-        )
+        labels = ", ".join(sorted({result.decoder for result in results.values()}))
+        raise ValueError(f"the baseline {baseline!r} is not among the decoders: {labels}")
     rivals = defaultdict(list)
     for key, result in results.items():
         if result.decoder != baseline and (reference := references.get(point_key(result.metadata))):

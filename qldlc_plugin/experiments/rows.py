@@ -39,8 +39,7 @@ class Row(NamedTuple):
 def format_row(row: Row) -> bytes:
     assert row.failed is not None
     metadata, counts = (
-        json.dumps(part, sort_keys=True, separators=(",", ":")) if part else ""
-        for part in (row.metadata, row.counts)
+        json.dumps(part, sort_keys=True, separators=(",", ":")) if part else "" for part in (row.metadata, row.counts)
     )
     failed = base64.b64encode(zlib.compress(np.packbits(row.failed).tobytes())).decode()
     text = io.StringIO()
@@ -64,9 +63,7 @@ def _parse(fields: dict[str, str]) -> Row:
     metadata, counts = json.loads(fields["json_metadata"]), json.loads(fields.get("custom_counts") or "{}")
     if not (0 <= errors <= shots and 0 <= seconds < math.inf):
         raise ValueError("its counts are impossible")
-    if not (
-        isinstance(metadata, dict) and "code" in metadata and isinstance(metadata.get("sigma"), int | float)
-    ):
+    if not (isinstance(metadata, dict) and "code" in metadata and isinstance(metadata.get("sigma"), int | float)):
         raise ValueError("its json_metadata gives no code and sigma")
     if not isinstance(counts, dict) or not all(isinstance(count, int) for count in counts.values()):
         raise ValueError("its custom_counts are not whole numbers")
@@ -94,9 +91,7 @@ def parse_rows(path: PathLike, lines: Iterable[str]) -> Iterator[tuple[int, Row]
                 path, number, f"this is not a results file: expected the columns {', '.join(_SINTER_COLUMNS)}"
             )
         try:
-            cells = [
-                cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            ]
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
             if len(cells) < len(names) or any(cells[len(names) :]):
                 raise ValueError(f"it has {len(cells)} columns, not {len(names)}")
             row = _parse(dict(zip(names, cells, strict=False)))

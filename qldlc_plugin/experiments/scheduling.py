@@ -54,14 +54,12 @@ class _Feed:
 
     def __init__(self, point: Point, pool: Pool) -> None:
         self.point, self._executor = point, pool.executor
-        contenders = [
-            contender._replace(decoder=copy.copy(contender.decoder)) for contender in point.job.contenders
-        ]
+        contenders = [contender._replace(decoder=copy.copy(contender.decoder)) for contender in point.job.contenders]
         for contender in contenders:
             contender.decoder.sigma = point.job.trial.sigma
         self._job = point.job._replace(contenders=contenders)
         self._job.warm_up()
-        self._packed = () if pool.executor is None else (uuid.uuid4().hex, pickle.dumps(self._job))
+        self._key, self._packed = uuid.uuid4().hex, b"" if pool.executor is None else pickle.dumps(self._job)
         self._next, self._chunks_per_task = min(point.done), 1
         self.tasks: deque[Future[list[list[Row]]]] = deque()
 
@@ -78,7 +76,7 @@ class _Feed:
             self.tasks.append(Future())
             self.tasks[-1].set_result(self._job.run(span))
         else:
-            self.tasks.append(self._executor.submit(run_packed, *self._packed, span))
+            self.tasks.append(self._executor.submit(run_packed, self._key, self._packed, span))
 
     def write_finished(self, file: ResultFile) -> None:
         while self.tasks and self.tasks[0].done():

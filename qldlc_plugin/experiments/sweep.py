@@ -42,9 +42,7 @@ def parse_decoder(spec: DecoderSpec) -> tuple[str, str, dict[str, Any]]:
         pairs = [part.partition("=") for part in re.split(r",(?![^\[]*\])", listed) if listed]
         options = {name.strip(): _option_value(value.strip()) for name, _, value in pairs}
         if not all(equals for _, equals, _ in pairs) or len(options) < len(pairs):
-            raise ValueError(
-                f"write a decoder as method:option=value,option=value with each option once; got {spec!r}"
-            )
+            raise ValueError(f"write a decoder as method:option=value,option=value with each option once; got {spec!r}")
     else:
         method, options = spec
     if reserved := {"sigma", "sector", "code", "method"} & set(options):
@@ -82,9 +80,7 @@ def _jobs(
         contenders = []
         for label, decoder in decoders.items():
             metadata = trial.metadata | {"method": decoder.method, "version": __version__}
-            contenders.append(
-                Contender(digest(label, metadata, decoder.options)[:32], label, metadata, decoder)
-            )
+            contenders.append(Contender(digest(label, metadata, decoder.options)[:32], label, metadata, decoder))
         jobs.append(Job(trial, contenders, seed))
     return jobs
 
@@ -126,14 +122,10 @@ def compare(
     reference = None if baseline is None else _validate.choice("baseline", parse_decoder(baseline)[0], specs)
     levels = _listed("noise level", sigmas)
     jobs = [job for code in _listed("code", codes) for job in _jobs(code, specs, levels, sector, seed)]
-    points = {
-        job.contenders[0].strong_id: Point(job, shots, max_errors) for job in jobs
-    }.values()  # Repeats run once.
+    points = {job.contenders[0].strong_id: Point(job, shots, max_errors) for job in jobs}.values()  # Repeats run once.
     by_id = {contender.strong_id: point for point in points for contender in point.job.contenders}
     with contextlib.ExitStack() as stack:
-        path = (
-            Path(stack.enter_context(tempfile.TemporaryDirectory())) / "results.csv" if out is None else out
-        )
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "results.csv" if out is None else out
         pool = stack.enter_context(local_pool(workers) if scheduler is None else dask_pool(scheduler))
         with ResultFile(path) as file:
             for row in file.resume():

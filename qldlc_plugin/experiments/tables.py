@@ -7,9 +7,7 @@ from qldlc_plugin.experiments.results import Result
 
 
 def noise_label(result: Result) -> str:
-    return f"{result.sigma:.6g}" + (
-        f"/{result.metadata['sigma_p']:.6g}" if "sigma_p" in result.metadata else ""
-    )
+    return f"{result.sigma:.6g}" + (f"/{result.metadata['sigma_p']:.6g}" if "sigma_p" in result.metadata else "")
 
 
 def duration(seconds: float) -> str:
@@ -23,9 +21,7 @@ def _cells(result: Result) -> dict[str, str]:
     if "capacity_db" in result.metadata:
         cells["dB"] = f"{result.metadata['capacity_db']:g}"
     cells |= {"decoder": result.decoder, "failures": str(result.errors), "shots": str(result.shots)}
-    cells["rate (95% interval)"] = (
-        f"{result.rate:.2e} ({low:.2e}, {high:.2e})" if result.errors else f"< {high:.2e}"
-    )
+    cells["rate (95% interval)"] = f"{result.rate:.2e} ({low:.2e}, {high:.2e})" if result.errors else f"< {high:.2e}"
     if "capacity_db" in result.metadata:
         cells["symbol error rate"] = (
             f"{result.custom_counts['symbol_errors'] / result.shots / result.metadata['n_modes']:.2e}"

@@ -17,7 +17,7 @@ class NoCrossingError(ValueError):
 
 
 class Threshold(NamedTuple):
-    """``interval`` is the 95% bootstrap interval. A ``reduced_chi2`` far above 1 says that the curves share no crossing point."""
+    """``interval`` is the 95% bootstrap interval. A ``reduced_chi2`` far above 1 means no common crossing."""
 
     sigma: float
     interval: tuple[float, float]
@@ -27,10 +27,9 @@ class Threshold(NamedTuple):
 def _rough_crossing(results: Sequence[Result]) -> float:
     """Where the largest code goes from clearly better than the smallest to clearly worse."""
     sizes = [result.metadata["n_modes"] for result in results]
-    small, large = (
-        {r.sigma: r for r in results if r.metadata["n_modes"] == size} for size in (min(sizes), max(sizes))
-    )
-    better, worse = [], []
+    small, large = ({r.sigma: r for r in results if r.metadata["n_modes"] == size} for size in (min(sizes), max(sizes)))
+    better: list[float] = []
+    worse: list[float] = []
     for sigma in sorted(small.keys() & large.keys()):
         a, b = small[sigma], large[sigma]
         pooled = (a.errors + b.errors) / (a.shots + b.shots)
@@ -43,9 +42,7 @@ def _rough_crossing(results: Sequence[Result]) -> float:
             if better
             else "never clearly better than the smallest"
         )
-        raise NoCrossingError(
-            f"the curves do not cross: the largest code is {trend}; widen the range or add shots"
-        )
+        raise NoCrossingError(f"the curves do not cross: the largest code is {trend}; widen the range or add shots")
     return (max(sigma for sigma in better if sigma < above[0]) + above[0]) / 2
 
 
@@ -60,9 +57,7 @@ def _fit(sizes: Array, sigmas: Array, errors: Array, shots: Array, start: float)
         design = np.vander(scaled, 3 if len(sigmas) > 5 else 2) * weights[:, None]
         return np.asarray(design @ np.linalg.lstsq(design, logits * weights)[0] - logits * weights)
 
-    fit = least_squares(
-        residuals, [start, 0.35], bounds=([sigmas.min(), 0.01], [sigmas.max(), 3]), x_scale=[0.01, 0.1]
-    )
+    fit = least_squares(residuals, [start, 0.35], bounds=([sigmas.min(), 0.01], [sigmas.max(), 3]), x_scale=[0.01, 0.1])
     return float(fit.x[0]), 2 * float(fit.cost) / max(1, len(sigmas) - 5)
 
 
@@ -79,9 +74,7 @@ def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int 
     if len({(result.metadata["n_modes"], result.sigma) for result in results}) < len(results):
         raise ValueError("a threshold needs one family, with one result for each size and noise level")
     start = _rough_crossing(results)
-    nearest = sorted({result.sigma for result in results}, key=lambda sigma: abs(sigma - start))[
-        :_NOISE_LEVELS_FITTED
-    ]
+    nearest = sorted({result.sigma for result in results}, key=lambda sigma: abs(sigma - start))[:_NOISE_LEVELS_FITTED]
     used = [(r.metadata["n_modes"], r.sigma, r.errors, r.shots) for r in results if r.sigma in nearest]
     modes, sigmas, errors, shots = np.array(used, np.float64).T
     sigma, chi2 = _fit(modes, sigmas, errors, shots, start)

@@ -45,9 +45,7 @@ def local_pool(workers: int) -> Iterator[Pool]:
         return
     import loky  # Unlike multiprocessing, it needs no main guard in the user's script.
 
-    executor = loky.ProcessPoolExecutor(
-        workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-    )
+    executor = loky.ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield Pool(executor, lambda: workers)
     except BrokenExecutor:
@@ -61,9 +59,7 @@ def dask_pool(address: str) -> Iterator[Pool]:
     try:
         import distributed
     except ImportError:
-        raise ImportError(
-            'a scheduler needs Dask: run pip install ".[dask]" in the qldlc-plugin checkout'
-        ) from None
+        raise ImportError('a scheduler needs Dask: run pip install ".[dask]" in the qldlc-plugin checkout') from None
     try:
         client = distributed.Client(address, set_as_default=False, timeout=10)
     except (OSError, ValueError) as error:

@@ -21,9 +21,7 @@ def prime_factors(number: int) -> list[tuple[int, int]]:
     else:
         found = flint.fmpz(number).factor_smooth(20)
         if any(part.bit_length() > MAX_FACTOR_BITS and not part.is_probable_prime() for part, _ in found):
-            raise ValueError(
-                f"a dimension of {number.bit_length()} bits is past the limit of {MAX_FACTOR_BITS}"
-            )
+            raise ValueError(f"a dimension of {number.bit_length()} bits is past the limit of {MAX_FACTOR_BITS}")
         found = [(prime, count * more) for part, count in found for prime, more in part.factor()]
     exponents: dict[int, int] = defaultdict(int)
     for prime, count in found:

@@ -45,9 +45,7 @@ class GkpCode:
         if len(getattr(generator, "shape", ())) == 2:
             _check_shape(*generator.shape)
         rational = exact.rational_matrix(generator.toarray() if sparse.issparse(generator) else generator)
-        rows = _validate.real_matrix(
-            "generator", generator if rational is None else exact.to_floats(rational)
-        )
+        rows = _validate.real_matrix("generator", generator if rational is None else exact.to_floats(rational))
         _check_shape(*rows.shape)
         self.n_modes: int = rows.shape[1] // 2
         self.checks: Matrix = rows if sparse.issparse(generator) else rows.toarray()

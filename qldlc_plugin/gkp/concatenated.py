@@ -35,7 +35,7 @@ def inner_matrix(inner: Any) -> Array:
             raise ValueError(
                 f"inner must be 'square', 'hexagonal', adapters.rectangular(aspect) or a 2 x 2 matrix; got {inner!r}"
             )
-        return named[inner].copy()
+        return np.array(named[inner])
     matrix = _validate.reals("inner", inner, -1e3, 1e3)
     if matrix.shape != (2, 2):
         raise ValueError(f"inner must be a 2 x 2 matrix, not of shape {matrix.shape}")
@@ -58,9 +58,7 @@ class ConcatenatedCode(GkpCode):
     by the inner matrix. ``checks``, ``generator``, ``dual`` and ``logicals`` are sparse.
     """
 
-    def __init__(
-        self, stabilizers: Matrix, *, inner: Any = "square", modulus: int = 2, name: str | None = None
-    ):
+    def __init__(self, stabilizers: Matrix, *, inner: Any = "square", modulus: int = 2, name: str | None = None):
         self.name = name
         self.modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
         self.stabilizers: Sparse = _validate.modular_matrix("stabilizers", stabilizers, self.modulus)
@@ -131,9 +129,7 @@ class ConcatenatedCode(GkpCode):
         return split_rows(self.stabilizers)[half]
 
     def _frame(self, inner: Array) -> Sparse:
-        return sparse.csr_array(
-            sparse.kron(sparse.coo_array(inner), sparse.eye_array(self.n_modes), format="csr")
-        )
+        return sparse.csr_array(sparse.kron(sparse.coo_array(inner), sparse.eye_array(self.n_modes), format="csr"))
 
     def _embed(self, integer_rows: Sparse) -> Sparse:
         return sparse.csr_array(integer_rows @ self._frame(self.inner / math.sqrt(self.modulus)))
@@ -169,9 +165,7 @@ class ConcatenatedCode(GkpCode):
     @cached_property
     def _basis_gram(self) -> Exact:
         basis = self._integer_basis.astype(np.int64)
-        return exact.integer_matrix(
-            (basis @ symplectic_form(self.n_modes) @ basis.T).toarray() // self.modulus
-        )
+        return exact.integer_matrix((basis @ symplectic_form(self.n_modes) @ basis.T).toarray() // self.modulus)
 
     @cached_property
     def _outer_logicals(self) -> Sparse | None:

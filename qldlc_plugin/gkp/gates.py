@@ -95,7 +95,7 @@ def _transvections(images: Array) -> list[Array]:
 
 def _shear(frame: PauliFrame, matrix: Array, vector: Array, sign: int) -> Array:
     """``matrix`` followed by x -> x +- 2 (x J v) v, which keeps the lattice because 2 v lies in it."""
-    return matrix + 2 * sign * np.outer(frame.product(matrix, vector), vector)
+    return np.asarray(matrix + 2 * sign * np.outer(frame.product(matrix, vector), vector))
 
 
 def _single_qubit_products(frame: PauliFrame, vectors: list[Array]) -> Iterator[Array]:
@@ -175,9 +175,7 @@ def logical_action(code: GkpCode, matrix: ArrayLike, displacement: ArrayLike | N
         given = _validate.one_shot("displacement", _validate.reals("displacement", displacement), size)[0]
         pairings = frame.product(given / PHYSICAL_PER_LATTICE - shift, frame.generator)
         if np.abs(pairings - np.rint(pairings)).max() > 1e-4:
-            raise ValueError(
-                "with this displacement the gate leaves the code space: a stabilizer changes phase"
-            )
+            raise ValueError("with this displacement the gate leaves the code space: a stabilizer changes phase")
         shift = given / PHYSICAL_PER_LATTICE
     bits, signs = frame.exponents(frame.logicals @ linear) == 1, _negated(frame, linear, shift)
     x, z = slice(qubits), slice(qubits, None)

@@ -82,8 +82,6 @@ def magic_square(size: int, sequence: Array, rng: np.random.Generator) -> Sparse
         if done:
             break
         if swaps > 150_000_000 // degree**2 + size:
-            raise ValueError(
-                f"found no support of girth 6 at size {size} and degree {degree}; try a larger size"
-            )
+            raise ValueError(f"found no support of girth 6 at size {size} and degree {degree}; try a larger size")
     values = sequence * rng.choice([-1, 1], (size, degree))
     return sparse.csr_array((values.ravel(), (rows.ravel(), np.repeat(np.arange(size), degree))))

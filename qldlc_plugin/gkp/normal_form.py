@@ -108,9 +108,7 @@ def _split_off_pair(gram: Array, rows: Array) -> tuple[int, int]:
         if np.count_nonzero(gram[j]) > 1:
             i = j
         elif abs(gram[i, j]) > 1 and len(offenders := np.argwhere(gram % gram[i, j])):
-            _add_multiples(
-                gram, rows, offenders[0, 0], (np.arange(len(gram)) == i).astype(int).astype(object)
-            )
+            _add_multiples(gram, rows, offenders[0, 0], (np.arange(len(gram)) == i).astype(int).astype(object))
         else:
             if gram[i, j] < 0:
                 rows[j], gram[i, j] = -rows[j], -gram[i, j]
@@ -119,7 +117,5 @@ def _split_off_pair(gram: Array, rows: Array) -> tuple[int, int]:
 
 def are_equivalent(first: Any, second: Any) -> bool:
     """Whether two codes or Gram matrices are related by a Gaussian unitary."""
-    factors = [
-        getattr(x, "invariant_factors", None) or symplectic_normal_form(x).factors for x in (first, second)
-    ]
+    factors = [getattr(x, "invariant_factors", None) or symplectic_normal_form(x).factors for x in (first, second)]
     return factors[0] == factors[1]

@@ -19,9 +19,7 @@ class PauliFrame:
     def __init__(self, code: GkpCode) -> None:
         _validate.integer("the number of modes for logical gates", code.n_modes, 1, MAX_GENERAL_ROWS // 2)
         if set(code.invariant_factors) - {1} != {2}:
-            raise ValueError(
-                f"logical Cliffords need qubits; the invariant factors are {code.invariant_factors}"
-            )
+            raise ValueError(f"logical Cliffords need qubits; the invariant factors are {code.invariant_factors}")
         self.form = symplectic_form(code.n_modes).toarray().astype(np.float64)
         self.generator = sparse.csr_array(code.generator).toarray()
         self.logicals = sparse.csr_array(code.logicals).toarray()
@@ -45,7 +43,7 @@ class PauliFrame:
     def exponents(self, vectors: Array) -> Array:
         """The bits [x | z] of the logical Pauli that each dual vector performs."""
         pairings = np.rint(2 * self.product(vectors, self.logicals)).astype(np.int64) % 2
-        return np.roll(pairings, self.qubits, axis=-1)
+        return np.asarray(np.roll(pairings, self.qubits, axis=-1))
 
     def phase(self, vector: Array) -> float:
         """The phase of D(vector) against the Hermitian Pauli string that it performs."""

@@ -101,9 +101,7 @@ def trivial_ldlc(n_modes: int, degree: int = 4, *, seed: Any = 0) -> GkpCode:
         raise ValueError(f"the degree must be a square, so that sqrt(d) H is integer; got {degree}")
     rng = np.random.default_rng(seed)
     while True:  # A singular draw is rare.
-        rows = exact.integer_matrix(
-            magic_square(2 * n_modes, np.array([root] + [1] * (root**2 - 1)), rng).toarray()
-        )
+        rows = exact.integer_matrix(magic_square(2 * n_modes, np.array([root] + [1] * (root**2 - 1)), rng).toarray())
         if rows.det() != 0:
             return GkpCode(rows)
 
@@ -131,9 +129,7 @@ class Reduction:
         form = symplectic_normal_form(code)
         remaining = _validate.integer("dimension", dimension, 1, 2**4096)
         if code.dimension % remaining:
-            raise NotReducibleError(
-                f"{dimension} does not divide the dimension {code.dimension}", form.factors
-            )
+            raise NotReducibleError(f"{dimension} does not divide the dimension {code.dimension}", form.factors)
         self._basis = code._basis
         self.factors = form.factors
         self._pairs: list[tuple[Array, Array, int, int]] = []

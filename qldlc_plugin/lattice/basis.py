@@ -96,16 +96,12 @@ def square_checks(checks: Sparse) -> Sparse:
     """A square matrix whose rows span the same lattice as those of ``checks``."""
     height, width = checks.shape
     if height < width:
-        raise ValueError(
-            f"{height} checks on {width} variables define no lattice; at least {width} are needed"
-        )
+        raise ValueError(f"{height} checks on {width} variables define no lattice; at least {width} are needed")
     if height == width:
         return checks
     if (grid := grid_form(checks)) is not None:
         rows, modulus, spacing = grid
-        return sparse.csr_array(
-            modular.sparse_basis(rows, modulus) @ sparse.diags_array(1 / spacing / modulus)
-        )
+        return sparse.csr_array(modular.sparse_basis(rows, modulus) @ sparse.diags_array(1 / spacing / modulus))
     if height > MAX_GENERAL_ROWS:
         raise ValueError(
             f"an overcomplete matrix may have {MAX_GENERAL_ROWS} rows, or any number if each variable has a "

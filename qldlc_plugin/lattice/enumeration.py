@@ -160,9 +160,7 @@ def improve(
     return best, nodes
 
 
-def closest_point(
-    frame: Frame, target: Array, budget: int, known: Array | None = None
-) -> tuple[Array, bool, int]:
+def closest_point(frame: Frame, target: Array, budget: int, known: Array | None = None) -> tuple[Array, bool, int]:
     """The lattice point closest to ``target``, whether that is proven, and the nodes used.
 
     The result is never farther than the lattice point ``known``.

@@ -34,7 +34,7 @@ def reduce_mod(matrix: Sparse, modulus: int) -> Sparse:
 def centred(values: Array, modulus: int) -> Array:
     """The representatives nearest to zero; a half stays positive."""
     below = (modulus - 1) // 2
-    return (values + below) % modulus - below
+    return np.asarray((values + below) % modulus - below)
 
 
 def echelon(matrix: Sparse, modulus: int) -> Echelon:

@@ -39,9 +39,7 @@ def _lower_bounds_to_shortest(
                 break
 
 
-def _search(
-    frame: Frame, pairings: Array, radius2: float, budget: int, pruned: bool
-) -> tuple[float, int, bool]:
+def _search(frame: Frame, pairings: Array, radius2: float, budget: int, pruned: bool) -> tuple[float, int, bool]:
     """Squared length of the shortest outside vector within the radius, nodes used, and completeness.
 
     Fixing the last non-zero coefficient as positive visits only one of v and -v.

@@ -25,9 +25,7 @@ def all_codewords(matrix: Sparse) -> Array | None:
     if width - height > most or len((form := modular.echelon(matrix, 2)).free_columns) > most:
         return None
     basis = modular.kernel_rows(form, 2, form.free_columns).toarray()
-    return np.asarray(
-        (np.arange(2 ** len(basis))[:, None] >> np.arange(len(basis)) & 1) @ basis % 2, np.float64
-    )
+    return np.asarray((np.arange(2 ** len(basis))[:, None] >> np.arange(len(basis)) & 1) @ basis % 2, np.float64)
 
 
 class _Scratch:
@@ -63,9 +61,7 @@ class AnalogBp:
         self._scratch = ScratchPool(_Scratch, self._graph)
         self.chunk = max(32, min(4096, 2**19 // max(matrix.nnz, width)))
 
-    def _first_runs(
-        self, scratch: _Scratch, syndromes: Array, weights: Array, errors: Array
-    ) -> tuple[Array, ...]:
+    def _first_runs(self, scratch: _Scratch, syndromes: Array, weights: Array, errors: Array) -> tuple[Array, ...]:
         shots = len(syndromes)
         results = np.empty(shots, np.bool_), np.empty(shots, np.int32), np.empty(errors.shape, np.float32)
         beliefs = scratch.one_lane if shots == 1 else scratch.all_lanes

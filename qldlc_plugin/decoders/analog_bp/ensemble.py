@@ -6,7 +6,7 @@ import numpy as np
 
 from qldlc_plugin._jit import helper
 from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.analog_bp.graph import Graph
+from qldlc_plugin.decoders.analog_bp.graph import COMMON_WEIGHT, Graph, check_weight
 from qldlc_plugin.decoders.analog_bp.simd import (
     aligned_rows,
     equal,
@@ -23,6 +23,7 @@ from qldlc_plugin.decoders.analog_bp.simd import (
 LANES = 32
 ALL_LANES = (1 << LANES) - 1
 UNITS_PER_NAT = 32
+AVERAGED_SWEEPS = 8  # The last ones of a round.
 _MAX_PRIOR = 60 * UNITS_PER_NAT
 _MESSAGE_ROOM = 10_000  # With this much from all messages, priors and memory below 1/2 still fit int16.
 
@@ -31,15 +32,13 @@ class Disorder(NamedTuple):
     """How the runs differ from plain min-sum."""
 
     prior_spread: float  # Each prior is scaled at random by 1 +- this.
-    memory: float  # Each bit mixes this share of its posterior into its prior,
-    memory_spread: float  # give or take this.
+    memory: float  # Each bit mixes this share of its posterior into its prior.
     shrink: float  # Messages lose this share,
     offset: float  # and then this many nats.
 
 
 class Ensemble(NamedTuple):
     priors: Array
-    memories: Array
     biases: Array  # the part of each posterior that is not messages
     posteriors: Array
     averages: Array  # posteriors with their oscillations smoothed, for ordered-statistics search
@@ -53,7 +52,7 @@ class Ensemble(NamedTuple):
 
 def make_ensemble(graph: Graph) -> Ensemble:
     n_bits, n_checks = len(graph.bit_starts) - 1, len(graph.check_starts) - 1
-    sizes = (*[n_bits] * 5, len(graph.bits), int(np.diff(graph.check_starts).max(initial=0)), 2)
+    sizes = (*[n_bits] * 4, len(graph.bits), int(np.diff(graph.check_starts).max(initial=0)), 2)
     vectors = [aligned_rows(size, np.int16) for size in sizes]
     masks = [np.zeros(size, np.uint32) for size in (n_bits, n_checks)]
     max_message = max(_MESSAGE_ROOM // int(np.diff(graph.bit_starts).max(initial=1)), 8 * UNITS_PER_NAT)
@@ -62,56 +61,67 @@ def make_ensemble(graph: Graph) -> Ensemble:
 
 @helper
 def restart(state: Ensemble, disorder: Disorder, syndrome: Array, weights: Array) -> None:
-    """Draw each lane's priors and memories by hashing the bit with ``state.seeds``."""
+    """Draw each lane's priors by hashing the bit with ``state.seeds``."""
     for check in range(len(syndrome)):
         state.targets[check] = ALL_LANES * syndrome[check]
     counter, step = load(state.seeds, 0), load(state.seeds, 1)
-    prior_spread, memory_spread = int(32767 * disorder.prior_spread), int(131071 * disorder.memory_spread)
+    prior_spread = int(32767 * disorder.prior_spread)
     for bit in range(len(weights)):
         counter = counter + step
         noise = (counter ^ high_product(counter, 25173)) * 13849
         plain = np.int32(min(weights[bit] * np.float32(UNITS_PER_NAT), np.float32(_MAX_PRIOR)))
         prior = plain + high_product(high_product(noise, prior_spread), 4 * plain)
-        store(state.memories, bit, int(65535 * disorder.memory) + high_product(noise * 20077, memory_spread))
         store(state.priors, bit, prior)
         store(state.biases, bit, prior)
         store(state.posteriors, bit, prior)
-        store(state.averages, bit, prior)
-    for edge in range(len(state.messages)):
-        store(state.messages, edge, 0)
 
 
 @helper
-def sweep(graph: Graph, state: Ensemble, disorder: Disorder) -> None:
-    """One layered pass over the checks, then the hard decisions and the memory step."""
+def _update_check(graph: Graph, state: Ensemble, disorder: Disorder, fresh: int, check: int, weight: int) -> None:
     shrink, offset = int(65536 * disorder.shrink), int(UNITS_PER_NAT * disorder.offset)
+    first = np.uint64(graph.check_starts[check])
+    least = second = splat(state.posteriors, state.max_message)
+    signs = splat(state.posteriors, state.targets[check])
+    for slot in range(weight):
+        edge = first + np.uint64(slot)
+        belief = load(state.posteriors, graph.bits[edge]) - where(fresh, 0, load(state.messages, edge))
+        size = maximum(belief, 0 - belief)
+        second = minimum(second, maximum(least, size))
+        least = minimum(least, size)
+        signs = signs ^ belief
+        store(state.extrinsic, slot, belief)
+    to_most = maximum(least - high_product(least, shrink) - offset, 0)
+    to_least = maximum(second - high_product(second, shrink) - offset, 0)
+    for slot in range(weight):
+        edge = first + np.uint64(slot)
+        belief = load(state.extrinsic, slot)
+        size = where(equal(maximum(belief, 0 - belief), least), to_least, to_most)
+        message = where(less(signs ^ belief, 0), 0 - size, size)
+        store(state.messages, edge, message)
+        store(state.posteriors, graph.bits[edge], belief + message)
+
+
+@helper
+def sweep(graph: Graph, state: Ensemble, disorder: Disorder, fresh: int) -> None:
+    """One layered pass, the hard decisions and the memory step. ``fresh`` lanes have no messages yet."""
     for check in range(len(state.targets)):
-        first, last = graph.check_starts[check], graph.check_starts[check + 1]
-        least = second = splat(state.posteriors, state.max_message)
-        signs = splat(state.posteriors, state.targets[check])
-        for edge in range(first, last):
-            belief = load(state.posteriors, graph.bits[edge]) - load(state.messages, edge)
-            size = maximum(belief, 0 - belief)
-            second = minimum(second, maximum(least, size))
-            least = minimum(least, size)
-            signs = signs ^ belief
-            store(state.extrinsic, edge - first, belief)
-        to_most = maximum(least - high_product(least, shrink) - offset, 0)
-        to_least = maximum(second - high_product(second, shrink) - offset, 0)
-        for edge in range(first, last):
-            belief = load(state.extrinsic, edge - first)
-            size = where(equal(maximum(belief, 0 - belief), least), to_least, to_most)
-            message = where(less(signs ^ belief, 0), 0 - size, size)
-            store(state.messages, edge, message)
-            store(state.posteriors, graph.bits[edge], belief + message)
+        weight = check_weight(graph, check)
+        if weight == COMMON_WEIGHT:
+            _update_check(graph, state, disorder, fresh, check, COMMON_WEIGHT)
+        else:
+            _update_check(graph, state, disorder, fresh, check, weight)
+    memory = int(65535 * disorder.memory)
     for bit in range(len(state.decisions)):
-        posterior, prior, average = (
-            load(state.posteriors, bit),
-            load(state.priors, bit),
-            load(state.averages, bit),
-        )
+        posterior, prior = load(state.posteriors, bit), load(state.priors, bit)
         state.decisions[bit] = less(posterior, 0)
-        bias = prior + high_product(posterior - prior, load(state.memories, bit))
-        store(state.averages, bit, average + high_product(posterior - average, 16384))
+        bias = prior + high_product(posterior - prior, memory)
         store(state.posteriors, bit, posterior + bias - load(state.biases, bit))
         store(state.biases, bit, bias)
+
+
+@helper
+def accumulate(state: Ensemble, fresh: int) -> None:
+    """Add an eighth of the posteriors to the averages."""
+    for bit in range(len(state.decisions)):
+        share = high_product(load(state.posteriors, bit), 65536 // AVERAGED_SWEEPS)
+        store(state.averages, bit, where(fresh, 0, load(state.averages, bit)) + share)

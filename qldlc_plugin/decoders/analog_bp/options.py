@@ -31,24 +31,34 @@ class AnalogBpOptions:
 
     @property
     def first_run_length(self) -> int:
-        return self.capped(24)
+        return self.capped(20)
 
     def plan(self, n_bits: int) -> Plan:
-        # A typical run gets longer with the logarithm of the size, and a large code has more
-        # weak spots for the disorder to break, so it gets less.
-        doubt_from = max(2, round(math.log2(n_bits)) - 3)
-        spread = min(0.75, 0.62 * (128 / n_bits) ** 0.25)
-        doubt_from, rounds, sweeps, searches, agreement, pairs = {
-            "fast": (2**31, 0, 0, 0, 1, 15),
-            "balanced": (doubt_from, 1, 16, 1, 3, 15),
-            "thorough": (max(1, doubt_from - 1), 10, 24, 2, 8, 40),
-        }[self.effort]
         order = min(self.osd_order or 0, n_bits)
         depth = Depth(
             singles=True,
-            pairs=max(pairs, order if self.osd_method == "OSD_CS" else 0),
+            pairs=max(50 if self.effort == "thorough" else 15, order if self.osd_method == "OSD_CS" else 0),
             subsets=order if self.osd_method == "OSD_E" else 0,
             whole=self.osd_method != "OSD_0",
         )
-        disorder = Disorder(prior_spread=spread, memory=0.1, memory_spread=0.05, shrink=0.1, offset=0.25)
-        return Plan(doubt_from, rounds, self.capped(sweeps), searches, agreement, self.seed, disorder, depth)
+        # A large code has more weak spots for the disorder to break, so it gets less.
+        spread = min(0.75, 0.62 * (128 / n_bits) ** 0.25)
+        balanced = Plan(
+            doubt_from=max(2, round(math.log2(n_bits)) - 1),  # A typical run grows with the size's logarithm.
+            doubt_above=0.24 * n_bits,
+            rounds=1,
+            sweeps=self.capped(14),
+            searches=1,
+            least_votes=2,
+            votes=4.0,
+            costly=0.19 * n_bits,
+            seed=self.seed,
+            disorder=Disorder(prior_spread=spread, memory=0.08, shrink=0.15, offset=0.25),
+            depth=depth,
+        )
+        if self.effort == "fast":
+            return balanced._replace(doubt_from=2**31, doubt_above=math.inf, rounds=0)
+        if self.effort == "thorough":
+            doubts = balanced._replace(doubt_from=max(1, balanced.doubt_from - 3), doubt_above=0.15 * n_bits)
+            return doubts._replace(rounds=12, sweeps=self.capped(24), searches=3, least_votes=7, votes=12.0)
+        return balanced

@@ -215,9 +215,7 @@ def _best_combination(work: Elimination, weights: Array, spares: int, depth: Dep
 
 
 @kernel
-def search(
-    graph: Graph, work: Elimination, syndrome: Array, weights: Array, depth: Depth, error: Array
-) -> bool:
+def search(graph: Graph, work: Elimination, syndrome: Array, weights: Array, depth: Depth, error: Array) -> bool:
     """Write a cheap error with this syndrome, ordering bits by ``work.keys``. False if there is none."""
     _demote_saturated(work, weights)
     _sort(work)

@@ -6,7 +6,13 @@ import numpy as np
 
 from qldlc_plugin._jit import helper, kernel
 from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.analog_bp.graph import SATURATED_WEIGHT, Graph, unsatisfied_lanes
+from qldlc_plugin.decoders.analog_bp.graph import (
+    COMMON_WEIGHT,
+    SATURATED_WEIGHT,
+    Graph,
+    check_weight,
+    unsatisfied_lanes,
+)
 from qldlc_plugin.decoders.analog_bp.simd import (
     aligned_rows,
     less,
@@ -14,13 +20,14 @@ from qldlc_plugin.decoders.analog_bp.simd import (
     lowest_bit,
     maximum,
     minimum,
+    rough_reciprocal,
     splat,
     store,
     where,
 )
 
 _ODDS_LIMIT = np.float32(1e24)  # With a message of at most 1e6 on top, float32 still holds it.
-_DAMPING = np.float32(1 - 2**-19)  # Keeps messages finite.
+_DAMPING = np.float32(1 - 2**-18)  # Keeps messages finite.
 _NUDGE = np.float32(1e-9)  # Keeps a bias of exactly zero from dividing.
 
 
@@ -29,6 +36,7 @@ class Beliefs(NamedTuple):
     inverses: Array  # the reciprocal of each check's message
     extrinsic: Array  # scratch for one check
     biases: Array  # scratch for one check
+    totals: Array  # scratch for one check
     decisions: Array  # lane masks
     targets: Array  # lane masks
     staging: Array  # one shot's prior odds
@@ -39,36 +47,51 @@ class Beliefs(NamedTuple):
 def make_beliefs(graph: Graph, *, wide: bool) -> Beliefs:
     n_bits, n_checks = len(graph.bit_starts) - 1, len(graph.check_starts) - 1
     heaviest = int(np.diff(graph.check_starts).max(initial=0))
-    sizes = (n_bits, len(graph.bits), heaviest, heaviest)
-    odds, inverses, extrinsic, biases = (
-        aligned_rows(s, np.float32) if wide else np.zeros(s, np.float32) for s in sizes
-    )
-    lanes = odds.size // n_bits
+    sizes = (n_bits, len(graph.bits), heaviest, heaviest, heaviest)
+    vectors = [aligned_rows(size, np.float32) if wide else np.zeros(size, np.float32) for size in sizes]
     masks = np.zeros(n_bits, np.uint16), np.zeros(n_checks, np.uint16)
-    ledger = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
-    return Beliefs(odds, inverses, extrinsic, biases, *masks, np.zeros(n_bits, np.float32), *ledger)
+    ledger = np.zeros((2, vectors[0].size // n_bits), np.int64)
+    return Beliefs._make([*vectors, *masks, np.zeros(n_bits, np.float32), *ledger])
+
+
+@helper
+def _update_check(graph: Graph, state: Beliefs, fresh: int, check: int, weight: int) -> None:
+    first = np.uint64(graph.check_starts[check])
+    product = where(state.targets[check], -_DAMPING, splat(state.odds, _DAMPING))
+    divisor = splat(state.odds, 1)
+    for slot in range(weight):
+        edge = first + np.uint64(slot)
+        odds = load(state.odds, graph.bits[edge]) * where(fresh, 1, load(state.inverses, edge))
+        odds = maximum(minimum(odds, _ODDS_LIMIT), 1 / _ODDS_LIMIT)
+        # P(0) - P(1) is bias / total. Any common factor will do, so no division is needed here.
+        scale = rough_reciprocal(1 + odds)
+        bias, total = (1 - odds) * scale + _NUDGE, (1 + odds) * scale
+        product, divisor = product * bias, divisor * total
+        if slot & 255 == 255:  # On a very heavy check the divisor would drift out of range.
+            product, divisor = product / divisor, splat(state.odds, 1)
+        store(state.extrinsic, slot, odds)
+        store(state.biases, slot, bias)
+        store(state.totals, slot, total)
+    product = product / divisor
+    for slot in range(weight):
+        edge = first + np.uint64(slot)
+        # Taking this edge out of the product gives the message one / zero. One division gives it both ways up.
+        bias, whole = load(state.biases, slot), product * load(state.totals, slot)
+        one, zero = bias - whole, bias + whole
+        scale = 1 / (one * zero)
+        store(state.inverses, edge, zero * zero * scale)
+        store(state.odds, graph.bits[edge], load(state.extrinsic, slot) * (one * one * scale))
 
 
 @helper
 def _sweep(graph: Graph, state: Beliefs, fresh: int) -> None:
     """Update each check in turn. Lanes in ``fresh`` ignore the messages that their last shot left."""
     for check in range(len(state.targets)):
-        first, last = graph.check_starts[check], graph.check_starts[check + 1]
-        product = where(state.targets[check], -_DAMPING, splat(state.odds, _DAMPING))
-        for edge in range(first, last):
-            odds = load(state.odds, graph.bits[edge]) * where(fresh, 1, load(state.inverses, edge))
-            odds = maximum(minimum(odds, _ODDS_LIMIT), 1 / _ODDS_LIMIT)
-            bias = (1 - odds) / (1 + odds) + _NUDGE  # P(0) - P(1)
-            product = product * bias
-            store(state.extrinsic, edge - first, odds)
-            store(state.biases, edge - first, bias)
-        for edge in range(first, last):
-            # The others' bias is product / bias, so the message is one / zero. One division gives both ways up.
-            bias = load(state.biases, edge - first)
-            one, zero = bias - product, bias + product
-            scale = 1 / (one * zero)
-            store(state.inverses, edge, zero * zero * scale)
-            store(state.odds, graph.bits[edge], load(state.extrinsic, edge - first) * (one * one * scale))
+        weight = check_weight(graph, check)
+        if weight == COMMON_WEIGHT:
+            _update_check(graph, state, fresh, check, COMMON_WEIGHT)
+        else:
+            _update_check(graph, state, fresh, check, weight)
 
 
 @helper
@@ -131,9 +154,7 @@ def first_runs(
                 converged[waiting], iterations[waiting] = True, 0
                 waiting += 1
             if waiting < len(syndromes):
-                _fill_lane(
-                    state, flat_odds, lane, syndromes[waiting], weights[min(waiting, len(weights) - 1)]
-                )
+                _fill_lane(state, flat_odds, lane, syndromes[waiting], weights[min(waiting, len(weights) - 1)])
                 state.lane_shots[lane], state.lane_ages[lane] = waiting, 0
                 live |= 1 << lane
                 waiting += 1

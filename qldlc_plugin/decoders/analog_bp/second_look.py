@@ -11,6 +11,7 @@ from qldlc_plugin.decoders.analog_bp.graph import SATURATED_WEIGHT, Graph, unsat
 from qldlc_plugin.decoders.analog_bp.simd import count_bits, lowest_bit
 
 _COST_UNITS = np.float32(1024)
+_NATS_PER_ITERATION = 3
 _NO_ANSWER = 2**62
 _BEST, _RUNS, _SEARCHES = range(3)  # The tally: the least cost, and how many of each have reached it.
 
@@ -19,10 +20,13 @@ class Plan(NamedTuple):
     """Every limit is a count, so an answer never depends on the clock."""
 
     doubt_from: int  # A first run that took this many iterations gets a second look even if it converged.
+    doubt_above: float  # So does one whose answer is this unlikely; see _is_doubtful.
     rounds: int  # Times the ensemble starts afresh on one shot.
     sweeps: int  # Iterations in a round.
     searches: int  # Ordered-statistics searches after each round.
-    agreement: int  # Stop once this many runs and searches have reached the least cost.
+    least_votes: int  # Stop once this many runs and searches have reached the least cost,
+    votes: float  # or this many if that cost is
+    costly: float  # this many nats.
     seed: int
     disorder: ensemble.Disorder
     depth: osd.Depth
@@ -54,6 +58,21 @@ def _uses_saturated_bit(error: Array, weights: Array) -> bool:
 
 
 @helper
+def _is_uneven(weights: Array) -> bool:
+    """A glance that tells analog priors from plain bit flips, where a cost says little."""
+    return bool(weights[0] != weights[len(weights) // 2] or weights[0] != weights[-1])
+
+
+@helper
+def _is_doubtful(plan: Plan, error: Array, weights: Array, iterations: int) -> bool:
+    """Wrong convergence shows as lateness or, on small codes with uneven priors, as a costly answer."""
+    cost = _cost(error, weights) / _COST_UNITS
+    if iterations >= plan.doubt_from or (cost > SATURATED_WEIGHT and _uses_saturated_bit(error, weights)):
+        return True
+    return bool(_is_uneven(weights) and cost > 0 and cost + _NATS_PER_ITERATION * iterations > plan.doubt_above)
+
+
+@helper
 def _mix(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
     return state ^ (state >> np.uint64(32))
@@ -72,7 +91,9 @@ def _offer(shot: Shot, kind: int, votes: int) -> None:
 
 @helper
 def _agreed(shot: Shot, plan: Plan) -> bool:
-    return bool(shot.tally[_RUNS] + shot.tally[_SEARCHES] >= plan.agreement)
+    """The costlier the best answer, the likelier that a better one exists, and the more votes it needs."""
+    relative = min(shot.tally[_BEST] / _COST_UNITS / plan.costly, 1.5) if _is_uneven(shot.weights) else 1.0
+    return bool(shot.tally[_RUNS] + shot.tally[_SEARCHES] >= max(plan.least_votes, plan.votes * relative**3))
 
 
 @helper
@@ -100,8 +121,11 @@ def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: P
             runs.seeds[0, lane], runs.seeds[1, lane] = draw >> np.uint64(16), draw | np.uint64(1)
         ensemble.restart(runs, plan.disorder, shot.syndrome, shot.weights)
         live = ensemble.ALL_LANES
-        for _ in range(plan.sweeps):
-            ensemble.sweep(graph, runs, plan.disorder)
+        averaged_from = max(0, plan.sweeps - ensemble.AVERAGED_SWEEPS)
+        for sweep in range(plan.sweeps):
+            ensemble.sweep(graph, runs, plan.disorder, ensemble.ALL_LANES * (sweep == 0))
+            if sweep >= averaged_from:
+                ensemble.accumulate(runs, ensemble.ALL_LANES * (sweep == averaged_from))
             met = live & ~unsatisfied_lanes(graph, runs.decisions, runs.targets, live)
             live &= ~met
             _offer_lanes(shot, runs.decisions, met)
@@ -138,7 +162,7 @@ def second_looks(
     trial, tally = np.empty(errors.shape[1], np.uint8), np.empty(3, np.int64)
     for index in range(len(syndromes)):
         error, own_weights, first_met = errors[index], weights[min(index, len(weights) - 1)], converged[index]
-        if first_met and iterations[index] < plan.doubt_from and not _uses_saturated_bit(error, own_weights):
+        if first_met and not _is_doubtful(plan, error, own_weights, iterations[index]):
             continue
         shot = Shot(syndromes[index], own_weights, error, trial, tally)
         tally[_BEST], tally[_RUNS], tally[_SEARCHES] = (

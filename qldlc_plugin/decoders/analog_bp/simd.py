@@ -8,17 +8,17 @@ vectors on processors with narrower registers.
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from qldlc_plugin._types import Array
 
-Lanes: TypeAlias = Any
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 _VECTOR_BYTES = 64
 
 
@@ -31,9 +31,7 @@ class _Vector(types.Type):  # type: ignore[misc]
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(
-            manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count)
-        )
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count))
 
 
 def _row_type(array: Any) -> _Vector:
@@ -45,9 +43,7 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: _Vecto
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), ir.IntType(32)(0))
-    return builder.shuffle_vector(
-        first, empty, ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None)
-    )
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None))
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -93,6 +89,18 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     return other(mask, chosen, other), generate
 
 
+@intrinsic
+def rough_reciprocal(_: Any, value: Any) -> Any:
+    """1 / value within about 5%, by negating the bit pattern, which is nearly a logarithm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = ir.VectorType(ir.IntType(32), value.count)
+        negated = builder.sub(ir.Constant(words, [0x7EF311C7] * value.count), builder.bitcast(arguments[0], words))
+        return builder.bitcast(negated, arguments[0].type)
+
+    return value(value), generate
+
+
 def _binary(on_floats: Any, on_shorts: Any, *, gives_mask: bool = False) -> Any:
     @intrinsic
     def operation(_: Any, first: Any, second: Any) -> Any:
@@ -114,9 +122,7 @@ def _binary(on_floats: Any, on_shorts: Any, *, gives_mask: bool = False) -> Any:
 def _llvm(name: str) -> Callable[..., Any]:
     def call(builder: Any, a: Any, b: Any) -> Any:
         kind = ir.FunctionType(a.type, [a.type, a.type])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v32i16"), [a, b]
-        )
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v32i16"), [a, b])
 
     return call
 
@@ -134,9 +140,7 @@ def _pick(comparison: str) -> Callable[..., Any]:
 minimum = _binary(_pick("<"), _llvm("smin"))
 maximum = _binary(_pick(">"), _llvm("smax"))
 high_product = _binary(None, _high_product)  # a * b / 65536, rounded down
-less = _binary(
-    lambda o, a, b: o.fcmp_ordered("<", a, b), lambda o, a, b: o.icmp_signed("<", a, b), gives_mask=True
-)
+less = _binary(lambda o, a, b: o.fcmp_ordered("<", a, b), lambda o, a, b: o.icmp_signed("<", a, b), gives_mask=True)
 equal = _binary(None, lambda o, a, b: o.icmp_signed("==", a, b), gives_mask=True)
 
 

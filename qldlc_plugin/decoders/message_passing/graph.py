@@ -52,7 +52,5 @@ def channel_message(channel: Channel, shot: int, variable: int) -> tuple[float, 
         channel.noise[shot, variable],
     )
     drift = channel.means[shot, variable] - received
-    variance = (
-        noise + gamma * (channel.variances[shot, variable] - noise) + gamma * (1 - gamma) * drift * drift
-    )
+    variance = noise + gamma * (channel.variances[shot, variable] - noise) + gamma * (1 - gamma) * drift * drift
     return received + gamma * drift, max(variance, 1e-6 * noise)  # A negative gamma could make it negative.

@@ -38,6 +38,16 @@ def make_trains(degree: int) -> Trains:
 
 
 @helper
+def _decay(x: float) -> float:
+    """exp(-x), to 2e-10 for x >= 0. Inlined, it spares the search a call that would spill its registers."""
+    x = min(x, 64.0) * (-1 / 64)
+    y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    for _ in range(6):
+        y *= y
+    return y
+
+
+@helper
 def _first_peak(work: Array, level: int) -> None:
     """Start a level at the peak nearest to the running mean; offsets are in periods."""
     centre = work[level, _WEIGHT] * (work[level, _POSITION] - work[level, _MEAN])
@@ -91,7 +101,7 @@ def list_product(
             if total == 0:
                 best, origin, total = distance, position, 1.0
             else:
-                share = np.exp(-0.5 * abs(distance - best))
+                share = _decay(0.5 * abs(distance - best))
                 if distance < best:
                     best, total, first, second, share = (
                         distance,
@@ -121,9 +131,7 @@ def pick_nearest(trains: Trains, count: int, received: float, radius: float) -> 
     for train in range(count):
         period = 1 / trains.weights[train]
         # The paper divides by the weight here; the period is its inverse.
-        left = (
-            trains.means[train] + np.floor((received - trains.means[train]) * trains.weights[train]) * period
-        )
+        left = trains.means[train] + np.floor((received - trains.means[train]) * trains.weights[train]) * period
         right = left + period
         near_left, near_right = received - left < radius, right - received < radius
         trains.work[train, 0] = right if near_right and not near_left else left
@@ -131,9 +139,7 @@ def pick_nearest(trains: Trains, count: int, received: float, radius: float) -> 
 
 
 @helper
-def nearest_product(
-    trains: Trains, count: int, skip: int, mean: float, variance: float
-) -> tuple[float, float]:
+def nearest_product(trains: Trains, count: int, skip: int, mean: float, variance: float) -> tuple[float, float]:
     """Moments of the product of all left peaks plus that of all right peaks."""
     left = right = mean
     advantage = 0.0  # twice log(c_right / c_left)
@@ -149,9 +155,7 @@ def nearest_product(
 
 
 @helper
-def gather_trains(
-    graph: Graph, variable: int, messages: Array, sums: Array, floor: float, trains: Trains
-) -> int:
+def gather_trains(graph: Graph, variable: int, messages: Array, sums: Array, floor: float, trains: Trains) -> int:
     """The check update: each check's sums over its edges, less this edge's own term."""
     count = 0
     for edge in range(graph.starts[variable], graph.starts[variable + 1]):
@@ -160,10 +164,7 @@ def gather_trains(
         mean = messages[edge, 0] - sums[check, 0] * inverse
         variance = max(sums[check, 1] * inverse * inverse - messages[edge, 1], floor)
         place = count
-        while (
-            place
-            and trains.variances[place - 1] * trains.weights[place - 1] ** 2 > variance * weight * weight
-        ):
+        while place and trains.variances[place - 1] * trains.weights[place - 1] ** 2 > variance * weight * weight:
             trains.means[place], trains.variances[place] = (
                 trains.means[place - 1],
                 trains.variances[place - 1],

@@ -47,7 +47,7 @@ class MessageOptions:
 
 @dataclass
 class LsdOptions(MessageOptions):
-    list_margin: float = 14.0
+    list_margin: float = 12.0
     list_steps: int = 2000
 
     def __post_init__(self) -> None:

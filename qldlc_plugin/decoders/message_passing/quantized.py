@@ -50,14 +50,14 @@ def _transform(vector: Array, matrix: Array, result: Array) -> None:
 @helper
 def _cell(turns: float, cells: int) -> tuple[np.uint64, float]:
     place = (turns - np.floor(turns)) * cells
-    cell = min(np.uint64(place), np.uint64(cells - 1))
-    return cell, place - cell
+    cell = min(int(place), cells - 1)
+    return np.uint64(cell), place - cell
 
 
 @kernel
 def fold(grid: Grid, density: Array, centre: float, weight: float, period: Array, spectrum: Array) -> None:
     """The spectrum of weight * x modulo 1, with each bin's mass shared between two adjacent cells."""
-    cells, scale = len(period) - 1, 1 / density.sum()
+    cells, scale = len(period) - 1, 1 / _total(density)
     period[:] = 0
     for index in range(len(density)):
         cell, share = _cell(weight * (centre + grid.offsets[index]), cells)
@@ -107,12 +107,24 @@ def _gaussian(offsets: Array, mean: float, variance: float, density: Array) -> N
         density[index] = np.exp(-min((offsets[index] - mean) ** 2 / (2 * variance), 200.0))
 
 
+@helper
+def _total(values: Array) -> float:
+    """A sum in four chains, which the processor can overlap."""
+    a = b = c = d = 0.0
+    for index in range(len(values) // 4):
+        a, b = a + values[4 * index], b + values[4 * index + 1]
+        c, d = c + values[4 * index + 2], d + values[4 * index + 3]
+    for index in range(len(values) // 4 * 4, len(values)):
+        a += values[index]
+    return a + b + c + d
+
+
 @kernel
 def _multiply(first: Array, second: Array, product: Array) -> None:
     """The product, rescaled so that long chains neither underflow nor vanish."""
     for index in range(len(product)):
         product[index] = first[index] * second[index]
-    scale = 1 / product.sum()
+    scale = 1 / _total(product)
     for index in range(len(product)):
         product[index] = max(product[index] * scale, 1e-140)
 
@@ -135,9 +147,7 @@ def begin(graph: Graph, grid: Grid, channel: Channel, spectra: Array) -> None:
 
 
 @kernel
-def sweep(
-    graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Array, degree: int, shots: Array
-) -> None:
+def sweep(graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Array, degree: int, shots: Array) -> None:
     """One iteration on each listed shot. ``spectra[shot, edge]`` is what the variable sent to the check."""
     bins = len(grid.offsets)
     incoming, before, density = np.empty((degree, bins)), np.ones((degree + 1, bins)), np.empty(bins)
