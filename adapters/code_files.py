@@ -115,7 +115,10 @@ def from_document(document: dict[str, Any]) -> GkpCode:
     except (TypeError, AttributeError, ZeroDivisionError, OverflowError) as error:
         raise ValueError(f"a field holds the wrong kind of value: {error}") from None
     code.name = None if document.get("name") is None else str(document["name"])
-    code.qubit_distance, code.origin = document.get("qubit_distance"), document.get("origin")
+    distance, code.origin = document.get("qubit_distance"), document.get("origin")
+    if distance is not None and not (isinstance(distance, int) and distance > 0):
+        raise ValueError(f"qubit_distance must be a positive whole number or null, not {distance!r}")
+    code.qubit_distance = distance
     return code
 
 
@@ -133,12 +136,12 @@ def read_code(
 ) -> GkpCode:
     """A code from this package's JSON, a list of Pauli strings, or any file that :func:`read_matrix` takes.
 
-    Complex MatrixMarket and GF(4) alist files hold stabilizers; any other matrix is a classical code.
+    A complex matrix X + iZ holds stabilizers; any other matrix is a classical code.
     """
     data = read_bytes(path)
     text = "" if is_numpy_file(data) else decode_text(path, data)
     try:
-        if text.lstrip().startswith("{"):
+        if text.lstrip().startswith("{") or (Path(path).suffix.lower() == ".json" and "{" in text):
             if inner is not None or modulus is not None:
                 raise ValueError("a JSON code file fixes its own inner code and modulus")
             code = from_document(json.loads(text))

@@ -95,8 +95,6 @@ def read_matrix(path: PathLike, *, modulus: int | None = None, alist_order: str 
     kept as the result's ``modulus`` attribute, which the other adapters honour.
     """
     parsed = parse_matrix(path, read_bytes(path), modulus, alist_order)
-    if parsed.symplectic and ".alist" in map(str.lower, Path(path).suffixes):
-        raise FileFormatError(path, None, "this alist has GF(4) values, so it is not a binary matrix; use read_code")
     parsed.matrix.modulus = parsed.modulus
     return parsed.matrix
 

@@ -12,8 +12,8 @@ _SECTION = re.compile(
 
 
 def lists_paulis(text: str) -> bool:
-    lines = content_lines(text)
-    return bool(lines) and 2 * sum(pauli_letters(line) is not None for _, line in lines[:50]) >= min(len(lines), 50)
+    lines = [line for _, line in content_lines(text[:1_000_000])[:50] if not _SECTION.fullmatch(line)]
+    return bool(lines) and 2 * sum(pauli_letters(line) is not None for line in lines) >= len(lines)
 
 
 def _is_mistyped(line: str) -> bool:

@@ -50,7 +50,6 @@ class _Tokens:
 
 
 def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Parsed:
-    """Two more blocks of values 1, 2, 3 mark a GF(4) file; they are read as X, Z, Y."""
     lines = content_lines(text)
     while lines and parse_number(re.split(r"[\s,;]+", lines[0][1].strip())[0]) is None:
         lines.pop(0)
@@ -74,23 +73,13 @@ def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Parsed:
         _refuse_repeats(path, own, own_lines)
         if (lonely := ~np.isin(own, others)).any():
             raise FileFormatError(path, int(own_lines[lonely.argmax()]), "the lists by row and by column disagree")
-    is_gf4 = len(tokens.values) > 0
-    if is_gf4 and len(tokens.values) != 2 * len(inner):
-        raise FileFormatError(path, int(tokens.lines[0]), "more numbers follow than the weights call for")
-    values = tokens.take(len(inner), 1, 3, "GF(4) value")[0] if is_gf4 else np.ones(len(inner), np.int64)
-    if is_gf4:
-        # The blocks of values may come in either order; only one order makes the two agree.
-        second, orders = tokens.values, [np.argsort(block) for block in cells]
-        if (values[orders[0]] != second[orders[1]]).any():
-            values, second = second, values
-        if (values[orders[0]] != second[orders[1]]).any():
-            raise FileFormatError(path, int(tokens.lines[0]), "the GF(4) values by row and by column disagree")
-    matrix = sparse.csr_array((values, (owners[0], inner - 1)), shape=tuple(sizes))
-    matrix = matrix if rows_first else sparse.csr_array(matrix.T)
-    if not is_gf4:
-        return Parsed(matrix)
-    halves = [sparse.csr_array((matrix.data >> bit & 1, matrix.indices, matrix.indptr), matrix.shape) for bit in (0, 1)]
-    return Parsed(sparse.hstack(halves, format="csr"), symplectic=True)
+    if len(tokens.values):
+        cause = "more numbers follow than the weights call for"
+        if len(tokens.values) == 2 * len(inner):  # Nothing says which of the two blocks of values goes by row.
+            cause = "GF(4) values follow, so this is not a binary matrix; save the code as Pauli strings"
+        raise FileFormatError(path, int(tokens.lines[0]), cause)
+    matrix = sparse.csr_array((np.ones(len(inner), np.int64), (owners[0], inner - 1)), shape=tuple(sizes))
+    return Parsed(matrix if rows_first else sparse.csr_array(matrix.T))
 
 
 def _refuse_repeats(path: PathLike, cells: Array, lines: Array) -> None:

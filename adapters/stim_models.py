@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ def from_detector_error_model(dem: Any) -> ErrorModel:
         import stim
 
         text = decode_text(dem, read_bytes(dem))
+        if not text.strip():
+            raise FileFormatError(dem, None, "the file is empty")
         try:
             dem = stim.DetectorErrorModel(text)
         except (ValueError, IndexError) as error:
@@ -68,6 +71,24 @@ class _SinterDecoder:
 
     def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
         return _CompiledDecoder(from_detector_error_model(dem), self.effort)
+
+    def decode_via_files(
+        self,
+        *,
+        num_shots: int,
+        num_dets: int,
+        dem_path: Path,
+        dets_b8_in_path: Path,
+        obs_predictions_b8_out_path: Path,
+        **_: Any,
+    ) -> None:
+        """What ``sinter.predict_observables`` calls."""
+        compiled, width = self.compile_decoder_for_dem(dem=dem_path), (num_dets + 7) // 8
+        with open(dets_b8_in_path, "rb") as file:
+            packed = np.frombuffer(file.read(num_shots * width), np.uint8).reshape(num_shots, width)
+        flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed)
+        with open(obs_predictions_b8_out_path, "wb") as out:
+            out.write(flips.tobytes())
 
 
 def sinter_decoders() -> dict[str, Any]:

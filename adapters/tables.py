@@ -43,31 +43,40 @@ def _cells(line: str) -> list[str]:
 
 def _is_heading(cells: list[str], width: int) -> bool:
     """A line of words, as opposed to a row of numbers with a mistake in it."""
+    if cells[0] == "":
+        return False
     words = sum(parse_number(cell) is None for cell in cells)
     if len(cells) == 1:
         return bool(words) and sum(map(str.isdigit, cells[0])) <= len(cells[0]) / 2
-    opens_with_word = parse_number(cells[0]) is None
-    return cells[0] == "" or 2 * words > len(cells) or (opens_with_word and len(cells) != width)
+    numbers = len(cells) - words
+    nearly_a_row = numbers >= max(width - 1, 1) and numbers + 1 >= words
+    return not nearly_a_row and (words > numbers or parse_number(cells[0]) is None)
+
+
+def _has_labels(rows: list[tuple[int, list[str]]]) -> bool:
+    """Whether rows and columns are labelled as pandas does it: an empty corner, then names or a count."""
+
+    def are_labels(cells: list[str]) -> bool:
+        numbers = [parse_number(cell) for cell in cells]
+        return set(numbers) == {None} or any(numbers == list(range(start, start + len(cells))) for start in (0, 1))
+
+    corner, *names = rows[0][1]
+    unmistakable = len(rows) > 2 or (len(rows) == 2 and len(names) > 2)
+    return corner == "" and unmistakable and are_labels(names) and are_labels([cells[0] for _, cells in rows[1:]])
 
 
 def parse_table(path: PathLike, text: str) -> Table:
     # Nested lists may put several rows on one line.
     parts = ((n, part) for n, line in content_lines(text) for part in re.split(r"\]\s*,?\s*\[", line))
-    rows = [(number, _cells(part)) for number, part in parts]
-    if rows and all(cells[:1] == [""] for _, cells in rows):  # Indented, or an empty first column.
+    rows = [(number, cells) for number, part in parts if (cells := _cells(part))]
+    if rows and all(cells[0] == "" for _, cells in rows):  # Indented, or an empty first column.
         rows = [(number, cells[1:]) for number, cells in rows]
-    labelled = False
     while rows and _is_heading(rows[0][1], len(rows[-1][1])):
-        corner, *names = rows.pop(0)[1]
-        labelled = corner == ""  # pandas leaves the corner empty and labels each row.
-        if labelled and (
-            not rows or len(names) + 1 != len(rows[0][1]) or (set(names) <= {"0", "1"} and names != ["0", "1"])
-        ):
-            raise FileFormatError(path, rows[0][0] - 1 if rows else None, "the first cell is empty")
+        rows.pop(0)
     if not rows:
         raise FileFormatError(path, None, "the file holds no rows of numbers")
-    if labelled:
-        rows = [(number, cells[1:]) for number, cells in rows]
+    if _has_labels(rows):
+        rows = [(number, cells[1:]) for number, cells in rows[1:]]
     if all(len(cells) == 1 for _, cells in rows) and re.fullmatch("[01]{2,}", rows[0][1][0]):
         rows = [(number, list(cells[0])) for number, cells in rows]
     width = len(rows[0][1])

@@ -9,7 +9,7 @@ from qldlc_plugin._types import PathLike
 from qldlc_plugin._validate import MAX_MATRIX_SIDE
 
 MAX_FILE_BYTES = 2**28
-_COMMENT = re.compile(r"#|%|//")
+_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)|%|//")  # A spreadsheet's error is no comment.
 _SPREADSHEET_MAGIC = (b"PK", b"\xd0\xcf\x11\xe0")
 
 

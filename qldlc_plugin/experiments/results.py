@@ -11,7 +11,7 @@ import numpy as np
 
 from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.text import FileFormatError, detect_encoding
-from qldlc_plugin.experiments.rows import Coverage, Row, is_cut, parse_rows
+from qldlc_plugin.experiments.rows import Coverage, Row, is_cut, is_header, parse_rows
 from qldlc_plugin.experiments.statistics import Paired, binomial_interval
 from qldlc_plugin.experiments.trials import point_key
 
@@ -61,10 +61,10 @@ def _whole_lines(path: PathLike) -> Iterator[str]:
     with open(path, encoding=encoding, errors="replace") as lines:
         header = ""
         for line in lines:
-            if "strong_id" in header and not line.endswith("\n") and is_cut(line, header):
+            if header and not line.endswith("\n") and is_cut(line, header):
                 warnings.warn(f"{path}: the last row is cut, and is left out", stacklevel=2)
             else:
-                header = line if "strong_id" in line and "{" not in line else header
+                header = line if is_header(line) else header
                 yield line
 
 

@@ -17,6 +17,7 @@ from qldlc_plugin.adapters.text import FileFormatError
 _SINTER_COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
 COLUMNS = (*_SINTER_COLUMNS, "custom_counts", "seed", "chunk", "first_shot", "failed")
 HEADER = (",".join(COLUMNS) + "\n").encode()
+_TITLE_LINES = 8
 _MAX_ROW_SHOTS = 10**6
 
 
@@ -74,6 +75,10 @@ def _parse(fields: dict[str, str]) -> Row:
     return Row(*common, seed, chunk, first_shot, _unpack(fields["failed"], shots, errors))
 
 
+def is_header(line: str) -> bool:
+    return "{" not in line and "strong_id" in line.lower()
+
+
 def parse_rows(path: PathLike, lines: Iterable[str]) -> Iterator[tuple[int, Row]]:
     """Rows with their line numbers. A header may come again, as it does in files joined with ``cat``."""
     names: list[str] = []
@@ -81,12 +86,14 @@ def parse_rows(path: PathLike, lines: Iterable[str]) -> Iterator[tuple[int, Row]
     for number, line in enumerate(lines, 1):
         if not line.strip(",; \t\r\n"):
             continue
-        if "strong_id" in line and "{" not in line:
+        if is_header(line):
             delimiter = max(",;\t", key=line.count)
             names = [name.strip(' "\t\r\n\ufeff').lower() for name in line.split(delimiter)]
             if set(_SINTER_COLUMNS) <= set(names):
                 continue
         if not set(_SINTER_COLUMNS) <= set(names):
+            if number <= _TITLE_LINES and not names and "{" not in line:
+                continue
             raise FileFormatError(
                 path, number, f"this is not a results file: expected the columns {', '.join(_SINTER_COLUMNS)}"
             )
@@ -99,7 +106,7 @@ def parse_rows(path: PathLike, lines: Iterable[str]) -> Iterator[tuple[int, Row]
             raise FileFormatError(path, number, f"this row is damaged: {error}") from None
         yield number, row
     if not names:
-        raise FileFormatError(path, None, "this is not a results file: it is empty")
+        raise FileFormatError(path, None, "this is not a results file: it has no header")
 
 
 def is_cut(last_line: str, header: str) -> bool:

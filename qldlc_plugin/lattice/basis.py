@@ -107,11 +107,21 @@ def square_checks(checks: Sparse) -> Sparse:
             f"an overcomplete matrix may have {MAX_GENERAL_ROWS} rows, or any number if each variable has a "
             f"check of weight one; this one has {height:,}"
         )
-    # Integer relations between the rows show up as very short vectors of [large * checks | I].
-    dense = checks.toarray()
-    tagged = np.hstack([np.rint(dense * (2.0**40 / np.abs(dense).max())), np.eye(height)])
-    candidates = exact.to_floats(exact.integer_matrix(tagged).lll())[:, width:] @ dense
-    basis = candidates[np.abs(candidates).max(axis=1) > 1e-7 * np.abs(dense).max()]
-    if len(basis) != width or np.abs(basis).max(axis=1).min() < 1e-4 * np.abs(dense).max():
-        raise ValueError("the rows of the check matrix do not span a lattice of full rank")
-    return sparse.csr_array(basis)
+    return sparse.csr_array(_basis_by_relations(checks.toarray()))
+
+
+def _basis_by_relations(rows: Array) -> Array:
+    """Integer relations between the rows show up as the short vectors of [large * rows | I]."""
+    height, width = rows.shape
+    tagged = np.hstack([np.rint(rows * (2.0**40 / max(np.abs(rows).max(), 1e-290))), np.eye(height)])
+    reduced = exact.to_objects(exact.integer_matrix(tagged).lll())
+    is_relation = np.abs(reduced).max(axis=1) < 2**16
+    if np.count_nonzero(~is_relation) == width:
+        relations, others = (exact.integer_matrix(reduced[part, width:]) for part in (is_relation, ~is_relation))
+        # Rounding errors let large multiples of the relations into the other vectors; take them out.
+        multiples = exact.to_objects((relations * relations.transpose()).solve(relations * others.transpose()))
+        basis = exact.to_floats(others - exact.integer_matrix((2 * multiples.T + 1) // 2) * relations) @ rows
+        coefficients = np.linalg.lstsq(basis.T, rows.T)[0]
+        if np.abs(coefficients - np.rint(coefficients)).max() < 1e-6 and np.linalg.cond(basis) < 1e9:
+            return np.asarray(basis)
+    raise ValueError("the rows of the check matrix do not span a lattice of full rank")

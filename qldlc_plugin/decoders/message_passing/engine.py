@@ -63,8 +63,16 @@ class MessagePassing:
         if isinstance(options, LsdOptions):
             return mixture.Rule(serial, False, floor, options.list_margin, options.list_steps, 0.0)
         assert isinstance(options, NearestOptions)
-        radius = (float(np.sqrt(2 * tooth2)) or 1.5) if options.radius is None else options.radius
+        radius = self._default_radius() if options.radius is None else options.radius
         return mixture.Rule(serial, True, floor, 0.0, 0, radius)
+
+    def _default_radius(self) -> float:
+        """The paper gives none, and the nearest rule is sensitive to it."""
+        if self._spacing is not None:
+            return float(np.sqrt(2) * self._spacing.min())
+        periods = 1 / np.abs(self._graph.weights)
+        like_normalised_ldlc = 0.8 < periods.min() < 1.25 and periods.max() >= 2
+        return 1.5 if like_normalised_ldlc else 0.6 * float(periods.min())
 
     def _begin(self, channel: Channel) -> tuple[Callable[[Array], None], Array]:
         """A function that runs one iteration on the listed shots, and the array that holds their estimates."""

@@ -1,0 +1,122 @@
+import json
+import shlex
+
+import numpy as np
+import pytest
+from oracles import analog_shots
+
+from qldlc_plugin import LdlcDecoder, adapters, codes
+from qldlc_plugin.cli import main
+from qldlc_plugin.experiments import read_results
+
+
+@pytest.fixture
+def qldlc(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, succeeds=True):
+        try:
+            status = main(shlex.split(command))
+        except SystemExit as stop:
+            status = stop.code
+        captured = capsys.readouterr()
+        assert (status == 0) == succeeds, captured.err
+        return captured
+
+    return run
+
+
+@pytest.mark.parametrize("command", ["", "compare", "plot", "decode", "codes", "construct"])
+def test_help_has_an_example(qldlc, command):
+    assert f"example:\n  qldlc {command}" in qldlc(f"{command} --help").out
+
+
+def test_compare_then_plot(qldlc, tmp_path):
+    table = qldlc(
+        "compare --code rep-3 rep-7 --sector q --sigma 0.5:0.7:0.1 --shots 2e3 --out a/runs.csv --plot a/runs.pdf"
+    ).out
+    assert len(table.splitlines()) == 13
+    assert sorted({result.sigma for result in read_results("a/runs.csv")}) == [0.5, 0.6, 0.7]
+    assert qldlc("plot a/runs.csv").out == table
+    shown = qldlc("plot a/runs.csv --kind time --sigma 0.5 --baseline bposd-analog --threshold --out time.svg").out
+    assert "failures / bposd-analog" in shown and "do not cross" in shown
+    assert (tmp_path / "time.svg").exists() and (tmp_path / "a/runs.pdf").exists()
+
+
+def test_noise_in_decibels_and_classical_codes(qldlc):
+    assert "0.223607/0.5" in qldlc("compare --code square --squeezing-db 10 --sigma-p 0.5 --shots 10").out
+    assert (
+        "symbol error rate"
+        in qldlc("compare --classical 40 4 --capacity-db 2 3 --decoder mp-quantized:resolution=1/16 --shots 10").out
+    )
+
+
+@pytest.mark.parametrize(("name", "suffix"), [("gb-30-8-4", "csv"), ("qutrit-3-1-2", "mtx")])
+def test_exported_matrices_give_the_same_counts(qldlc, name, suffix):
+    qldlc(f"codes {name} --export m --format {suffix}")
+    qldlc(
+        f"compare --code {name} m/{name}.json --hx m/{name}_hx.{suffix} --hz m/{name}_hz.{suffix} --sigma 0.5 --shots 300 --decoder auto --out r.csv"
+    )
+    assert len({(result.errors, result.metadata["code_id"]) for result in read_results("r.csv")}) == 1
+
+
+def test_codes_lists_filters_and_shows(qldlc):
+    assert [entry["name"] for entry in json.loads(qldlc("codes --family bb --modes :100 --json").out)] == [
+        "bb-72-12-6",
+        "bb-90-8-10",
+    ]
+    assert "upper bound" in qldlc("codes ldlc-50").out
+    assert len(qldlc("codes").out.splitlines()) == len(codes.names()) + 1
+
+
+def test_construct_writes_a_code_that_compare_takes(qldlc):
+    built = qldlc("construct --modes 9 --tries 20 --seed 2 --out code.json")
+    assert f"{adapters.read_code('code.json').distance():.6f} (exact)" in built.out and "try 1:" in built.err
+    assert "code" in qldlc("compare --code code.json --sigma 0.4 --shots 100").out
+    assert "--force" in qldlc("construct --modes 9 --out code.json", succeeds=False).err
+
+
+def test_decode_matches_the_library(qldlc):
+    matrix = codes.get("gb-30-8-4").hz
+    syndromes, readings, _ = analog_shots(matrix, 0.5, 40)
+    adapters.write_matrix(matrix, "h.npz"), np.savetxt("s.csv", syndromes, delimiter=","), np.savetxt("a.txt", readings)
+    qldlc("decode --matrix h.npz --syndromes s.csv --analog a.txt --sigma 0.5 --out c.npy")
+    assert np.array_equal(np.load("c.npy"), LdlcDecoder(matrix, sigma=0.5).decode_batch(syndromes, analog=readings))
+    printed = qldlc("decode --code gb-30-8-4 --syndromes s.csv --error-rate 0.05").out
+    assert np.array_equal(
+        np.loadtxt(printed.splitlines()), LdlcDecoder(matrix, error_rate=0.05).decode_batch(syndromes)
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("", "required"),
+        ("compare --sigma 0.5", "give a code"),
+        ("compare --code stean --sigma 0.5", "steane"),
+        ("compare --code none.json --sigma 0.5", "No such file"),
+        ("compare --code steane --sigma -1", "sigma"),
+        ("compare --code steane --sigma 0.6:0.5:0.1", "range"),
+        ("compare --code steane --sigma 0.5 --shots many", "whole number"),
+        ("compare --code steane --sigma 0.5 --decoder auto:effort=9", "effort"),
+        ("compare --code steane --sigma 0.5 --decoder mp-lsd:max_iter=x", "max_iter"),
+        ("compare --code ldlc-8 --sigma 0.5 --sector q", "does not split"),
+        ("compare --code steane --sigma 0.5 --plot a.bmp", ".png"),
+        ("compare --code steane --sigma 0.5 --out s.txt", "left as it is"),
+        ("compare --code steane --sigma 0.5 --out .", "regular file"),
+        ("compare --code steane --sigma 0.5 --plot s.txt/a.png", "cannot write"),
+        ("compare --code steane --capacity-db 1", "--classical"),
+        ("compare --hx s.txt --hz s.txt --sigma 0.5", "do not commute"),
+        ("plot s.txt", "not a results file"),
+        ("decode --code gb-30-8-4 --syndromes s.txt", "line 1: expected 15 checks"),
+        ("decode --code steane --syndromes s.txt --out s.txt", "another output"),
+        ("decode --code steane --syndromes s.txt --analog s.txt", "--sigma"),
+        ("codes --modes few", "LOW:HIGH"),
+        ("construct --modes 3 --out c.json", "at least 8"),
+    ],
+)
+def test_a_mistake_gets_one_line(qldlc, tmp_path, command, cause):
+    (tmp_path / "s.txt").write_text("1 0 0\n")
+    captured = qldlc(command, succeeds=False)
+    assert cause in captured.err and len(captured.err.splitlines()) == 1 and not captured.out
+    assert (tmp_path / "s.txt").read_text() == "1 0 0\n"

@@ -1,0 +1,80 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from qldlc_plugin.experiments import (
+    NoCrossingError,
+    Paired,
+    Result,
+    binomial_interval,
+    fit_threshold,
+    format_table,
+    plot,
+)
+
+
+@given(st.integers(0, 300), st.integers(0, 300))
+def test_intervals_and_tests_match_scipy(a, b):
+    reference = stats.binomtest(a, a + b + 1)
+    assert binomial_interval(a, a + b + 1) == pytest.approx(reference.proportion_ci(), abs=1e-9)
+    assert Paired("x", 1000, 5, a, b + 1).p_value == pytest.approx(reference.pvalue)
+
+
+@pytest.mark.parametrize("means", [(80, 10, 30), (5, 3, 12), (0, 2, 9)])
+def test_the_ratios_interval_covers_the_truth(means):
+    truth = (means[0] + means[1]) / (means[0] + means[2])
+    intervals = [
+        Paired("x", 10**4, *draw).ratio_interval for draw in np.random.default_rng(0).poisson(means, (1000, 3)).tolist()
+    ]
+    assert 0.93 < np.mean([low <= truth <= high for low, high in intervals]) < 0.999
+
+
+def family(sigmas, seed=0, name="c", shots=20_000):
+    """Curves that cross at 0.57, of another shape than the fit assumes."""
+    rng = np.random.default_rng(seed)
+    return [
+        Result(
+            "",
+            "auto",
+            {"code": f"{name}{d}", "sigma": s, "n_modes": d * d, "qubit_distance": d},
+            shots,
+            int(rng.binomial(shots, 0.75 * stats.norm.cdf(-0.5 + 3 * (s - 0.57) * d**0.7))),
+            0.01 * d,
+        )
+        for d in (5, 9, 13)
+        for s in sigmas
+    ]
+
+
+def test_threshold_interval_covers_the_true_crossing():
+    fits = [fit_threshold(family(np.linspace(0.54, 0.62, 6), seed), resamples=60) for seed in range(12)]
+    assert sum(fit.interval[0] < 0.57 < fit.interval[1] for fit in fits) >= 9
+    assert all(abs(fit.sigma - 0.57) < 0.004 and fit.interval[1] - fit.interval[0] < 0.008 for fit in fits)
+
+
+@pytest.mark.parametrize("sigmas", [[0.1, 0.15], [0.45, 0.5, 0.55], [0.6, 0.62, 0.64]])
+def test_curves_that_do_not_cross_are_reported(sigmas):
+    with pytest.raises(NoCrossingError, match="do not cross"):
+        fit_threshold(family(sigmas))
+
+
+@pytest.mark.parametrize("kind", ["sigma", "distance", "time"])
+def test_plots_show_the_rates_and_keep_names_as_text(tmp_path, kind):
+    name = '_$\\frac{$ "a", <b>'
+    results = family([0.1, 0.5], name=name)
+    figure = plot(results, tmp_path / "plot.SVG", kind=kind, title=name)
+    drawn = {y for axes in figure.axes for line in axes.lines for y in np.ravel(line.get_ydata())}
+    assert {r.rate or r.interval[1] for r in results} <= drawn
+    texts = "".join(ElementTree.parse(tmp_path / "plot.SVG").getroot().itertext())
+    assert (name if kind == "distance" else f"{name}13") in texts
+    for suffix, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
+        plot(results, tmp_path / f"plot.{suffix}", kind=kind)
+        assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(magic)
+
+
+def test_table_gives_a_bound_where_nothing_failed():
+    assert "< 3.68e-03" in format_table(family([0.01], shots=1000))
