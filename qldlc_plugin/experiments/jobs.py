@@ -5,6 +5,8 @@ import threading
 import time
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qldlc_plugin.decoders import LatticeDecoder
 from qldlc_plugin.experiments.rows import Row
 from qldlc_plugin.experiments.trials import Trial, chunk_rng
@@ -35,6 +37,8 @@ class Job(NamedTuple):
 
     def warm_up(self) -> None:
         """Compile, import and fill every cache, so that none of it is timed."""
+        # Freeing one large block teaches glibc to keep a chunk's arrays, rather than map them afresh each time.
+        np.empty(30 << 20, np.uint8)
         inputs, score = self.trial.draw(chunk_rng(self.trial.metadata, self.seed, -1), 2)
         for contender in self.contenders:
             contender.decoder.decode(inputs[0])

@@ -178,11 +178,14 @@ class ConcatenatedCode(GkpCode):
             return None
         pivots = order[form.pivots]
         free = np.setdiff1d(np.arange(n), pivots % n)
-        # A logical is a kernel vector of rows @ J, which has +-1 on the partner of each pivot.
-        signs = sparse.diags_array(np.where(pivots < n, 1, -1), dtype=np.int32)
-        parity = signs @ form.rows[:, np.argsort(order)] @ symplectic_form(n).astype(np.int32)
-        conjugate = modular.Echelon(sparse.csr_array(parity), (pivots + n) % (2 * n), form.leads)
-        logicals = modular.kernel_rows(conjugate, self.modulus, np.concatenate([free, free + n]))
+        # Each logical is a unit vector on a free mode, plus what makes it commute: a term on each pivot's partner.
+        coordinates, symplectic = np.concatenate([free, free + n]), symplectic_form(n).astype(np.int32)
+        units = sparse.eye_array(2 * n, dtype=np.int32, format="csr")[coordinates]
+        partners = symplectic[coordinates]
+        pairings = (
+            sparse.diags_array(partners.data, dtype=np.int32) @ form.rows[:, np.argsort(order)[partners.indices]].T
+        )
+        logicals = modular.reduce_mod(units + pairings @ symplectic[pivots], self.modulus)
         logicals.data = modular.centred(logicals.data, self.modulus)
         return logicals
 

@@ -69,7 +69,7 @@ def _binary_rows(matrix: Sparse) -> Sparse:
     supports.reverse()
     indices = np.concatenate([np.zeros(0, np.int32), *supports])
     starts = np.cumsum([0, *map(len, supports)], dtype=np.int32)
-    ones = np.ones(len(indices), np.int32)
+    ones = np.ones(len(indices), np.int8)
     return sparse.csr_array((ones, indices, starts), shape=(len(supports), matrix.shape[1]))
 
 

@@ -59,7 +59,7 @@ class AnalogBp:
         self._plan, self._first_run_length = options.plan(width), options.first_run_length
         self._codewords = all_codewords(matrix)
         self._scratch = ScratchPool(_Scratch, self._graph)
-        self.chunk = max(32, min(4096, 2**19 // max(matrix.nnz, width)))
+        self.chunk = max(32, min(4096, 2**19 // max(matrix.nnz, width)), min(128, 2**23 // width))
 
     def _first_runs(self, scratch: _Scratch, syndromes: Array, weights: Array, errors: Array) -> tuple[Array, ...]:
         shots = len(syndromes)

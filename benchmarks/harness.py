@@ -1,0 +1,55 @@
+"""Timing and reporting that the benchmarks share."""
+
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from qldlc_plugin.experiments import Paired, binomial_interval
+
+SEED = 2026  # The defaults were tuned on single-digit seeds.
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    result = function(*arguments, **options)
+    return result, time.perf_counter() - start
+
+
+def in_fresh_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_megabytes():
+    """The process's peak resident size, on Linux. Unlike getrusage, this does not inherit the parent's."""
+    (line,) = (line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    return round(int(line.split()[1]) / 1024)
+
+
+def rate(errors, shots):
+    low, high = binomial_interval(int(errors), shots)
+    return f"{errors:,} / {shots:,} ({100 * low:.3g} to {100 * high:.3g}%)"
+
+
+def failure_ratio(failed, baseline):
+    counts = (np.count_nonzero(part) for part in (failed & baseline, failed & ~baseline, baseline & ~failed))
+    paired = Paired("", len(failed), *counts)
+    return "{:.2f} ({:.2f} to {:.2f})".format(paired.ratio, *paired.ratio_interval)
+
+
+def gaussian_errors(code, sigma, shots, sector="both", seed=SEED):
+    errors = np.random.default_rng(seed).normal(0, sigma, (shots, 2 * code.n_modes))
+    if sector == "q":
+        errors[:, code.n_modes :] = 0
+    return errors
+
+
+def run_decoder(decoder, code, errors):
+    """Which shots failed, the estimates, and the seconds a shot."""
+    syndromes = code.syndrome(errors)
+    decoder.decode_batch(syndromes[:2])
+    estimates, seconds = timed(decoder.decode_batch, syndromes)
+    return code.is_logical_error(errors - estimates), estimates, seconds / len(errors)

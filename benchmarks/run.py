@@ -1,0 +1,50 @@
+"""Run the benchmarks, print their tables, and write them into docs/benchmarks.md.
+
+python benchmarks/run.py              # everything
+python benchmarks/run.py analog start # some sections
+"""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"  # Before NumPy loads.
+
+import argparse  # noqa: E402
+import re  # noqa: E402
+from pathlib import Path  # noqa: E402
+
+import lattice_codes  # noqa: E402
+import qubit_codes  # noqa: E402
+import system  # noqa: E402
+import thresholds  # noqa: E402
+
+PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+SECTIONS = {
+    section.__name__: section
+    for module in (system, qubit_codes, lattice_codes, thresholds)
+    for section in module.SECTIONS
+}
+
+
+def markdown(rows):
+    names = list(rows[0])
+    lines = [names, ["---"] * len(names), *([str(row[name]) for name in names] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"no section is named {unknown.pop()}")
+    for name in chosen:
+        table = markdown(list(SECTIONS[name]()))
+        print(f"## {name}\n\n{table}", flush=True)
+        opening = f"<!-- {name} -->\n"
+        before, after = PAGE.read_text().split(opening)
+        PAGE.write_text(before + opening + table + re.sub(r"\A(\|.*\n)*", "", after))
+
+
+if __name__ == "__main__":
+    main()
