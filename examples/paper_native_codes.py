@@ -1,0 +1,72 @@
+"""Both panels of the paper's first figure, with the second extended to 25 and 30 modes."""
+
+import numpy as np
+from figure_options import figure_options
+from matplotlib.figure import Figure
+
+from qldlc_plugin import codes, gkp
+from qldlc_plugin.experiments import compare, format_table
+
+LATTICE_SIGMAS = np.arange(18, 26) / 100
+# Failures and shots at those sigmas, from the data files of SymplecticGKP.jl (Arzani and Hillmann).
+AUTHORS = {
+    15: ([113, 333, 723, 1177, 1939, 1967, 2284, 2624], [42725, 35627, 28992, 20888, 17367, 11503, 9207, 7741]),
+    16: ([52, 145, 365, 469, 837, 703, 693, 823], [19065, 16813, 14907, 8716, 7863, 4122, 2777, 2394]),
+    17: ([53, 249, 159, 324, 393, 157, 375, 71], [33920, 33556, 8182, 6360, 4299, 931, 1453, 207]),
+    "surface-3x5-hex": (
+        [1024, 1849, 511, 881, 1251, 1669, 2361, 2063],
+        [60000, 55318, 8000, 9200, 8000, 8000, 8396, 5848],
+    ),
+    "surface-4-hex": ([505, 802, 394, 745, 913, 994, 1355, 1018], [58406, 38152, 8000, 9200, 6636, 5020, 5023, 2963]),
+    "surface-5-hex": ([157, 298, 512, 581, 795, 603, 366, 377], [38472, 26017, 17822, 9509, 7157, 3157, 1422, 1076]),
+}
+
+folder, sampling = figure_options(__doc__)
+figure = Figure(figsize=(11, 5), layout="constrained")
+distances, rates = figure.subplots(1, 2)
+
+best_of_ten = {}
+for modes in range(15, 21):
+    drawn = [codes.random_ldlc(modes, seed=seed) for seed in range(10)]
+    lengths = np.sort([[logical.distance for logical in gkp.shortest_logicals(code).values()] for code in drawn])
+    best_of_ten[modes] = drawn[lengths[:, 0].argmax()]
+    best_of_ten[modes].name = f"best of ten, {modes} modes"
+    for column, marker, label in zip(lengths.T, "osD", ("shortest", "middle", "longest"), strict=True):
+        distances.plot(
+            modes + np.linspace(-0.3, 0.3, 10),
+            column,
+            marker,
+            ms=3.5,
+            color=f"C{'osD'.index(marker)}",
+            label=label * (modes == 15),
+        )
+    distances.plot(modes, codes.info(f"ldlc-{modes}").distance.value, "k*", ms=10, label="library code" * (modes == 15))
+for name, style in (("surface-3", ":"), ("surface-3-hex", "-."), ("surface-5", "--"), ("surface-5-hex", "-")):
+    distances.axhline(codes.info(name).distance.value, color="0.5", ls=style, lw=1, label=name)
+distances.set(xlabel="Number of modes", ylabel="Length of X, Y and Z (lattice units)")
+distances.legend(ncols=3, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.13))
+
+for index, key in enumerate([*AUTHORS, "ldlc-25", "ldlc-30"]):
+    code, large = best_of_ten.get(key, key), key not in AUTHORS
+    sigmas = np.sqrt(2 * np.pi) * LATTICE_SIGMAS[: 5 if large else None]
+    # Above capacity a large code's search runs to its budget, so those curves stop earlier.
+    results = compare(code, "auto" if large else "closest-point", sigmas, max_errors=300, **sampling(30_000))
+    print(format_table(results))
+    ours = np.array([result.rate for result in results])
+    bars = np.abs(np.array([result.interval for result in results]).T - ours)
+    rates.errorbar(
+        LATTICE_SIGMAS[: len(ours)],
+        ours,
+        bars,
+        color=f"C{index}",
+        ls="--" if "surface" in str(key) else "-",
+        label=results[0].code,
+    )
+    if not large:
+        theirs = np.divide(*AUTHORS[key])
+        rates.plot(LATTICE_SIGMAS, theirs, "o", color=f"C{index}", mfc="none", ms=5)
+        print(f"rate over the authors': {(ours / theirs).round(2)}\n")
+rates.plot([], [], "ko", mfc="none", label="the authors' data")
+rates.set(xlabel="Noise $\\sigma$ (lattice units)", ylabel="Failure rate", yscale="log")
+rates.legend(ncols=3, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.13), fontsize=9)
+figure.savefig(folder / "native_codes.png", dpi=150)
