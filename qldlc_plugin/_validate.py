@@ -87,6 +87,8 @@ def reals(name: str, value: Any, least: float = -1e100, most: float = 1e100) -> 
 
 def bits(name: str, array: Array) -> Array:
     """A uint8 copy of a numeric array that holds only 0 and 1."""
+    if array.size < 4096 and array.dtype.char in "B?" and not array.tobytes().translate(None, b"\0\1"):
+        return array.astype(np.uint8, order="C")  # A tenth of the time, which single shots feel.
     binary = array != 0
     wrong = binary != array
     if np.count_nonzero(wrong):

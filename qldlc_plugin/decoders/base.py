@@ -1,7 +1,8 @@
 """What all decoders share: batches, threads, and the record of the last call."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -63,13 +64,13 @@ class ScratchPool(Generic[Scratch]):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._make, *self._arguments)
 
-    def take(self) -> Scratch:
+    @contextmanager
+    def borrow(self) -> Iterator[Scratch]:
         try:
-            return self._idle.pop()
+            scratch = self._idle.pop()
         except IndexError:
-            return self._make(*self._arguments)
-
-    def give_back(self, scratch: Scratch) -> None:
+            scratch = self._make(*self._arguments)
+        yield scratch
         self._idle.append(scratch)
 
 
@@ -115,30 +116,30 @@ class Decoder:
     def _run(self, shots: int, chunk: int, solve: Callable[[slice, Array], Outcome]) -> Array:
         """Decode in pieces, which keeps data in cache, feeds threads and lets Ctrl-C through."""
         answers = np.empty((shots, len(self._last)), self._last.dtype)
-        if self._threads > 1:
-            chunk = max(1, min(chunk, -(-shots // self._threads)))
-
-        def piece(start: int) -> Outcome:
-            rows = slice(start, start + chunk)
-            try:
-                return solve(rows, answers[rows])
-            except UnreachableSyndromeError as error:
-                raise UnreachableSyndromeError(start + error.shot) from None
-
-        starts = range(0, shots, chunk)
-        if len(starts) == 1:
-            self._outcome = piece(0)
-        elif self._threads == 1:
-            self._outcome = _joined([piece(start) for start in starts])
-        else:
-            pool = ThreadPoolExecutor(self._threads)
-            try:
-                self._outcome = _joined(list(pool.map(piece, starts)))
-            finally:
-                pool.shutdown(wait=False, cancel_futures=True)
+        self._outcome = solve(slice(1), answers) if shots == 1 else _in_pieces(solve, answers, chunk, self._threads)
         if shots:
             self._last = answers[-1].copy()
         return answers
+
+
+def _in_pieces(solve: Callable[[slice, Array], Outcome], answers: Array, chunk: int, threads: int) -> Outcome:
+    chunk = max(1, min(chunk, -(-len(answers) // threads)))
+
+    def piece(start: int) -> Outcome:
+        rows = slice(start, start + chunk)
+        try:
+            return solve(rows, answers[rows])
+        except UnreachableSyndromeError as error:
+            raise UnreachableSyndromeError(start + error.shot) from None
+
+    starts = range(0, len(answers), chunk)
+    if threads == 1:
+        return _joined([piece(start) for start in starts])
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return _joined(list(pool.map(piece, starts)))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _joined(parts: list[Outcome]) -> Outcome:

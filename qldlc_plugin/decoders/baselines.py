@@ -54,14 +54,13 @@ class BpOsd:
         converged, iterations = np.ones(len(syndromes), np.bool_), np.zeros(len(syndromes), np.int32)
         probabilities = np.maximum(probabilities_from_weights(weights), 1e-300)
         errors[:] = 0
-        decoder = self._decoders.take()
-        decoder.update_channel_probs(probabilities[0].tolist())
-        for shot in np.flatnonzero(syndromes.any(axis=1)):  # ldpc's attributes go stale on a zero syndrome.
-            if len(weights) > 1:
-                decoder.update_channel_probs(probabilities[shot].tolist())
-            errors[shot] = decoder.decode(syndromes[shot])
-            converged[shot], iterations[shot] = decoder.converge, decoder.iter
-        self._decoders.give_back(decoder)
+        with self._decoders.borrow() as decoder:
+            decoder.update_channel_probs(probabilities[0].tolist())
+            for shot in np.flatnonzero(syndromes.any(axis=1)):  # ldpc's attributes go stale on a zero syndrome.
+                if len(weights) > 1:
+                    decoder.update_channel_probs(probabilities[shot].tolist())
+                errors[shot] = decoder.decode(syndromes[shot])
+                converged[shot], iterations[shot] = decoder.converge, decoder.iter
         return Outcome(converged, iterations)
 
 

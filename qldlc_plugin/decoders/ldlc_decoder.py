@@ -1,5 +1,6 @@
 """The qubit face: a decoder that stands where ``ldpc.BpOsdDecoder`` stands."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from qldlc_plugin._types import Array, ArrayLike, Matrix
 from qldlc_plugin.decoders import priors
 from qldlc_plugin.decoders.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.base import BitEngine, Decoder, Outcome, shifted_syndromes, solve_signed
+from qldlc_plugin.decoders.baselines import BpOsd
 from qldlc_plugin.decoders.bits_as_lattice import BitsAsLattice
 from qldlc_plugin.decoders.error_model import error_model, is_stim_model
 from qldlc_plugin.decoders.ldpc_options import long_form
@@ -91,6 +93,7 @@ class LdlcDecoder(Decoder):
         if is_stim_model(matrix):
             matrix, model_priors, _ = error_model(matrix, merge=False)
         self._matrix = _validate.modular_matrix("the check matrix", matrix)
+        self._check_count, self._bit_count = map(int, self._matrix.shape)
         super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
         self.input_vector_type = input_vector_type
         self.sigma = sigma
@@ -123,11 +126,11 @@ class LdlcDecoder(Decoder):
 
     @property
     def check_count(self) -> int:
-        return int(self._matrix.shape[0])
+        return self._check_count
 
     @property
     def bit_count(self) -> int:
-        return int(self._matrix.shape[1])
+        return self._bit_count
 
     @property
     def input_vector_type(self) -> str:
@@ -197,7 +200,7 @@ class LdlcDecoder(Decoder):
         inputs = _validate.numeric("syndrome", syndrome)
         inputs = _validate.one_shot("syndrome", inputs, self._input_width(inputs))
         if analog is not None:
-            analog = _validate.one_shot("analog", _validate.numeric("analog", analog), len(self._last))
+            analog = _validate.one_shot("analog", _validate.numeric("analog", analog), self._bit_count)
         if error_channel is not None:
             error_channel = self._probabilities("error_channel", error_channel)
         return self._decode(inputs, analog, error_channel)[0]  # type: ignore[no-any-return]
@@ -217,16 +220,38 @@ class LdlcDecoder(Decoder):
         return self._decode(inputs, analog, error_channel)
 
     def _input_width(self, inputs: Array) -> int:
-        checks, bits = self._matrix.shape
-        is_word = self._input_type == "received_vector" or (self._input_type == "auto" and inputs.shape[-1:] == (bits,))
-        return bits if is_word else checks  # type: ignore[no-any-return]
+        kind = self._input_type
+        is_word = kind == "received_vector" or (kind == "auto" and inputs.shape[-1:] == (self._bit_count,))
+        return self._bit_count if is_word else self._check_count
 
-    def _analog_weights(self, readings: Array, rows: slice) -> Array:
-        assert self._analog is not None
-        weights = self._analog(np.ascontiguousarray(readings[rows], np.float64), QUBIT_SHIFT)
-        if weights is None:  # This names the reading and raises.
-            _validate.reals("analog (wrapped to +-sqrt(pi)/2)", readings, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
-        return weights  # type: ignore[return-value]
+    def _shot_weights(self, rows: slice, analog: Array | None, channel: Array | None) -> tuple[Array, bool]:
+        """The weights of these shots, and whether any is negative."""
+        if channel is not None:
+            weights = priors.weights_from_probabilities(channel[rows] if channel.ndim == 2 else channel[None])
+            return weights, bool(weights.min() < 0)
+        if analog is not None and self._analog is not None:
+            read = self._analog(np.ascontiguousarray(analog[rows], np.float64), QUBIT_SHIFT)
+            if read is None:  # This names the reading and raises.
+                _validate.reals("analog (wrapped to +-sqrt(pi)/2)", analog, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
+            elif METHODS[self._method].analog:
+                return read, False
+        return self._weights, self._signed
+
+    def _solve(
+        self, syndromes: Array, analog: Array | None, channel: Array | None, rows: slice, errors: Array
+    ) -> Outcome:
+        own, (weights, signed) = syndromes[rows], self._shot_weights(rows, analog, channel)
+        if signed:
+            outcome = solve_signed(self._engine, self._matrix, own, weights, errors)
+        else:
+            outcome = self._engine.solve(own, weights, errors)
+        if isinstance(self._engine, BpOsd):  # ldpc returns a wrong answer to an unreachable syndrome.
+            missed = shifted_syndromes(self._matrix, own, errors).any(axis=1)
+            if missed.any():
+                raise UnreachableSyndromeError(int(missed.argmax()))
+        if rows.stop >= len(syndromes):
+            self._last_input = own, weights
+        return outcome
 
     def _decode(self, inputs: Array, analog: Array | None, channel: Array | None) -> Array:
         if analog is not None and channel is not None:
@@ -234,36 +259,10 @@ class LdlcDecoder(Decoder):
         if analog is not None and self._analog is None:
             raise ValueError("analog readings need the noise level: construct the decoder with sigma=")
         bits = syndromes = _validate.bits("syndrome", inputs)
-        is_word = self._input_type == "received_vector" or bits.shape[1] != self._matrix.shape[0]
+        is_word = self._input_type == "received_vector" or bits.shape[1] != self._check_count
         if is_word:
-            syndromes = shifted_syndromes(self._matrix, np.zeros(self.check_count, np.uint8), bits)
-        read_analog = analog is not None and METHODS[self._method].analog
-        last_weights = self._weights
-
-        def solve(rows: slice, errors: Array) -> Outcome:
-            nonlocal last_weights
-            weights, signed = self._weights, self._signed
-            if analog is not None:
-                from_readings = self._analog_weights(analog, rows)
-                weights, signed = (from_readings, False) if read_analog else (weights, signed)
-            elif channel is not None:
-                weights = priors.weights_from_probabilities(channel[rows] if channel.ndim == 2 else channel[None])
-                signed = bool(weights.min() < 0)
-            if rows.stop >= len(syndromes):
-                last_weights = weights
-            if signed:
-                outcome = solve_signed(self._engine, self._matrix, syndromes[rows], weights, errors)
-            else:
-                outcome = self._engine.solve(syndromes[rows], weights, errors)
-            if self._method.startswith("bposd"):  # ldpc returns a wrong answer to an unreachable syndrome.
-                missed = shifted_syndromes(self._matrix, syndromes[rows], errors).any(axis=1)
-                if missed.any():
-                    raise UnreachableSyndromeError(int(missed.argmax()))
-            return outcome
-
-        errors = self._run(len(syndromes), self._engine.chunk, solve)
-        if len(errors):
-            self._last_input = syndromes[-1:], last_weights[-1:]
+            syndromes = shifted_syndromes(self._matrix, np.zeros(self._check_count, np.uint8), bits)
+        errors = self._run(len(syndromes), self._engine.chunk, partial(self._solve, syndromes, analog, channel))
         if is_word:
             errors ^= bits
         return errors.astype(inputs.dtype, copy=False)
@@ -271,7 +270,7 @@ class LdlcDecoder(Decoder):
     def _inspect(self) -> tuple[Array, Array, Array]:
         if not isinstance(self._engine, AnalogBp):
             raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self.method}")
-        syndrome, weights = self._last_input
+        syndrome, weights = (part[-1:] for part in self._last_input)
         likely = (weights < 0).view(np.uint8)
         ratios, decision, searched = self._engine.inspect(
             shifted_syndromes(self._matrix, syndrome, likely), np.abs(weights)

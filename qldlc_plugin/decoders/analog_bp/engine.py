@@ -1,7 +1,5 @@
 """Runs the kernels of ``analog-bp`` in turn."""
 
-from functools import cached_property
-
 import numpy as np
 
 from qldlc_plugin._types import Array, Sparse
@@ -9,8 +7,9 @@ from qldlc_plugin.decoders.analog_bp import osd
 from qldlc_plugin.decoders.analog_bp.ensemble import Ensemble, make_ensemble
 from qldlc_plugin.decoders.analog_bp.graph import Graph, make_graph
 from qldlc_plugin.decoders.analog_bp.options import AnalogBpOptions
-from qldlc_plugin.decoders.analog_bp.propagation import Beliefs, first_runs, make_beliefs
+from qldlc_plugin.decoders.analog_bp.propagation import first_runs, make_beliefs
 from qldlc_plugin.decoders.analog_bp.second_look import second_looks
+from qldlc_plugin.decoders.analog_bp.single import first_run
 from qldlc_plugin.decoders.base import Outcome, ScratchPool
 from qldlc_plugin.lattice import modular
 
@@ -28,21 +27,8 @@ def all_codewords(matrix: Sparse) -> Array | None:
     return np.asarray((np.arange(2 ** len(basis))[:, None] >> np.arange(len(basis)) & 1) @ basis % 2, np.float64)
 
 
-class _Scratch:
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-
-    @cached_property
-    def one_lane(self) -> Beliefs:
-        return make_beliefs(self._graph, wide=False)
-
-    @cached_property
-    def all_lanes(self) -> Beliefs:
-        return make_beliefs(self._graph, wide=True)
-
-    @cached_property
-    def reruns(self) -> tuple[Ensemble, osd.Elimination]:
-        return make_ensemble(self._graph), osd.make_elimination(self._graph)
+def _rerun_space(graph: Graph) -> tuple[Ensemble, osd.Elimination]:
+    return make_ensemble(graph), osd.make_elimination(graph)
 
 
 class AnalogBp:
@@ -58,31 +44,25 @@ class AnalogBp:
         self._graph = make_graph(matrix)
         self._plan, self._first_run_length = options.plan(width), options.first_run_length
         self._codewords = all_codewords(matrix)
-        self._scratch = ScratchPool(_Scratch, self._graph)
+        self._single = (
+            np.concatenate(self._graph),
+            self._first_run_length,
+            self._plan.doubt_from,
+            self._plan.doubt_above,
+        )
+        self._beliefs, self._reruns = ScratchPool(make_beliefs, self._graph), ScratchPool(_rerun_space, self._graph)
         self.chunk = max(32, min(4096, 2**19 // max(matrix.nnz, width)), min(128, 2**23 // width))
 
-    def _first_runs(self, scratch: _Scratch, syndromes: Array, weights: Array, errors: Array) -> tuple[Array, ...]:
-        shots = len(syndromes)
-        results = np.empty(shots, np.bool_), np.empty(shots, np.int32), np.empty(errors.shape, np.float32)
-        beliefs = scratch.one_lane if shots == 1 else scratch.all_lanes
-        first_runs(self._graph, beliefs, syndromes, weights, self._first_run_length, errors, *results)
-        return results
-
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        scratch = self._scratch.take()
-        converged, iterations, posteriors = self._first_runs(scratch, syndromes, weights, errors)
-        unreachable = second_looks(
-            self._graph,
-            *scratch.reruns,
-            self._plan,
-            syndromes,
-            weights,
-            errors,
-            converged,
-            iterations,
-            posteriors,
-        )
-        self._scratch.give_back(scratch)
+        shots, unreachable = len(syndromes), -1
+        converged, iterations = np.empty(shots, np.bool_), np.empty(shots, np.int32)
+        results = errors, converged, iterations, np.empty(errors.shape, np.float32)
+        if shots > 1:
+            with self._beliefs.borrow() as beliefs:
+                first_runs(self._graph, beliefs, syndromes, weights, self._first_run_length, *results)
+        if shots > 1 or not first_run(*self._single, syndromes, weights, *results):
+            with self._reruns.borrow() as (runs, work):
+                unreachable = second_looks(self._graph, runs, work, self._plan, syndromes, weights, *results)
         if unreachable >= 0:
             raise modular.UnreachableSyndromeError(unreachable)
         if self._codewords is not None:
@@ -96,10 +76,9 @@ class AnalogBp:
         decision, searched = np.empty(weights.shape, np.uint8), np.empty(weights.shape[1], np.uint8)
         if not syndrome.any():
             return weights[0].astype(np.float64), np.zeros_like(searched), np.zeros_like(searched)
-        scratch = self._scratch.take()
-        odds = self._first_runs(scratch, syndrome, weights, decision)[2][0]
-        work = scratch.reruns[1]
-        osd.keys_from_odds(work, odds)
-        osd.search(self._graph, work, syndrome[0], weights[0], osd.Depth(False, 0, 0, False), searched)
-        self._scratch.give_back(scratch)
-        return -np.log(odds.astype(np.float64)), decision[0], searched
+        odds = np.empty(weights.shape, np.float32)
+        first_run(*self._single, syndrome, weights, decision, np.empty(1, np.bool_), np.empty(1, np.int32), odds)
+        with self._reruns.borrow() as (_, work):
+            osd.keys_from_odds(work, odds[0])
+            osd.search(self._graph, work, syndrome[0], weights[0], osd.Depth(False, 0, 0, False), searched)
+        return -np.log(odds[0].astype(np.float64)), decision[0], searched

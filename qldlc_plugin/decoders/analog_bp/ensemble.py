@@ -1,13 +1,14 @@
 """Reruns of one hard shot: 32 min-sum decoders with memory, side by side in int16, on disordered priors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qldlc_plugin._jit import helper
 from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.analog_bp.graph import COMMON_WEIGHT, Graph, check_weight
+from qldlc_plugin.decoders.analog_bp.graph import Graph, check_weight
 from qldlc_plugin.decoders.analog_bp.simd import (
+    Lanes,
     aligned_rows,
     equal,
     high_product,
@@ -17,6 +18,7 @@ from qldlc_plugin.decoders.analog_bp.simd import (
     minimum,
     splat,
     store,
+    unsigned_difference,
     where,
 )
 
@@ -77,43 +79,93 @@ def restart(state: Ensemble, disorder: Disorder, syndrome: Array, weights: Array
 
 
 @helper
-def _update_check(graph: Graph, state: Ensemble, disorder: Disorder, fresh: int, check: int, weight: int) -> None:
+def _belief(graph: Graph, state: Ensemble, fresh: int, edge: Any) -> Lanes:
+    """What a bit believes without this edge's message."""
+    edge = np.uint64(edge)
+    return load(state.posteriors, graph.bits[edge]) - where(fresh, 0, load(state.messages, edge))
+
+
+@helper
+def _size(belief: Lanes) -> Lanes:
+    return maximum(belief, 0 - belief)
+
+
+@helper
+def _weakened(size: Lanes, disorder: Disorder) -> Lanes:
     shrink, offset = int(65536 * disorder.shrink), int(UNITS_PER_NAT * disorder.offset)
-    first = np.uint64(graph.check_starts[check])
+    return unsigned_difference(size - high_product(size, shrink), offset)
+
+
+@helper
+def _send(graph: Graph, state: Ensemble, edge: Any, belief: Lanes, signs: Lanes, size: Lanes) -> None:
+    edge = np.uint64(edge)
+    message = where(less(signs ^ belief, 0), 0 - size, size)
+    store(state.messages, edge, message)
+    store(state.posteriors, graph.bits[edge], belief + message)
+
+
+@helper
+def _update_check(graph: Graph, state: Ensemble, disorder: Disorder, fresh: int, check: int) -> None:
+    first, last = graph.check_starts[check], graph.check_starts[check + 1]
     least = second = splat(state.posteriors, state.max_message)
     signs = splat(state.posteriors, state.targets[check])
-    for slot in range(weight):
-        edge = first + np.uint64(slot)
-        belief = load(state.posteriors, graph.bits[edge]) - where(fresh, 0, load(state.messages, edge))
-        size = maximum(belief, 0 - belief)
-        second = minimum(second, maximum(least, size))
-        least = minimum(least, size)
+    for edge in range(first, last):
+        belief = _belief(graph, state, fresh, edge)
+        second = minimum(second, maximum(least, _size(belief)))
+        least = minimum(least, _size(belief))
         signs = signs ^ belief
-        store(state.extrinsic, slot, belief)
-    to_most = maximum(least - high_product(least, shrink) - offset, 0)
-    to_least = maximum(second - high_product(second, shrink) - offset, 0)
-    for slot in range(weight):
-        edge = first + np.uint64(slot)
-        belief = load(state.extrinsic, slot)
-        size = where(equal(maximum(belief, 0 - belief), least), to_least, to_most)
-        message = where(less(signs ^ belief, 0), 0 - size, size)
-        store(state.messages, edge, message)
-        store(state.posteriors, graph.bits[edge], belief + message)
+        store(state.extrinsic, edge - first, belief)
+    to_most, to_least = _weakened(least, disorder), _weakened(second, disorder)
+    for edge in range(first, last):
+        belief = load(state.extrinsic, edge - first)
+        _send(graph, state, edge, belief, signs, where(equal(_size(belief), least), to_least, to_most))
+
+
+@helper
+def _send_pair(
+    graph: Graph, state: Ensemble, disorder: Disorder, edge: Any, pair: Any, signs: Lanes, rest: Lanes
+) -> None:
+    rest = minimum(rest, state.max_message)
+    _send(graph, state, edge, pair[0], signs, _weakened(minimum(rest, _size(pair[1])), disorder))
+    _send(graph, state, edge + 1, pair[1], signs, _weakened(minimum(rest, _size(pair[0])), disorder))
+
+
+@helper
+def _update_check_of_six(graph: Graph, state: Ensemble, disorder: Disorder, fresh: int, check: int) -> None:
+    """The same update as three pairs, which stay in registers."""
+    first = np.int64(graph.check_starts[check])
+    a = _belief(graph, state, fresh, first), _belief(graph, state, fresh, first + 1)
+    b = _belief(graph, state, fresh, first + 2), _belief(graph, state, fresh, first + 3)
+    c = _belief(graph, state, fresh, first + 4), _belief(graph, state, fresh, first + 5)
+    signs = a[0] ^ a[1] ^ b[0] ^ b[1] ^ c[0] ^ c[1] ^ state.targets[check]
+    in_a, in_b, in_c = (
+        minimum(_size(a[0]), _size(a[1])),
+        minimum(_size(b[0]), _size(b[1])),
+        minimum(_size(c[0]), _size(c[1])),
+    )
+    _send_pair(graph, state, disorder, first, a, signs, minimum(in_b, in_c))
+    _send_pair(graph, state, disorder, first + 2, b, signs, minimum(in_a, in_c))
+    _send_pair(graph, state, disorder, first + 4, c, signs, minimum(in_a, in_b))
 
 
 @helper
 def sweep(graph: Graph, state: Ensemble, disorder: Disorder, fresh: int) -> None:
-    """One layered pass, the hard decisions and the memory step. ``fresh`` lanes have no messages yet."""
+    """One layered pass and the hard decisions. ``fresh`` lanes have no messages yet."""
     for check in range(len(state.targets)):
-        weight = check_weight(graph, check)
-        if weight == COMMON_WEIGHT:
-            _update_check(graph, state, disorder, fresh, check, COMMON_WEIGHT)
+        if check_weight(graph, check) == 6:
+            _update_check_of_six(graph, state, disorder, fresh, check)
         else:
-            _update_check(graph, state, disorder, fresh, check, weight)
+            _update_check(graph, state, disorder, fresh, check)
+    for bit in range(len(state.decisions)):
+        state.decisions[bit] = less(load(state.posteriors, bit), 0)
+
+
+@helper
+def remember(state: Ensemble, disorder: Disorder) -> None:
+    """Mix a share of each posterior into the prior."""
     memory = int(65535 * disorder.memory)
     for bit in range(len(state.decisions)):
         posterior, prior = load(state.posteriors, bit), load(state.priors, bit)
-        state.decisions[bit] = less(posterior, 0)
         bias = prior + high_product(posterior - prior, memory)
         store(state.posteriors, bit, posterior + bias - load(state.biases, bit))
         store(state.biases, bit, bias)

@@ -45,15 +45,15 @@ class AnalogBpOptions:
         spread = min(0.75, 0.62 * (128 / n_bits) ** 0.25)
         balanced = Plan(
             doubt_from=max(2, round(math.log2(n_bits)) - 1),  # A typical run grows with the size's logarithm.
-            doubt_above=0.24 * n_bits,
+            doubt_above=0.245 * n_bits,
             rounds=1,
             sweeps=self.capped(14),
             searches=1,
             least_votes=2,
-            votes=4.0,
+            votes=3.6,
             costly=0.19 * n_bits,
             seed=self.seed,
-            disorder=Disorder(prior_spread=spread, memory=0.08, shrink=0.15, offset=0.25),
+            disorder=Disorder(prior_spread=spread, memory=0.12, shrink=0.12, offset=0.22),
             depth=depth,
         )
         if self.effort == "fast":

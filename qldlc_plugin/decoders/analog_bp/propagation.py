@@ -44,13 +44,13 @@ class Beliefs(NamedTuple):
     lane_ages: Array
 
 
-def make_beliefs(graph: Graph, *, wide: bool) -> Beliefs:
+def make_beliefs(graph: Graph) -> Beliefs:
     n_bits, n_checks = len(graph.bit_starts) - 1, len(graph.check_starts) - 1
     heaviest = int(np.diff(graph.check_starts).max(initial=0))
     sizes = (n_bits, len(graph.bits), heaviest, heaviest, heaviest)
-    vectors = [aligned_rows(size, np.float32) if wide else np.zeros(size, np.float32) for size in sizes]
+    vectors = [aligned_rows(size, np.float32) for size in sizes]
     masks = np.zeros(n_bits, np.uint16), np.zeros(n_checks, np.uint16)
-    ledger = np.zeros((2, vectors[0].size // n_bits), np.int64)
+    ledger = np.zeros((2, vectors[0].shape[1]), np.int64)
     return Beliefs._make([*vectors, *masks, np.zeros(n_bits, np.float32), *ledger])
 
 

@@ -12,6 +12,7 @@ from qldlc_plugin.decoders.analog_bp.simd import count_bits, lowest_bit
 
 _COST_UNITS = np.float32(1024)
 _NATS_PER_ITERATION = 3
+_PLAIN_SWEEPS = 3  # Memory only helps runs that have not converged by then.
 _NO_ANSWER = 2**62
 _BEST, _RUNS, _SEARCHES = range(3)  # The tally: the least cost, and how many of each have reached it.
 
@@ -20,7 +21,7 @@ class Plan(NamedTuple):
     """Every limit is a count, so an answer never depends on the clock."""
 
     doubt_from: int  # A first run that took this many iterations gets a second look even if it converged.
-    doubt_above: float  # So does one whose answer is this unlikely; see _is_doubtful.
+    doubt_above: float  # So does one whose answer is this unlikely; see is_doubtful.
     rounds: int  # Times the ensemble starts afresh on one shot.
     sweeps: int  # Iterations in a round.
     searches: int  # Ordered-statistics searches after each round.
@@ -64,12 +65,12 @@ def _is_uneven(weights: Array) -> bool:
 
 
 @helper
-def _is_doubtful(plan: Plan, error: Array, weights: Array, iterations: int) -> bool:
+def is_doubtful(doubt_from: int, doubt_above: float, error: Array, weights: Array, iterations: int) -> bool:
     """Wrong convergence shows as lateness or, on small codes with uneven priors, as a costly answer."""
     cost = _cost(error, weights) / _COST_UNITS
-    if iterations >= plan.doubt_from or (cost > SATURATED_WEIGHT and _uses_saturated_bit(error, weights)):
+    if iterations >= doubt_from or (cost > SATURATED_WEIGHT and _uses_saturated_bit(error, weights)):
         return True
-    return bool(_is_uneven(weights) and cost > 0 and cost + _NATS_PER_ITERATION * iterations > plan.doubt_above)
+    return bool(_is_uneven(weights) and cost > 0 and cost + _NATS_PER_ITERATION * iterations > doubt_above)
 
 
 @helper
@@ -131,6 +132,8 @@ def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: P
             _offer_lanes(shot, runs.decisions, met)
             if _agreed(shot, plan) or not live:
                 break
+            if sweep >= _PLAIN_SWEEPS:
+                ensemble.remember(runs, plan.disorder)
         for _ in range(plan.searches):
             if _agreed(shot, plan) or not live:
                 break
@@ -162,14 +165,11 @@ def second_looks(
     trial, tally = np.empty(errors.shape[1], np.uint8), np.empty(3, np.int64)
     for index in range(len(syndromes)):
         error, own_weights, first_met = errors[index], weights[min(index, len(weights) - 1)], converged[index]
-        if first_met and not _is_doubtful(plan, error, own_weights, iterations[index]):
+        if first_met and not is_doubtful(plan.doubt_from, plan.doubt_above, error, own_weights, iterations[index]):
             continue
         shot = Shot(syndromes[index], own_weights, error, trial, tally)
-        tally[_BEST], tally[_RUNS], tally[_SEARCHES] = (
-            _cost(error, own_weights) if first_met else _NO_ANSWER,
-            0,
-            0,
-        )
+        tally[_BEST] = _cost(error, own_weights) if first_met else _NO_ANSWER
+        tally[_RUNS] = tally[_SEARCHES] = 0
         _rerun(graph, runs, work, plan, shot)
         settled = first_met or (_agreed(shot, plan) and tally[_RUNS] > 0 and not plan.depth.whole)
         if not settled or _uses_saturated_bit(error, own_weights):

@@ -8,7 +8,7 @@ vectors on processors with narrower registers.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -18,6 +18,7 @@ from numba.extending import models, overload, register_model
 
 from qldlc_plugin._types import Array
 
+Lanes: TypeAlias = Any
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 _VECTOR_BYTES = 64
 
@@ -140,6 +141,7 @@ def _pick(comparison: str) -> Callable[..., Any]:
 minimum = _binary(_pick("<"), _llvm("smin"))
 maximum = _binary(_pick(">"), _llvm("smax"))
 high_product = _binary(None, _high_product)  # a * b / 65536, rounded down
+unsigned_difference = _binary(None, _llvm("usub.sat"))  # a - b, or 0 if that is negative
 less = _binary(lambda o, a, b: o.fcmp_ordered("<", a, b), lambda o, a, b: o.icmp_signed("<", a, b), gives_mask=True)
 equal = _binary(None, lambda o, a, b: o.icmp_signed("==", a, b), gives_mask=True)
 
