@@ -38,6 +38,7 @@ def main():
     chosen = parser.parse_args().sections or list(SECTIONS)
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"no section is named {unknown.pop()}")
+    system.python("-c", system.FIRST_DECODE + system.FIRST_BATCH)  # Compiling would count towards peak memory.
     for name in chosen:
         table = markdown(list(SECTIONS[name]()))
         print(f"## {name}\n\n{table}", flush=True)

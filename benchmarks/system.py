@@ -17,7 +17,10 @@ from qldlc_plugin import LdlcDecoder, codes, make_decoder
 from qldlc_plugin.experiments import compare
 from qldlc_plugin.experiments.tables import duration
 
-FIRST_DECODE = "from qldlc_plugin import LdlcDecoder; LdlcDecoder([[1, 1, 0], [0, 1, 1]], sigma=0.5).decode([1, 0], analog=[0, 0, 0])"
+FIRST_DECODE = """
+from qldlc_plugin import LdlcDecoder
+LdlcDecoder([[1, 1, 0], [0, 1, 1]], sigma=0.5).decode([1, 0], analog=[0, 0, 0])
+"""
 FIRST_BATCH = """
 from qldlc_plugin import codes, make_decoder
 code = codes.get("gb-126-12-10")
@@ -92,7 +95,6 @@ def scale_case(lift):
 
 
 def scaling():
-    python("-c", FIRST_BATCH)
     return [in_fresh_process(scale_case, lift) for lift in (30, 90, 300)]
 
 

@@ -24,7 +24,7 @@ EXAMPLES = {
     "sinter_run": r"qldlc: \d{3} failures in 20000",
     "qudit_code": r"dimension 3, distance 0.8165",
     "library_lookup": r"ldlc-16: distance 1.585",
-    "paper_message_evolution": r"decision: \[ 1.05 +0.35 +-0.45\]",
+    "paper_message_evolution": r"decision: \[ 0.35 +1.05 +-0.45\]",
     "paper_repetition_curves": r"rep-15 .* mp-quantized",
     "paper_resolution_floor": r"rep-15 .*resolution=0.25",
     "paper_local_search": r"rep-15 .* with local search",

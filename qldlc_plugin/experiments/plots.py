@@ -59,18 +59,20 @@ def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result
     return "Noise $\\sigma_q$" if biased else "Noise $\\sigma$", lambda result: result.sigma
 
 
+def _noise(result: Result) -> str:
+    return f"\N{GREEK SMALL LETTER SIGMA} = {noise_label(result)}"
+
+
 def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label, Label]:
     """What names a panel, and what names a curve within it."""
     code, decoder = _labels(results)
     codes, decoders = (len(set(map(label, results))) for label in (code, decoder))
     if kind == "distance":
         sectors = len({result.sector for result in results}) > 1
-        return (
-            lambda r: decoder(r) + f" ({r.sector})" * sectors,
-            lambda r: f"\N{GREEK SMALL LETTER SIGMA} = {noise_label(r)}",
-        )
+        by_decoder: Label = lambda r: decoder(r) + f" ({r.sector})" * sectors  # noqa: E731
+        return (_noise, by_decoder) if len(set(map(_noise, results))) == 1 else (by_decoder, _noise)
     if kind == "time":
-        return lambda r: f"{code(r)}, \N{GREEK SMALL LETTER SIGMA} = {noise_label(r)}", decoder
+        return lambda r: f"{code(r)}, {_noise(r)}", decoder
     if len({(code(r), decoder(r), r.sigma) for r in results}) < len(results):  # Several p levels for one q level.
         plain = decoder
 
@@ -93,7 +95,7 @@ def _draw_curve(
     for result in results:
         if not result.errors:
             axes.plot(x(result), result.interval[1], "v", color=colour, mfc="none", ms=6)
-    return axes.plot(places, rates, color=colour, marker=marker, ls=line, ms=4.5, lw=1.3)[0]
+    return axes.plot(places, rates, color=colour, marker=marker, ls=line, ms=6 if marker == "o" else 4, lw=1.3)[0]
 
 
 def plot(
@@ -141,8 +143,8 @@ def plot(
             axes.set_ylabel("Failure rate")
         handles = {curve: handles[curve] for curve in curves}
         if not all(result.errors for result in results):
-            handles["no failure: upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
-        across = max(1, min(len(handles), int(11 * figure.get_figwidth() / (7 + max(map(len, handles))))))
+            handles["upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
+        across = max(1, min(len(handles), int(12.5 * figure.get_figwidth() / (7 + max(map(len, handles))))))
         legend = figure.legend(
             handles.values(), ["."] * len(handles), loc="outside lower center", ncols=across, frameon=False
         )

@@ -55,7 +55,8 @@ def test_noise_in_decibels_and_classical_codes(qldlc):
 def test_exported_matrices_give_the_same_counts(qldlc, name, suffix):
     qldlc(f"codes {name} --export m --format {suffix}")
     qldlc(
-        f"compare --code {name} m/{name}.json --hx m/{name}_hx.{suffix} --hz m/{name}_hz.{suffix} --sigma 0.5 --shots 300 --decoder auto --out r.csv"
+        f"compare --code {name} m/{name}.json --hx m/{name}_hx.{suffix} --hz m/{name}_hz.{suffix} "
+        "--sigma 0.5 --shots 300 --decoder auto --out r.csv"
     )
     assert len({(result.errors, result.metadata["code_id"]) for result in read_results("r.csv")}) == 1
 

@@ -87,7 +87,8 @@ def test_attributes_read_back_as_in_ldpc(options):
     ours, theirs = (build(HAMMING, error_rate=0.1, **options) for build in (LdlcDecoder, ldpc.BpOsdDecoder))
     assert ours.iter == theirs.iter == 0
     ours.decode(SYNDROME), theirs.decode(SYNDROME)
-    names = "check_count bit_count error_rate error_channel channel_probs max_iter bp_method ms_scaling_factor schedule osd_method osd_order omp_thread_count"
+    names = "check_count bit_count error_rate error_channel channel_probs max_iter bp_method "
+    names += "ms_scaling_factor schedule osd_method osd_order omp_thread_count"
     for name in names.split():
         assert np.array_equal(getattr(ours, name), getattr(theirs, name)), name
     for name in ("log_prob_ratios", "bp_decoding", "osd0_decoding", "osdw_decoding", "converge", "iter"):

@@ -196,3 +196,11 @@ def test_history_runs_from_the_channel_to_the_posterior():
     assert means.shape == (6, 6) and np.allclose(variances[0], 0.25)
     assert np.array_equal(means[-1], decoder.means) and np.allclose(means[-1], error, atol=0.25)
     assert not hasattr(make_decoder("auto", code, sigma=0.5), "means")
+
+
+@pytest.mark.parametrize("graph", ["square", "overcomplete"])
+@pytest.mark.parametrize("method", ["mp-lsd", "mp-nearest"])
+def test_iterating_past_convergence_keeps_the_answer(graph, method):
+    code = codes.get("gb-126-12-10")
+    decoder = make_decoder(method, code, sigma=0.36, sector="q", graph=graph, early_stop=False, max_iter=100)
+    assert failures(decoder, code, noise(code, 0.36, 150, sector="q")) <= 2

@@ -59,7 +59,8 @@ class MessagePassing:
             return quantized.make_grid(
                 options.bins, cells, serial=serial, widening=options.widening, variance_floor=floor
             )
-        floor = max(combed * 0.02 * tooth2 if floor is None else floor, 1e-10)
+        # On a grid, variances that collapse before the means agree let rounding errors grow without bound.
+        floor = max((0.02 if combed else 2e-5) * tooth2 if floor is None else floor, 1e-10)
         if isinstance(options, LsdOptions):
             return mixture.Rule(serial, False, floor, options.list_margin, options.list_steps, 0.0)
         assert isinstance(options, NearestOptions)
