@@ -48,11 +48,10 @@ distances.legend(ncols=3, frameon=False, loc="upper center", bbox_to_anchor=(0.5
 
 for index, key in enumerate([*AUTHORS, "ldlc-25", "ldlc-30"]):
     code, large = best_of_ten.get(key, key), key not in AUTHORS
-    sigmas = np.sqrt(2 * np.pi) * LATTICE_SIGMAS[: 4 if large else None]
-    # Above capacity a large code's search runs to its budget, so those curves stop earlier.
-    results = compare(
-        code, "auto" if large else "closest-point", sigmas, max_errors=100 if large else 300, **sampling(30_000)
-    )
+    # Near capacity a large code takes a good part of a second a shot, so those curves stop earlier.
+    plan = zip(np.sqrt(2 * np.pi) * LATTICE_SIGMAS, (30_000, 8000, 2000) if large else [30_000] * 8, strict=False)
+    method = "auto" if large else "closest-point"
+    results = [compare(code, method, sigma, max_errors=300, **sampling(shots))[0] for sigma, shots in plan]
     print(format_table(results))
     ours = np.array([result.rate for result in results])
     bars = np.abs(np.array([result.interval for result in results]).T - ours)

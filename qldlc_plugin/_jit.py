@@ -10,19 +10,23 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk where that is possible."""
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     return cast(Function, compiled)
 
 
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so can skip the atomic reference counting of its arrays."""
+    return kernel(function, _nrt=False)
+
+
 def helper(function: Function) -> Function:
-    """A piece of a kernel. It is cached as part of its caller, and Python cannot call it."""
+    """A lean piece of a kernel. It is cached as part of its caller, and Python cannot call it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    # Helpers allocate nothing, so they can skip the atomic reference counting of their arguments.
     return cast(Function, numba.njit(forceinline=True, _nrt=False, **options)(function))
 
 

@@ -26,7 +26,7 @@ _NAMED = ("error_rate", "error_channel", "channel_probs", "sigma", "method", "th
 
 def _setting(name: str) -> Any:
     def read(self: "LdlcDecoder") -> Any:
-        value = self._settings.values[name]
+        value = self._settings.values[name] if name in LDPC_OPTIONS else getattr(self._settings.options, name)
         return np.array(value) if isinstance(value, list) else value
 
     def write(self: "LdlcDecoder", value: Any) -> None:
@@ -59,6 +59,8 @@ class LdlcDecoder(Decoder):
     [0, 1, 1]
     """
 
+    effort = _setting("effort")
+    seed = _setting("seed")
     max_iter = _setting("max_iter")
     osd_method = _setting("osd_method")
     osd_order = _setting("osd_order")

@@ -102,7 +102,7 @@ class GkpCode:
         """-sqrt(2 pi) M J e wrapped to [-pi, pi), for one physical displacement or one a row."""
         batch, single = self._displacements("errors", errors)
         angles = np.empty((len(batch), self.checks.shape[0]))
-        products.wrapped_angles(self._syndrome_rows, batch, angles)
+        products.wrapped_angles(self._syndrome_map, batch, angles)
         return angles[0] if single else angles
 
     def is_logical_error(self, residuals: ArrayLike) -> Any:
@@ -147,8 +147,8 @@ class GkpCode:
         return sparse.csr_array(self.checks) @ symplectic_form(self.n_modes)
 
     @cached_property
-    def _syndrome_rows(self) -> products.Rows:
-        return products.make_rows(-self._parity / PHYSICAL_PER_LATTICE)
+    def _syndrome_map(self) -> products.Diagonals:
+        return products.make_diagonals(-self._parity / PHYSICAL_PER_LATTICE)
 
     @cached_property
     def _failure_rows(self) -> products.Rows:

@@ -12,14 +12,15 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, ArrayLike
+from qldlc_plugin.gkp.clifford_factors import layers, transvections
 from qldlc_plugin.gkp.code import GkpCode
-from qldlc_plugin.gkp.normal_form import symplectic_normal_form
 from qldlc_plugin.gkp.pauli_frame import PauliFrame
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
 from qldlc_plugin.lattice import exact
 from qldlc_plugin.lattice.enumeration import closest_point, make_frame
 
 _NODES_PER_VECTOR = 200_000
+_MAX_ENTRY = 1e5
 
 
 def squeezing_db(matrix: ArrayLike) -> float:
@@ -43,9 +44,8 @@ def symplectic_encoder(code: GkpCode) -> Array:
 
     With d = ``code.invariant_factors``, the rows of diag(sqrt(d), sqrt(d)) S generate the lattice.
     """
-    short, transform = code._short
-    form = symplectic_normal_form(transform * code._basis_gram * transform.transpose())
-    canonical = exact.to_floats(exact.integer_matrix(form.transform) * short)
+    form = code._normal_form
+    canonical = exact.to_floats(exact.integer_matrix(form.transform) * code._short[0])
     return np.asarray(canonical / np.sqrt(np.array(2 * form.factors, np.float64))[:, None])
 
 
@@ -67,32 +67,6 @@ def _tableau(gate: Any, qubits: int, targets: Sequence[int] | None) -> Any:
     return whole
 
 
-def _anticommute(first: Array, second: Array) -> Array:
-    return np.asarray(first @ np.roll(second, len(second) // 2) % 2)
-
-
-def _transvections(images: Array) -> list[Array]:
-    """Paulis whose square roots, applied in order, take each Xj and Zj to its row of ``images``."""
-    qubits, current = len(images) // 2, np.eye(len(images), dtype=np.int64)
-    steps: list[Array] = []
-    for row in (qubit + offset for qubit in range(qubits) for offset in (0, qubits)):
-        start, goal = current[row].copy(), images[row]
-        if (start == goal).all():
-            continue
-        if _anticommute(start, goal):
-            route = [start ^ goal]
-        else:
-            # Go by way of a Pauli that anticommutes with both ends and spoils no finished row.
-            partners = current[(row + qubits) % len(images)], images[(row + qubits) % len(images)]
-            ways = [partners[1] ^ start] if row >= qubits else [*partners, partners[0] ^ partners[1]]
-            way = next(w for w in ways if _anticommute(w, start) and _anticommute(w, goal))
-            route = [start ^ way, way ^ goal]
-        for pauli in route:
-            current ^= np.outer(_anticommute(current, pauli), pauli)
-        steps += route
-    return steps
-
-
 def _shear(frame: PauliFrame, matrix: Array, vector: Array, sign: int) -> Array:
     """``matrix`` followed by x -> x +- 2 (x J v) v, which keeps the lattice because 2 v lies in it."""
     return np.asarray(matrix + 2 * sign * np.outer(frame.product(matrix, vector), vector))
@@ -105,6 +79,19 @@ def _single_qubit_products(frame: PauliFrame, vectors: list[Array]) -> Iterator[
         level = [_shear(frame, m, v, s) for m, v, s in itertools.product(level, vectors, (1, -1))]
         yield from level
     yield from (_shear(frame, m, v, s) for m, v, s in itertools.product(level, vectors, (1, -1)))
+
+
+def _layered_products(frame: PauliFrame, images: Array) -> Iterator[Array]:
+    """Other matrices for the same Clifford, which are far smaller when it mixes many qubits."""
+    halves, rng = np.vsplit(frame.logicals, 2), np.random.default_rng(0)
+    if frame.qubits == 1 or any(np.abs(frame.product(half, half)).max() > 1e-9 for half in halves):
+        return
+    for found in layers(images, rng):
+        matrix = np.eye(len(frame.form))
+        for half, layer in zip(itertools.cycle(halves), found, strict=False):
+            signed = np.triu(layer * rng.choice([-1, 1], layer.shape))
+            matrix = matrix + 2 * frame.product(matrix, half) @ (signed + np.triu(signed, 1).T) @ half
+        yield matrix
 
 
 def _restoring_shift(frame: PauliFrame, matrix: Array) -> Array:
@@ -142,7 +129,7 @@ def logical_gate(code: GkpCode, gate: Any, *, targets: Sequence[int] | None = No
         return round(float(np.linalg.norm(matrix)), 9)
 
     matrix: Array = np.eye(len(frame.form))
-    for pauli in _transvections(images):
+    for pauli in transvections(images):
         vector = shortened(pauli @ frame.logicals)
         matrix = min((_shear(frame, matrix, vector, sign) for sign in (1, -1)), key=size)
     if frame.qubits == 1:
@@ -150,6 +137,9 @@ def logical_gate(code: GkpCode, gate: Any, *, targets: Sequence[int] | None = No
         others = _single_qubit_products(frame, vectors)
         fitting = (m for m in others if (frame.exponents(frame.logicals @ m) == images).all())
         matrix = min(itertools.chain([matrix], fitting), key=size)
+    matrix = min(itertools.chain([matrix], _layered_products(frame, images)), key=size)
+    if np.abs(matrix).max() > _MAX_ENTRY:
+        raise ValueError("this Clifford needs more squeezing than float64 can hold; apply it as several smaller gates")
     shift = _restoring_shift(frame, matrix)
     wrong = _negated(frame, matrix, shift) ^ np.concatenate([x_signs, z_signs])
     shift = shift + np.roll(wrong, frame.qubits) @ frame.logicals @ matrix

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import helper, kernel
+from qldlc_plugin._jit import helper, lean_kernel
 from qldlc_plugin._types import Array, Matrix
 
 
@@ -30,19 +30,41 @@ def row_product(rows: Rows, row: int, vector: Array) -> float:
     return total
 
 
-@kernel
-def wrapped_angles(rows: Rows, vectors: Array, angles: Array) -> None:
+class Diagonals(NamedTuple):
+    """A matrix as unbroken stretches of its diagonals. Structured codes have long ones, which vectorise."""
+
+    starts: Array
+    rows: Array
+    columns: Array
+    values: Array
+
+
+def make_diagonals(matrix: Matrix) -> Diagonals:
+    entries = sparse.coo_array(matrix)
+    order = np.lexsort((entries.row, entries.col - entries.row))
+    rows, columns = entries.row[order], entries.col[order]
+    firsts = np.flatnonzero(np.r_[True, (np.diff(rows) != 1) | (np.diff(columns) != 1)])
+    indices = (np.r_[firsts, len(order)], rows[firsts], columns[firsts])
+    return Diagonals._make([*(part.astype(np.uint64) for part in indices), entries.data[order].astype(np.float64)])
+
+
+@lean_kernel
+def wrapped_angles(matrix: Diagonals, vectors: Array, angles: Array) -> None:
     """Write 2 pi times each product, wrapped to [-pi, pi)."""
     for shot in range(len(vectors)):
         vector, out = vectors[shot], angles[shot]
         for row in range(len(out)):
-            out[row] = row_product(rows, row, vector)
+            out[row] = 0.0
+        for run in range(len(matrix.rows)):
+            start, top, left = matrix.starts[run], matrix.rows[run], matrix.columns[run]
+            for step in range(matrix.starts[run + 1] - start):
+                out[top + step] += matrix.values[start + step] * vector[left + step]
         for row in range(len(out)):
             turns = out[row] - np.rint(out[row])
             out[row] = 2 * np.pi * (-0.5 if turns == 0.5 else turns)
 
 
-@kernel
+@lean_kernel
 def any_fractional(rows: Rows, vectors: Array, tolerance: float, flags: Array) -> None:
     """Flag each vector that has a product farther than ``tolerance`` from an integer."""
     for shot in range(len(vectors)):

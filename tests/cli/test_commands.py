@@ -74,7 +74,10 @@ def test_construct_writes_a_code_that_compare_takes(qldlc):
     built = qldlc("construct --modes 9 --tries 20 --seed 2 --out code.json")
     assert f"{adapters.read_code('code.json').distance():.6f} (exact)" in built.out and "try 1:" in built.err
     assert "code" in qldlc("compare --code code.json --sigma 0.4 --shots 100").out
-    assert "--force" in qldlc("construct --modes 9 --out code.json", succeeds=False).err
+    assert "--force" in qldlc("construct --modes 10 --out code.json", succeeds=False).err
+    assert "kept" in qldlc("construct --modes 9 --tries 1 --seed 2 --out code.json").out
+    assert adapters.read_code("code.json").origin["tries"] == 20
+    assert "best of 30" in qldlc("construct --modes 9 --tries 30 --seed 2 --out code.json").out
 
 
 def test_decode_matches_the_library(qldlc):
@@ -112,6 +115,7 @@ def test_decode_matches_the_library(qldlc):
         ("decode --code gb-30-8-4 --syndromes s.txt", "line 1: expected 15 checks"),
         ("decode --code steane --syndromes s.txt --out s.txt", "another output"),
         ("decode --code steane --syndromes s.txt --analog s.txt", "--sigma"),
+        ("construct --modes 9 --out s.txt", "--force"),
         ("codes --modes few", "LOW:HIGH"),
         ("construct --modes 3 --out c.json", "at least 8"),
     ],

@@ -210,6 +210,9 @@ def test_setters_change_the_search_and_a_refused_value_changes_nothing():
     assert decoder.decode_batch(syndromes).sum() < shallow
     decoder.osd_method = "osd0"
     assert decoder.osd_order == 0
+    decoder.effort, decoder.max_iter = "thorough", 0
+    assert (decoder.decode_batch(syndromes) == LdlcDecoder(matrix, effort=decoder.effort).decode_batch(syndromes)).all()
+    assert decoder.effort == "thorough"
 
 
 def test_received_vectors_come_back_as_codewords():

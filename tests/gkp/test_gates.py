@@ -105,3 +105,12 @@ def test_targets_and_refusals():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize("name", ["gb-30-8-4", "bb-72-12-6", "hgp-58-16-3"])
+def test_a_clifford_on_many_qubits_stays_within_floating_point(name):
+    code = codes.get(name)
+    tableau = random_clifford(np.random.default_rng(5), code.dimension.bit_length() - 1)
+    gate = gkp.logical_gate(code, tableau)
+    assert gate.squeezing_db < 95
+    assert gkp.logical_action(code, *gate) == tableau

@@ -49,6 +49,8 @@ class Ensemble(NamedTuple):
     seeds: Array  # two random vectors
     decisions: Array  # lane masks
     targets: Array  # lane masks
+    trial: Array  # a candidate answer
+    tally: Array  # the votes for the best one
     max_message: int
 
 
@@ -58,7 +60,7 @@ def make_ensemble(graph: Graph) -> Ensemble:
     vectors = [aligned_rows(size, np.int16) for size in sizes]
     masks = [np.zeros(size, np.uint32) for size in (n_bits, n_checks)]
     max_message = max(_MESSAGE_ROOM // int(np.diff(graph.bit_starts).max(initial=1)), 8 * UNITS_PER_NAT)
-    return Ensemble._make([*vectors, *masks, max_message])
+    return Ensemble._make([*vectors, *masks, np.zeros(n_bits, np.uint8), np.zeros(3, np.int64), max_message])
 
 
 @helper

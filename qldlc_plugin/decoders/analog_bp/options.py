@@ -45,7 +45,7 @@ class AnalogBpOptions:
         spread = min(0.75, 0.62 * (128 / n_bits) ** 0.25)
         balanced = Plan(
             doubt_from=max(2, round(math.log2(n_bits)) - 1),  # A typical run grows with the size's logarithm.
-            doubt_above=0.245 * n_bits,
+            doubt_above=0.235 * n_bits,
             rounds=1,
             sweeps=self.capped(14),
             searches=1,

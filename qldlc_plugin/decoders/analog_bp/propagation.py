@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, kernel
+from qldlc_plugin._jit import helper, lean_kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.analog_bp.graph import (
     COMMON_WEIGHT,
@@ -124,7 +124,7 @@ def _is_zero(syndrome: Array) -> bool:
     return bool(total == 0)
 
 
-@kernel
+@lean_kernel
 def first_runs(
     graph: Graph,
     state: Beliefs,
@@ -142,7 +142,8 @@ def first_runs(
     Posterior odds are kept for the shots that do not converge, and for the last one.
     """
     flat_odds, lanes = state.odds.reshape(-1), len(state.lane_shots)
-    flat_odds[:] = 1
+    for index in range(len(flat_odds)):
+        flat_odds[index] = 1
     waiting = live = 0
     while True:
         fresh = ~live
@@ -150,7 +151,8 @@ def first_runs(
             if live >> lane & 1:
                 continue
             while waiting < len(syndromes) and _is_zero(syndromes[waiting]):
-                errors[waiting] = 0
+                for bit in range(errors.shape[1]):
+                    errors[waiting, bit] = 0
                 converged[waiting], iterations[waiting] = True, 0
                 waiting += 1
             if waiting < len(syndromes):

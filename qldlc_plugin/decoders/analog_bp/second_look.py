@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, kernel
+from qldlc_plugin._jit import helper, lean_kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.analog_bp import ensemble, osd
 from qldlc_plugin.decoders.analog_bp.graph import SATURATED_WEIGHT, Graph, unsatisfied_lanes
@@ -110,7 +110,7 @@ def _offer_lanes(shot: Shot, decisions: Array, lanes: int) -> None:
         lanes &= np.int64(differing)  # type: ignore[assignment]
 
 
-@kernel
+@lean_kernel
 def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: Plan, shot: Shot) -> None:
     random = np.uint64(plan.seed)
     for check in range(len(shot.syndrome)):
@@ -148,7 +148,7 @@ def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: P
             return
 
 
-@kernel
+@lean_kernel
 def second_looks(
     graph: Graph,
     runs: ensemble.Ensemble,
@@ -162,7 +162,7 @@ def second_looks(
     posteriors: Array,
 ) -> int:
     """Revise the first runs' results in place. Return the first unreachable shot, or -1."""
-    trial, tally = np.empty(errors.shape[1], np.uint8), np.empty(3, np.int64)
+    trial, tally = runs.trial, runs.tally
     for index in range(len(syndromes)):
         error, own_weights, first_met = errors[index], weights[min(index, len(weights) - 1)], converged[index]
         if first_met and not is_doubtful(plan.doubt_from, plan.doubt_above, error, own_weights, iterations[index]):
@@ -174,7 +174,8 @@ def second_looks(
         settled = first_met or (_agreed(shot, plan) and tally[_RUNS] > 0 and not plan.depth.whole)
         if not settled or _uses_saturated_bit(error, own_weights):
             if first_met:
-                work.keys[:] = 0
+                for bit in range(len(error)):
+                    osd.set_key(work, bit, 0)
             else:
                 osd.keys_from_odds(work, posteriors[index])
             if not osd.search(graph, work, shot.syndrome, own_weights, plan.depth, trial):

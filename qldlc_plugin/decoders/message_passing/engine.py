@@ -33,7 +33,8 @@ class MessagePassing:
         grid = grid_form(block.graph)
         self._spacing = None if grid is None else grid[2]
         self._all_checks = block.graph
-        helpful = 0.15 if grid is not None and options.graph == "square" else 0.0
+        remembers = options.graph == "square" or isinstance(options, NearestOptions)
+        helpful = 0.15 if grid is not None and remembers else 0.0
         gamma = np.asarray(helpful if options.gamma is None else options.gamma)
         if gamma.shape not in ((), (block.size,)):
             raise ValueError(f"gamma must be one number or {block.size} numbers, not of shape {gamma.shape}")

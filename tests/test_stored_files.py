@@ -1,0 +1,33 @@
+"""Files in each released format must open whole in every later release."""
+
+from pathlib import Path
+
+import pytest
+
+from qldlc_plugin import adapters
+from qldlc_plugin.experiments import compare, read_results
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize(
+    ("kind", "modes", "distance"),
+    [("concatenated", 5, 3**0.25), ("real", 2, 2**-0.25), ("rational", 2, 1), ("reduced", 8, 1.2537111884)],
+)
+def test_code_files(kind, modes, distance):
+    code = adapters.read_code(STORED / f"code-1-{kind}.json")
+    assert (code.n_modes, code.dimension, code.distance()) == (modes, 2, pytest.approx(distance))
+
+
+def test_results_files_open_and_take_more_rows(tmp_path):
+    (path := tmp_path / "runs.csv").write_bytes((STORED / "results-1.csv").read_bytes())
+    compare("square", "auto", 0.5, shots=10, out=path)
+    auto, hard, _ = read_results(path, baseline="bposd-hard")
+    assert (auto.code, auto.sigma, auto.shots, auto.errors, hard.errors) == (
+        "rep-3",
+        0.6,
+        1500,
+        62,
+        87,
+    )
+    assert auto.paired.both + auto.paired.only_baseline == hard.errors
