@@ -80,7 +80,7 @@ class Decoder:
     def __init__(self, threads: int, width: int, dtype: type) -> None:
         self.threads = threads
         self._last: Array = np.zeros(width, dtype)
-        self._outcome = Outcome(np.zeros(0, np.bool_), np.zeros(0, np.int32), {})
+        self._outcome = _joined([])
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_outcome": self._outcome._replace(details=dict(self._outcome.details))}

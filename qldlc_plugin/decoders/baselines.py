@@ -29,8 +29,8 @@ class BpOsdOptions:
         self.max_iter = _validate.integer("max_iter", self.max_iter, 0, 2**31 - 1)
         for option in ("bp_method", "ms_scaling_factor", "schedule"):
             setattr(self, option, update_rule_value(option, getattr(self, option), 0))
-        if self.osd_order is None and osd_settings(self.osd_method, 0)[0] != "OSD_0":
-            self.osd_order = 20 if long_form("osd_method", self.osd_method) == "OSD_CS" else 7
+        if self.osd_order is None and self.osd_method is not None:
+            self.osd_order = {"OSD_0": 0, "OSD_CS": 20, "OSD_E": 7}[long_form("osd_method", self.osd_method)]
         self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
 
 

@@ -133,11 +133,9 @@ def totals(paths: list[PathLike], baseline: str | None, only: list[str] | None =
     results: dict[str, Result] = {}
     for row in _fresh_rows(paths):
         total = results.setdefault(row.strong_id, Result(row.strong_id, row.decoder, row.metadata))
-        total.shots, total.errors, total.seconds = (
-            total.shots + row.shots,
-            total.errors + row.errors,
-            total.seconds + row.seconds,
-        )
+        total.shots += row.shots
+        total.errors += row.errors
+        total.seconds += row.seconds
         total.custom_counts.update(row.counts)
     if only is not None:
         results = {key: results[key] for key in only}

@@ -96,11 +96,9 @@ def run_points(points: list[Point], file: ResultFile, pool: Pool, report: Callab
     feeds: list[_Feed] = []
     while waiting or feeds:
         workers = pool.size()
-        in_flight = 1 if pool.executor is None else 2 * workers
         # Finished tasks wait for earlier ones; bounding them bounds the memory.
-        while _running(feeds) < in_flight and sum(len(feed.tasks) for feed in feeds) < (
-            4 * in_flight if pool.executor else 1
-        ):
+        most_running, most_unwritten = (1, 1) if pool.executor is None else (2 * workers, 8 * workers)
+        while _running(feeds) < most_running and sum(len(feed.tasks) for feed in feeds) < most_unwritten:
             feed = next((feed for feed in feeds if feed.has_more), None)
             if feed is None and not waiting:
                 break

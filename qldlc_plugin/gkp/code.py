@@ -96,7 +96,7 @@ class GkpCode:
         factors = np.array(2 * self.invariant_factors, dtype=object)[:, None]
         kept = (factors > 1).ravel()
         fractions = (self._normal_form.transform[kept] % factors[kept] / factors[kept]).astype(np.float64)
-        return (fractions - (fractions > 0.5)) @ exact.to_floats(self._short[0])
+        return (fractions - (fractions > 0.5)) @ self._short_rows
 
     def syndrome(self, errors: ArrayLike) -> Array:
         """-sqrt(2 pi) M J e wrapped to [-pi, pi), for one physical displacement or one a row."""
@@ -157,7 +157,7 @@ class GkpCode:
     @cached_property
     def _probes(self) -> Sparse:
         """Rows that take exactly the stabilizer lattice to integer vectors."""
-        return sparse.csr_array(exact.to_floats(self._short[0].inv()).T)
+        return sparse.csr_array(self._short_inverse.T)
 
     @cached_property
     def _exact_rows(self) -> tuple[Exact, Exact]:
@@ -189,6 +189,14 @@ class GkpCode:
         return lll(self._basis)
 
     @cached_property
+    def _short_rows(self) -> Array:
+        return exact.to_floats(self._short[0])
+
+    @cached_property
+    def _short_inverse(self) -> Array:
+        return exact.to_floats(self._short[0].inv())
+
+    @cached_property
     def _normal_form(self) -> NormalForm:
         """The normal form of the reduced basis."""
         transform = self._short[1]
@@ -202,7 +210,7 @@ class GkpCode:
                 "these checks are so skewed that float64 syndromes cannot resolve them; "
                 "build the code from a reduced basis"
             )
-        inverse = symplectic_form(self.n_modes).T @ exact.to_floats(self._short[0].inv())
+        inverse = symplectic_form(self.n_modes).T @ self._short_inverse
         return sparse.csr_array(combinations), sparse.csr_array(inverse)
 
     def _pure_error(self, syndromes: Array, columns: slice) -> Array:
@@ -228,7 +236,7 @@ class GkpCode:
         """The dual lattice as independent parts: ``q`` and ``p`` if it splits, else ``both``."""
         form = symplectic_form(self.n_modes)
         graphs, squares = split_rows(self._graph), split_rows(sparse.csr_array(self.generator) @ form)
-        reduced = split_rows(sparse.csr_array(exact.to_floats(self._short[0])) @ form)
+        reduced = split_rows(sparse.csr_array(self._short_rows) @ form)
         sectors = ("q", "p") if "q" in graphs and "q" in squares and "q" in reduced else ("both",)
         return {s: Block(s, graphs[s], squares[s], reduced[s]) for s in sectors}
 

@@ -120,7 +120,7 @@ def logical_gate(code: GkpCode, gate: Any, *, targets: Sequence[int] | None = No
     frame = PauliFrame(code)
     x2x, x2z, z2x, z2z, x_signs, z_signs = _tableau(gate, frame.qubits, targets).to_numpy()
     images = np.block([[x2x, x2z], [z2x, z2z]]).astype(np.int64)
-    stabilizers = make_frame(exact.to_floats(code._short[0]))
+    stabilizers = make_frame(code._short_rows)
 
     def shortened(vector: Array) -> Array:
         return np.asarray(vector - closest_point(stabilizers, vector, _NODES_PER_VECTOR)[0])

@@ -83,7 +83,7 @@ def shortest_logicals(code: GkpCode, *, budget: int = DEFAULT_BUDGET) -> dict[st
     if code.dimension != 2:
         raise ValueError(f"X, Y and Z need a single qubit, and this code has dimension {code.dimension}")
     x, z = sparse.csr_array(code.logicals).toarray()
-    frame = make_frame(reduce_basis(exact.to_floats(code._short[0]), 30))
+    frame = make_frame(reduce_basis(code._short_rows, 30))
     found = {}
     for label, vector in (("X", x), ("Y", x + z), ("Z", z)):
         point, proven, _ = closest_point(frame, vector, _validate.integer("budget", budget, 1))
