@@ -5,13 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from qldlc_plugin.cli.common import (
-    add_alist_order,
-    add_report_arguments,
-    check_output,
-    print_report,
-    whole_number,
-)
+from qldlc_plugin.cli.common import add_alist_order, check_output, whole_number
+from qldlc_plugin.cli.report import add_report_arguments, print_report
 
 EXAMPLE = "qldlc compare --code gb-62-10-6 --decoder auto bposd-analog --sigma 0.45 0.5 --shots 10000 --out runs.csv"
 _MAX_LEVELS = 1000

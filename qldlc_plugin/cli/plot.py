@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from qldlc_plugin.cli.common import add_report_arguments, check_output, print_report
+from qldlc_plugin.cli.common import check_output
+from qldlc_plugin.cli.report import add_report_arguments, print_report
 
 EXAMPLE = "qldlc plot runs.csv --kind sigma --out runs.pdf"
 

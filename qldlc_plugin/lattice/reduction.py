@@ -1,10 +1,6 @@
-"""Basis reduction. This is the only module that touches fpylll, which is optional at run time."""
+"""Basis reduction, with fpylll where it is installed."""
 
-import functools
 import math
-import signal
-import sys
-import threading
 from typing import Any
 
 import flint
@@ -12,28 +8,10 @@ import numpy as np
 
 from qldlc_plugin._types import Array, Exact
 from qldlc_plugin.lattice import exact
+from qldlc_plugin.lattice.optional_fpylll import load_fpylll
 
 _PRECISION_BITS = 30
 _LARGEST_UNPRUNED_BLOCK = 20
-
-
-def _fpylll() -> Any:
-    """fpylll, or None where it is missing or where its first import would crash."""
-    if "fpylll" not in sys.modules and threading.current_thread() is not threading.main_thread():
-        return None
-    return _import_fpylll()
-
-
-@functools.cache
-def _import_fpylll() -> Any:
-    handler = signal.getsignal(signal.SIGINT)
-    try:
-        import fpylll
-    except ImportError:
-        return None
-    if handler is not None and signal.getsignal(signal.SIGINT) is not handler:
-        signal.signal(signal.SIGINT, handler)  # The import takes over Ctrl-C.
-    return fpylll
 
 
 def lll(basis: Exact) -> tuple[Exact, Exact]:
@@ -56,7 +34,7 @@ def reduce_basis(basis: Array, block_size: int = 20, shuffle: int = 0) -> Array:
     finest = np.abs(np.diag(np.linalg.qr(basis.T, mode="r"))).min()
     scaled = exact.integer_matrix(np.rint(basis * (2.0**_PRECISION_BITS / finest)))
     reduced, transform = scaled.lll(transform=True)
-    fpylll = _fpylll()
+    fpylll = load_fpylll()
     if fpylll is not None and min(block_size, size) > 2:
         transform = _bkz(fpylll, reduced, min(block_size, size)) * transform
     rounded = exact.to_floats(transform)
