@@ -1,5 +1,6 @@
 """The one way this package compiles kernels."""
 
+import contextlib
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,15 +8,16 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from qldlc_plugin._kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk where that is possible."""
-    try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # Neither the install nor the user's cache folder is writable.
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
