@@ -13,6 +13,8 @@ from qldlc_plugin.decoders.ldpc_options import long_form, osd_settings, update_r
 from qldlc_plugin.decoders.priors import probabilities_from_weights
 from qldlc_plugin.lattice import modular
 
+_FIRST_CAP = 128.0  # In nats: no real error uses such an edge.
+
 
 @dataclass
 class BpOsdOptions:
@@ -46,9 +48,10 @@ class BpOsd:
     chunk = 256
 
     def __init__(self, matrix: Sparse, options: BpOsdOptions) -> None:
-        spare = len(modular.echelon(matrix, 2).free_columns)  # A higher order corrupts ldpc's memory.
-        settings = asdict(options) | {"osd_order": min(options.osd_order or 0, spare)}
-        self._decoders = ScratchPool(_ldpc_decoder, matrix, settings)
+        order = options.osd_order or 0
+        if order > matrix.shape[1] - matrix.shape[0]:  # An order above the spare columns corrupts ldpc's memory.
+            order = min(order, len(modular.echelon(matrix, 2).free_columns))
+        self._decoders = ScratchPool(_ldpc_decoder, matrix, asdict(options) | {"osd_order": order})
 
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         converged, iterations = np.ones(len(syndromes), np.bool_), np.zeros(len(syndromes), np.int32)
@@ -74,7 +77,11 @@ def is_graphlike(matrix: Sparse) -> bool:
 
 
 class Matching:
-    """A :class:`~qldlc_plugin.decoders.base.BitEngine` that builds a weighted graph for each shot."""
+    """A :class:`~qldlc_plugin.decoders.base.BitEngine` that builds a weighted graph for each shot.
+
+    PyMatching rounds each weight to 2^-24 of the heaviest, so one nearly impossible edge would blur all others.
+    Heavy edges are therefore capped. An answer that uses none of them is the best for the true weights too.
+    """
 
     chunk = 64
 
@@ -87,21 +94,37 @@ class Matching:
         self._matrix = sparse.csc_matrix(matrix, dtype=np.uint8)
         self._faults = sparse.identity(matrix.shape[1], dtype=np.uint8, format="csc")
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+    def _graph(self, weights: Array) -> Any:
         import pymatching
 
+        # PyMatching refuses very heavy edges, and a common factor changes nothing.
+        scaled = weights.astype(np.float64) / max(1.0, float(weights.max()) / _FIRST_CAP)
+        return pymatching.Matching.from_check_matrix(
+            self._matrix, weights=scaled, faults_matrix=self._faults, use_virtual_boundary_node=True
+        )
+
+    def _with_heavy_edges(self, syndrome: Array, weights: Array, error: Array) -> Array:
+        """No edge heavier than a known answer is in the best one, so each answer lowers the cap for the next."""
+        weights = weights.astype(np.float64)
+        # Edges that tie for heaviest, as impossible ones do, only need to outweigh all the others together.
+        weights = np.minimum(weights, 2 * weights[weights < weights.max()].sum() + 1)
+        cap = np.inf
+        while (lower := min(2 * (error @ weights), weights.max())) < cap / 2:
+            cap = lower
+            error = self._graph(np.minimum(weights, cap)).decode(syndrome)
+        return error
+
+    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         errors[:] = 0
         graph = None
         for shot in np.flatnonzero(syndromes.any(axis=1)):
             if graph is None or len(weights) > 1:
-                graph = pymatching.Matching.from_check_matrix(
-                    self._matrix,
-                    weights=weights[min(int(shot), len(weights) - 1)].astype(np.float64),
-                    faults_matrix=self._faults,
-                    use_virtual_boundary_node=True,
-                )
+                own = weights[min(int(shot), len(weights) - 1)]
+                graph, capped = self._graph(np.minimum(own, _FIRST_CAP)), np.flatnonzero(own > _FIRST_CAP)
             try:
                 errors[shot] = graph.decode(syndromes[shot])
             except ValueError:
                 raise modular.UnreachableSyndromeError(int(shot)) from None
+            if len(capped) and errors[shot, capped].any():
+                errors[shot] = self._with_heavy_edges(syndromes[shot], own, errors[shot])
         return Outcome(np.ones(len(syndromes), np.bool_), np.zeros(len(syndromes), np.int32))

@@ -22,6 +22,7 @@ from qldlc_plugin.lattice.enumeration import NODES_PER_CALL, Frame, Walk
 
 ALWAYS_EXACT_SIZE = 24  # Up to here pruning saves nothing.
 _THRESHOLD_STEP = 1.0
+_CERTAIN_SPACING = 10.0  # In standard deviations: rounding to planes this far apart errs once in a million.
 _MISS_DECAY = 0.7  # How fast the chance of a miss falls as the threshold rises, in nats per nat.
 
 
@@ -146,6 +147,10 @@ class ClosestPoint:
     def _plan_pruning(self) -> _Pruning:
         squares, size = self._frames.squares, len(self._weights)
         gains = 0.5 * np.log(squares / (2 * np.pi * self._sigma**2))
+        # A quiet axis of a structured lattice ends up as a long last vector. Rounding settles such a level, and
+        # its length says nothing about rivals on the others, so it is credited with just what it typically costs.
+        certain = np.logical_and.accumulate(squares[:, ::-1] > (_CERTAIN_SPACING * self._sigma) ** 2, axis=1)[:, ::-1]
+        gains[certain & ~certain[:, :1]] = 0.5
         credits = np.ascontiguousarray(np.cumsum(gains[:, ::-1], axis=1)[:, ::-1])
         typical = 0.5 * np.arange(size, 0, -1) - credits
         # The metric assumes a random lattice. One with far shorter vectors has close rivals to every point.

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from qldlc_plugin import _validate
-from qldlc_plugin.decoders.analog_bp.engine import AnalogBp, all_codewords
+from qldlc_plugin._types import Sparse
+from qldlc_plugin.decoders.analog_bp.engine import AnalogBp, all_codewords, is_within_limits
 from qldlc_plugin.decoders.analog_bp.options import EFFORTS, AnalogBpOptions
 from qldlc_plugin.decoders.baselines import BpOsd, BpOsdOptions, Matching, MatchingOptions, is_graphlike
 from qldlc_plugin.decoders.closest_point import ALWAYS_EXACT_SIZE, ClosestPoint, ClosestPointOptions
@@ -58,6 +59,13 @@ def make_options(method: str, given: dict[str, Any]) -> Any:
     return METHODS[method].options(**given)
 
 
+def _suit_analog_bp(graphs: list[Sparse], effort: str) -> bool:
+    """Whether it should take these from ``matching``: for speed, or because it can try every solution."""
+    return all(map(is_within_limits, graphs)) and (
+        effort == "fast" or all(not graph.nnz or all_codewords(graph) is not None for graph in graphs)
+    )
+
+
 def choose(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The most accurate practical method for these blocks, and its options.
 
@@ -70,8 +78,7 @@ def choose(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, A
     parities = [block.parity for block in blocks if isinstance(block, ModularBlock) and block.modulus == 2]
     split = all(block.sector != "both" for block in blocks)
     if parities and (split or size > ALWAYS_EXACT_SIZE):
-        exhaustive = all(not parity.nnz or all_codewords(parity) is not None for parity in parities)
-        if split and effort != "fast" and not exhaustive and all(map(is_graphlike, parities)):
+        if split and all(map(is_graphlike, parities)) and not _suit_analog_bp(parities, effort):
             return "matching", options
         return "analog-bp", {"effort": effort, "seed": seed} | options
     if size <= (_LARGEST_ENUMERATED_QUDIT_BLOCK if isinstance(blocks[0], ModularBlock) else MAX_ENUMERATION_SIZE):

@@ -6,9 +6,10 @@ from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
 
-CERTAIN = 1e6  # The weight of a bit that cannot flip.
+CERTAIN = 1e6  # The weight of a probability of zero; any other probability gives less than 745.
 _STEPS = 512
-_TEETH = np.arange(-8, 9)
+_TOOTH_STEPS = range(-8, 9, 2)
+_ROWS_AT_ONCE = 64  # Keeps the work arrays in cache.
 _UNIFORM_ABOVE = 2.5  # Wider noise leaves a qubit no information that float32 could hold.
 
 
@@ -39,18 +40,28 @@ def stiffness(sigma: Array) -> Array:
     return np.asarray(QUBIT_SHIFT**2 / (2 * sigma**2))
 
 
+def _comb_weights(stiffnesses: Array) -> Array:
+    """The even teeth of a Gaussian comb against the odd ones: a row for each stiffness, over readings 0 to 1/2."""
+    reading, c = np.linspace(0, 0.5, _STEPS + 1), stiffnesses[:, None]
+
+    def log_sum(nearest: int) -> Array:
+        """Over every other tooth, relative to the nearest one, so that no noise is too narrow."""
+        excesses = ((reading - nearest - step) ** 2 - (reading - nearest) ** 2 for step in _TOOTH_STEPS)
+        return np.asarray(np.log(sum(np.exp(-np.minimum(c * excess, 80)) for excess in excesses)))
+
+    return np.asarray(np.maximum(c * (1 - 2 * reading) + log_sum(0) - log_sum(1), 0))
+
+
 class AnalogWeights:
-    """The even teeth of a Gaussian comb against the odd ones, tabulated over the reading."""
+    """Each bit's weight, tabulated over its reading. It depends on that bit's noise alone, and has no upper limit."""
 
     def __init__(self, sigma: Array) -> None:
         distinct, rows = np.unique(np.minimum(sigma, _UNIFORM_ABOVE), return_inverse=True)
-        squares = (np.linspace(0, 0.5, _STEPS + 1)[:, None] + _TEETH) ** 2
-        table = np.zeros((len(distinct), _STEPS + 2))
-        for row, c in zip(table, stiffness(distinct), strict=True):
-            even, odd = (np.logaddexp.reduce(-c * squares[:, parity == _TEETH % 2], axis=1) for parity in (0, 1))
-            row[:-1] = np.maximum(even - odd, 0)
-        table *= min(1, 0.1 * CERTAIN / max(table.max(), 1))  # Scaling keeps the likeliest error the same.
-        self._table = table.astype(np.float32).ravel()
+        table = np.zeros((len(distinct), _STEPS + 2), np.float32)
+        for start in range(0, len(distinct), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            table[part, :-1] = _comb_weights(stiffness(distinct[part]))
+        self._table = table.ravel()
         self._starts = (rows * (_STEPS + 2)).astype(np.uint32)
 
     def __call__(self, readings: Array, shift: float) -> Array | None:

@@ -5,7 +5,7 @@ import numpy as np
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.analog_bp import osd
 from qldlc_plugin.decoders.analog_bp.ensemble import Ensemble, make_ensemble
-from qldlc_plugin.decoders.analog_bp.graph import Graph, make_graph
+from qldlc_plugin.decoders.analog_bp.graph import Graph, first_copies, make_graph
 from qldlc_plugin.decoders.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.analog_bp.propagation import first_runs, make_beliefs
 from qldlc_plugin.decoders.analog_bp.second_look import second_looks
@@ -15,6 +15,11 @@ from qldlc_plugin.lattice import modular
 
 MAX_CHECKS = 100_000
 MAX_ELIMINATION_BITS = 2**35  # Checks times bits.
+
+
+def is_within_limits(matrix: Sparse) -> bool:
+    height, width = matrix.shape
+    return bool(height <= MAX_CHECKS and height * width <= MAX_ELIMINATION_BITS)
 
 
 def all_codewords(matrix: Sparse) -> Array | None:
@@ -36,11 +41,16 @@ class AnalogBp:
 
     def __init__(self, matrix: Sparse, options: AnalogBpOptions) -> None:
         height, width = matrix.shape
-        if height > MAX_CHECKS or height * width > MAX_ELIMINATION_BITS:
+        if not is_within_limits(matrix):
             raise ValueError(
                 f"analog-bp takes at most {MAX_CHECKS:,} checks, and checks times bits at most 2^35; "
                 f"this matrix is {height:,} x {width:,}"
             )
+        # Propagation would take each copy of a check for new evidence.
+        self._copies = first_copies(matrix)
+        if self._copies is not None:
+            self._distinct = np.unique(self._copies)
+            matrix = matrix[self._distinct]
         self._graph = make_graph(matrix)
         self._plan, self._first_run_length = options.plan(width), options.first_run_length
         self._codewords = all_codewords(matrix)
@@ -53,8 +63,15 @@ class AnalogBp:
         self._beliefs, self._reruns = ScratchPool(make_beliefs, self._graph), ScratchPool(_rerun_space, self._graph)
         self.chunk = max(32, min(4096, 2**19 // max(matrix.nnz, width)), min(128, 2**23 // width))
 
+    def _without_copies(self, syndromes: Array) -> Array:
+        if self._copies is None:
+            return syndromes
+        if (unequal := (syndromes != syndromes[:, self._copies]).any(axis=1)).any():
+            raise modular.UnreachableSyndromeError(int(unequal.argmax()))
+        return np.ascontiguousarray(syndromes[:, self._distinct])
+
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        shots, unreachable = len(syndromes), -1
+        syndromes, shots, unreachable = self._without_copies(syndromes), len(syndromes), -1
         converged, iterations = np.empty(shots, np.bool_), np.empty(shots, np.int32)
         results = errors, converged, iterations, np.empty(errors.shape, np.float32)
         if shots > 1:
@@ -76,7 +93,7 @@ class AnalogBp:
         decision, searched = np.empty(weights.shape, np.uint8), np.empty(weights.shape[1], np.uint8)
         if not syndrome.any():
             return weights[0].astype(np.float64), np.zeros_like(searched), np.zeros_like(searched)
-        odds = np.empty(weights.shape, np.float32)
+        syndrome, odds = self._without_copies(syndrome), np.empty(weights.shape, np.float32)
         first_run(*self._single, syndrome, weights, decision, np.empty(1, np.bool_), np.empty(1, np.int32), odds)
         with self._reruns.borrow() as (_, work):
             osd.keys_from_odds(work, odds[0])

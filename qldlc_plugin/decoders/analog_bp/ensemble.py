@@ -27,6 +27,7 @@ ALL_LANES = (1 << LANES) - 1
 UNITS_PER_NAT = 32
 AVERAGED_SWEEPS = 8  # The last ones of a round.
 _MAX_PRIOR = 60 * UNITS_PER_NAT
+_LEAST_COMMON_LIMIT = 8 * UNITS_PER_NAT
 _MESSAGE_ROOM = 10_000  # With this much from all messages, priors and memory below 1/2 still fit int16.
 
 
@@ -52,6 +53,7 @@ class Ensemble(NamedTuple):
     trial: Array  # a candidate answer
     tally: Array  # the votes for the best one
     max_message: int
+    heavy_limits: Array  # the largest message to each bit; empty if ``max_message`` suits them all
 
 
 def make_ensemble(graph: Graph) -> Ensemble:
@@ -59,8 +61,12 @@ def make_ensemble(graph: Graph) -> Ensemble:
     sizes = (*[n_bits] * 4, len(graph.bits), int(np.diff(graph.check_starts).max(initial=0)), 2)
     vectors = [aligned_rows(size, np.int16) for size in sizes]
     masks = [np.zeros(size, np.uint32) for size in (n_bits, n_checks)]
-    max_message = max(_MESSAGE_ROOM // int(np.diff(graph.bit_starts).max(initial=1)), 8 * UNITS_PER_NAT)
-    return Ensemble._make([*vectors, *masks, np.zeros(n_bits, np.uint8), np.zeros(3, np.int64), max_message])
+    # A few bits that meet very many checks get small messages, so that they neither overflow nor hold the rest down.
+    limits = (_MESSAGE_ROOM // np.maximum(np.diff(graph.bit_starts), 1)).astype(np.int16)
+    is_heavy = limits < _LEAST_COMMON_LIMIT
+    max_message = int(limits[~is_heavy].min(initial=_MESSAGE_ROOM))
+    heavy_limits = limits if is_heavy.any() else limits[:0]
+    return Ensemble._make([*vectors, *masks, np.zeros(n_bits, np.uint8), np.zeros(3), max_message, heavy_limits])
 
 
 @helper
@@ -120,7 +126,10 @@ def _update_check(graph: Graph, state: Ensemble, disorder: Disorder, fresh: int,
     to_most, to_least = _weakened(least, disorder), _weakened(second, disorder)
     for edge in range(first, last):
         belief = load(state.extrinsic, edge - first)
-        _send(graph, state, edge, belief, signs, where(equal(_size(belief), least), to_least, to_most))
+        size = where(equal(_size(belief), least), to_least, to_most)
+        if len(state.heavy_limits):
+            size = minimum(size, state.heavy_limits[graph.bits[edge]])
+        _send(graph, state, edge, belief, signs, size)
 
 
 @helper
@@ -154,7 +163,7 @@ def _update_check_of_six(graph: Graph, state: Ensemble, disorder: Disorder, fres
 def sweep(graph: Graph, state: Ensemble, disorder: Disorder, fresh: int) -> None:
     """One layered pass and the hard decisions. ``fresh`` lanes have no messages yet."""
     for check in range(len(state.targets)):
-        if check_weight(graph, check) == 6:
+        if check_weight(graph, check) == 6 and not len(state.heavy_limits):
             _update_check_of_six(graph, state, disorder, fresh, check)
         else:
             _update_check(graph, state, disorder, fresh, check)

@@ -49,7 +49,7 @@ def make_elimination(graph: Graph) -> Elimination:
         masks=np.zeros(padded, np.int64),
         pivoted=np.zeros(words, np.int64),
         pivot_bits=np.zeros(n_checks, np.uint32),
-        gains=np.zeros(n_checks, np.float32),
+        gains=np.zeros(n_checks),
         spare_bits=np.zeros(n_bits, np.uint32),
         spare_columns=np.zeros((n_bits + 1, words), np.int64),
         vectors=np.zeros((3, words), np.int64),
@@ -156,8 +156,8 @@ def _eliminate(graph: Graph, work: Elimination, n_checks: int, whole: bool) -> i
 
 
 @helper
-def _change_cost(work: Elimination, change: Array) -> np.float32:
-    total = np.float32(0)
+def _change_cost(work: Elimination, change: Array) -> float:
+    total = 0.0
     for word in range(len(change)):
         left = change[word]
         while left:
@@ -187,7 +187,7 @@ def _toggle_spare(work: Elimination, spare: int, error: Array) -> None:
 def _best_combination(work: Elimination, weights: Array, spares: int, depth: Depth, error: Array) -> None:
     """Apply the cheapest single, pair or subset of spare bits, if it beats doing nothing."""
     trial, columns = work.vectors[1], work.spare_columns
-    best, first, second, subset = np.float32(0), -1, -1, 0
+    best, first, second, subset = 0.0, -1, -1, 0
     for i in range(spares if depth.singles else 0):
         cost = weights[work.spare_bits[i]] + _change_cost(work, columns[i])
         if cost < best:
@@ -195,7 +195,7 @@ def _best_combination(work: Elimination, weights: Array, spares: int, depth: Dep
         for j in range(i + 1, min(depth.pairs, spares)):
             for word in range(len(trial)):
                 trial[word] = columns[i, word] ^ columns[j, word]
-            cost = weights[work.spare_bits[i]] + weights[work.spare_bits[j]] + _change_cost(work, trial)
+            cost = _change_cost(work, trial) + weights[work.spare_bits[i]] + weights[work.spare_bits[j]]
             if cost < best:
                 best, first, second = cost, i, j
     for word in range(len(trial)):
@@ -206,7 +206,7 @@ def _best_combination(work: Elimination, weights: Array, spares: int, depth: Dep
         own += weights[work.spare_bits[i]] * (1 if members >> i & 1 else -1)
         for word in range(len(trial)):
             trial[word] ^= columns[i, word]
-        cost = np.float32(own + _change_cost(work, trial))
+        cost = own + _change_cost(work, trial)
         if cost < best:
             best, first, second, subset = cost, -1, -1, members
     for i in range(spares):

@@ -11,9 +11,9 @@ from qldlc_plugin.decoders.analog_bp.graph import SATURATED_WEIGHT, Graph, unsat
 from qldlc_plugin.decoders.analog_bp.simd import count_bits, lowest_bit
 
 _COST_UNITS = np.float32(1024)
+_FIXED_POINT_LIMIT = np.float32(2**20)  # In those units it still fits int32.
 _NATS_PER_ITERATION = 3
 _PLAIN_SWEEPS = 3  # Memory only helps runs that have not converged by then.
-_NO_ANSWER = 2**62
 _BEST, _RUNS, _SEARCHES = range(3)  # The tally: the least cost, and how many of each have reached it.
 
 
@@ -42,12 +42,17 @@ class Shot(NamedTuple):
 
 
 @helper
-def _cost(error: Array, weights: Array) -> int:
-    """The error's weight in fixed point: integer sums vectorise and do not depend on their order."""
+def _cost(error: Array, weights: Array) -> float:
+    """The error's weight in nats. Fixed point serves ordinary weights, since integer sums vectorise in any order."""
     total = 0
     for bit in range(len(error)):
-        total += np.int32(weights[bit] * _COST_UNITS) * np.int32(error[bit])  # type: ignore[assignment]
-    return total
+        units = np.int32(min(weights[bit], _FIXED_POINT_LIMIT) * _COST_UNITS)
+        total += units * np.int32(error[bit])  # type: ignore[assignment]
+    cost = total / np.float64(_COST_UNITS)
+    if cost >= _FIXED_POINT_LIMIT:
+        for bit in range(len(error)):
+            cost += max(np.float64(weights[bit]) - _FIXED_POINT_LIMIT, 0.0) * error[bit]
+    return cost
 
 
 @helper
@@ -67,7 +72,7 @@ def _is_uneven(weights: Array) -> bool:
 @helper
 def is_doubtful(doubt_from: int, doubt_above: float, error: Array, weights: Array, iterations: int) -> bool:
     """Wrong convergence shows as lateness or, on small codes with uneven priors, as a costly answer."""
-    cost = _cost(error, weights) / _COST_UNITS
+    cost = _cost(error, weights)
     if iterations >= doubt_from or (cost > SATURATED_WEIGHT and _uses_saturated_bit(error, weights)):
         return True
     return bool(_is_uneven(weights) and cost > 0 and cost + _NATS_PER_ITERATION * iterations > doubt_above)
@@ -93,7 +98,7 @@ def _offer(shot: Shot, kind: int, votes: int) -> None:
 @helper
 def _agreed(shot: Shot, plan: Plan) -> bool:
     """The costlier the best answer, the likelier that a better one exists, and the more votes it needs."""
-    relative = min(shot.tally[_BEST] / _COST_UNITS / plan.costly, 1.5) if _is_uneven(shot.weights) else 1.0
+    relative = min(shot.tally[_BEST] / plan.costly, 1.5) if _is_uneven(shot.weights) else 1.0
     return bool(shot.tally[_RUNS] + shot.tally[_SEARCHES] >= max(plan.least_votes, plan.votes * relative**3))
 
 
@@ -168,7 +173,7 @@ def second_looks(
         if first_met and not is_doubtful(plan.doubt_from, plan.doubt_above, error, own_weights, iterations[index]):
             continue
         shot = Shot(syndromes[index], own_weights, error, trial, tally)
-        tally[_BEST] = _cost(error, own_weights) if first_met else _NO_ANSWER
+        tally[_BEST] = _cost(error, own_weights) if first_met else np.inf
         tally[_RUNS] = tally[_SEARCHES] = 0
         _rerun(graph, runs, work, plan, shot)
         settled = first_met or (_agreed(shot, plan) and tally[_RUNS] > 0 and not plan.depth.whole)

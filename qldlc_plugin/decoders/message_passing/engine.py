@@ -19,6 +19,16 @@ from qldlc_plugin.lattice.basis import CheckBasis, grid_form
 
 MAX_STATE_BYTES = 2**32  # For one shot.
 _SETTLED = 0.1  # How near to integers all checks must be, where there is no grid to round to.
+# Moment matching needs some width to move a mean by. A variable far quieter than the others is given this share
+# of its shortest period as noise, which still leaves its next peak 50 nats away or more.
+_LEAST_WIDTH_ON_GRID, _LEAST_WIDTH = 0.1, 0.05
+
+
+def _narrow(means: Array, variances: Array, received: Array, precision: Array) -> None:
+    """Give posteriors the precision of the channel that message passing ran without."""
+    pull = variances * precision
+    means += (received - means) * pull / (1 + pull)
+    variances /= 1 + pull
 
 
 class MessagePassing:
@@ -33,6 +43,8 @@ class MessagePassing:
         grid = grid_form(block.graph)
         self._spacing = None if grid is None else grid[2]
         self._all_checks = block.graph
+        periods = 1 / abs(block.graph).max(axis=0).toarray().ravel()
+        self._least_noise = (periods * (_LEAST_WIDTH if grid is None else _LEAST_WIDTH_ON_GRID)) ** 2
         remembers = options.graph == "square" or isinstance(options, NearestOptions)
         helpful = 0.15 if grid is not None and remembers else 0.0
         gamma = np.asarray(helpful if options.gamma is None else options.gamma)
@@ -100,7 +112,8 @@ class MessagePassing:
 
     def solve(self, received: Array, sigma: Array, points: Array) -> Outcome:
         options, shots = self._options, len(received)
-        noise = np.array(np.broadcast_to(sigma**2, received.shape), order="C")
+        true_noise = np.broadcast_to(sigma**2, received.shape)
+        noise = np.maximum(true_noise, np.minimum(self._least_noise, true_noise.max(axis=1, keepdims=True)), order="C")
         channel = Channel(received, noise, self._gamma, received.copy(), noise.copy())
         step, estimates = self._begin(channel)
         history = np.empty((2, shots, options.record * (options.max_iter + 1), received.shape[1]))
@@ -118,6 +131,10 @@ class MessagePassing:
         soft = (self._basis.matrix @ estimates.T).T
         on_grid = converged & (self._spacing is not None)
         points[on_grid], points[~on_grid] = rounded[on_grid], self._basis.solve(np.rint(soft[~on_grid]))
+        if (excess := 1 / true_noise - 1 / noise).any():
+            _narrow(channel.means, channel.variances, received, excess)
+            _narrow(history[0], history[1], received[:, None], excess[:, None])
+            channel = channel._replace(noise=true_noise)
         if options.local_search:
             for shot in range(shots):
                 points[shot] += self._local_move(channel, shot, soft[shot], points[shot])
