@@ -2,7 +2,8 @@
 
 from qldlc_plugin.adapters.code_files import read_code, write_code
 from qldlc_plugin.adapters.graphs import decoding_graph, draw_graph, graph_summary
-from qldlc_plugin.adapters.matrix_files import read_matrix, write_matrix
+from qldlc_plugin.adapters.matrix_files import read_matrix
+from qldlc_plugin.adapters.matrix_writing import write_matrix
 from qldlc_plugin.adapters.outer_codes import from_code, from_css, from_parity_check, from_stabilizers
 from qldlc_plugin.adapters.stim_models import from_detector_error_model, sinter_decoders
 from qldlc_plugin.adapters.text import FileFormatError

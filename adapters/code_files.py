@@ -1,129 +1,40 @@
-"""Whole codes in and out of files. The JSON format is described in docs/formats.md."""
+"""Whole codes in and out of files."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
-import flint
 import numpy as np
 from scipy import sparse
 
 from qldlc_plugin import _validate
 from qldlc_plugin._atomic import atomic_write
-from qldlc_plugin._types import Array, Exact, PathLike, Sparse
-from qldlc_plugin.adapters.matrix_files import parse_matrix
-from qldlc_plugin.adapters.numpy_files import is_numpy_file
-from qldlc_plugin.adapters.outer_codes import from_parity_check, from_stabilizers
-from qldlc_plugin.adapters.pauli_files import lists_paulis, parse_paulis
-from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
-from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS, GkpCode
-from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
-from qldlc_plugin.gkp.reduced import ReducedCode
-from qldlc_plugin.lattice import exact
+from qldlc_plugin._types import PathLike
+from qldlc_plugin.adapters import matrix_files
+from qldlc_plugin.adapters.code_kinds import KINDS, code_from_matrix
+from qldlc_plugin.adapters.formats.code_json import from_document, to_document
+from qldlc_plugin.adapters.formats.found import Found, css_half
+from qldlc_plugin.adapters.formats.pauli_lists import lists_paulis, parse_paulis
+from qldlc_plugin.adapters.formats.supports import load_json
+from qldlc_plugin.adapters.outer_codes import from_css, from_stabilizers
+from qldlc_plugin.adapters.text import FileFormatError, read_bytes
+from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.concatenated import ConcatenatedCode
 
-FORMAT, VERSION = "qldlc-code", 1
-
-
-def _dump_exact(matrix: Array, width: int) -> dict[str, Any]:
-    """Numbers go in strings, since most JSON readers would round integers this large."""
-    rational = exact.rational_matrix(matrix.reshape(-1, width))
-    assert rational is not None
-    numerators, denominator = rational.numer_denom()
-    return {
-        "denominator": str(denominator),
-        "numerators": [" ".join(map(str, row)) for row in numerators.tolist()],
-    }
-
-
-def _load_exact(stored: dict[str, Any], width: int) -> Exact:
-    rows = [row.split() for row in stored["numerators"]]
-    if len(rows) > 2 * MAX_GENERAL_ROWS or any(len(row) != width for row in rows):
-        raise ValueError(f"a matrix must have at most {2 * MAX_GENERAL_ROWS} rows of {width} numbers each")
-    return flint.fmpq_mat(len(rows), width, [int(entry) for row in rows for entry in row]) / int(stored["denominator"])
-
-
-def _load_stabilizers(document: dict[str, Any], width: int) -> Sparse:
-    stored = document["stabilizers"]
-    columns = [_validate.integer("a column", column, 0, width - 1) for row in stored["columns"] for column in row]
-    if list(map(len, stored["columns"])) != list(map(len, stored["values"])):
-        raise ValueError("the stabilizers' columns and values differ in length")
-    values = np.array([value for row in stored["values"] for value in row], np.float64)
-    starts = np.cumsum([0, *map(len, stored["columns"])])
-    return sparse.csr_array((values, np.array(columns, np.int64), starts), shape=(len(starts) - 1, width))
-
-
-def to_document(code: GkpCode) -> dict[str, Any]:
-    width = 2 * code.n_modes
-    document = {"format": FORMAT, "version": VERSION, "name": code.name, "n_modes": code.n_modes}
-    document |= {"qubit_distance": code.qubit_distance, "origin": code.origin}
-    if isinstance(code, ConcatenatedCode):
-        rows = code.stabilizers.tolil()
-        stabilizers = {"columns": rows.rows.tolist(), "values": rows.data.tolist()}
-        return document | {
-            "kind": "concatenated",
-            "modulus": code.modulus,
-            "inner": code.inner.tolist(),
-            "stabilizers": stabilizers,
-        }
-    if (checks := code.exact_checks) is None:
-        return document | {"kind": "real", "checks": sparse.csr_array(code.checks).toarray().tolist()}
-    if not isinstance(code, ReducedCode):
-        return document | {"kind": "rational", "checks": _dump_exact(checks, width)}
-    matrices = {
-        "sparse_checks": code.extended_generator[:width],
-        "dense_checks": code.extended_generator[width:],
-        "checks": checks,
-        "logicals": code.exact_logicals,
-    }
-    document |= {"kind": "reduced", "dimension": str(code.dimension)}
-    return document | {key: _dump_exact(matrix, width) for key, matrix in matrices.items()}
-
-
-def _build(document: dict[str, Any]) -> GkpCode:
-    kind = _validate.choice("kind", document["kind"], ("concatenated", "real", "rational", "reduced"))
-    width = 2 * _validate.integer(
-        "n_modes", document["n_modes"], 1, MAX_MODES if kind == "concatenated" else MAX_GENERAL_ROWS // 2
-    )
-    if kind == "concatenated":
-        return ConcatenatedCode(
-            _load_stabilizers(document, width), inner=document["inner"], modulus=document["modulus"]
-        )
-    if kind == "real":
-        return GkpCode(_validate.many_shots("checks", _validate.reals("checks", document["checks"]), width))
-    checks = _load_exact(document["checks"], width)
-    if kind == "rational":
-        return GkpCode(checks)
-    sparse_rows, dense_rows, logicals = (
-        exact.to_objects(_load_exact(document[key], width)) for key in ("sparse_checks", "dense_checks", "logicals")
-    )
-    code = ReducedCode(checks, np.vstack([sparse_rows, dense_rows]), logicals)
-    code.verify()
-    return code
-
-
-def from_document(document: dict[str, Any]) -> GkpCode:
-    if document.get("format") != FORMAT:
-        raise ValueError(f"this JSON is not a code file: its format is not {FORMAT!r}")
-    if document.get("version") != VERSION:
-        raise ValueError(
-            f"format version {document.get('version')!r} is unknown to this release, which reads {VERSION}"
-        )
-    try:
-        code = _build(document)
-    except KeyError as error:
-        raise ValueError(f"the field {error} is missing") from None
-    except (TypeError, AttributeError, ZeroDivisionError, OverflowError) as error:
-        raise ValueError(f"a field holds the wrong kind of value: {error}") from None
-    code.name = None if document.get("name") is None else str(document["name"])
-    distance, code.origin = document.get("qubit_distance"), document.get("origin")
-    if distance is not None and not (isinstance(distance, int) and distance > 0):
-        raise ValueError(f"qubit_distance must be a positive whole number or null, not {distance!r}")
-    code.qubit_distance = distance
-    return code
+__all__ = ["from_document", "read_code", "to_document", "write_code"]
 
 
 def write_code(code: GkpCode, path: PathLike) -> None:
-    """Write a code as versioned JSON, without rounding. A failure leaves any old file whole."""
+    """Write a code as versioned JSON, without rounding. A failure leaves any old file whole.
+
+    Args:
+        code: Any code. Its name, qubit distance and origin are kept.
+        path: The file, which :func:`read_code` reads back.
+
+    Raises:
+        TypeError: ``code`` is not a :class:`GkpCode`.
+    """
     if not isinstance(code, GkpCode):
         raise TypeError(f"expected write_code(code, path) with a GkpCode, not {type(code).__name__}")
     fields = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in to_document(code).items())
@@ -131,33 +42,98 @@ def write_code(code: GkpCode, path: PathLike) -> None:
         file.write(("{\n" + ",\n".join(fields) + "\n}\n").encode())
 
 
-def read_code(
-    path: PathLike, *, inner: Any = None, modulus: int | None = None, alist_order: str | None = None
-) -> GkpCode:
-    """A code from this package's JSON, a list of Pauli strings, or any file that :func:`read_matrix` takes.
+def _from_paulis(path: PathLike, text: str, kind: str | None, inner: Any, modulus: int | None) -> GkpCode:
+    if modulus not in (None, 2):
+        raise ValueError("Pauli strings describe qubits, so the modulus must be 2")
+    if kind not in (None, "stabilizers"):
+        raise ValueError(f"Pauli strings are stabilizers, so kind cannot be {kind!r}")
+    return from_stabilizers(parse_paulis(path, text), "square" if inner is None else inner)
 
-    A complex matrix X + iZ holds stabilizers; any other matrix is a classical code.
+
+def _from_matrices(path: PathLike, matrices: list[Found], kind: str | None, inner: Any, modulus: int | None) -> GkpCode:
+    halves = [[found for found in matrices if css_half(found.name) == half] for half in "xz"]
+    if all(len(half) == 1 for half in halves):
+        if kind not in (None, "stabilizers"):
+            raise ValueError(f"the file holds hx and hz, so kind={kind!r} needs variable= to pick one")
+        hx, hz = (matrix_files.settle(path, half[0], modulus) for half in halves)
+        if hx.modulus and hz.modulus and hx.modulus != hz.modulus:
+            raise ValueError(f"hx has modulus {hx.modulus}, but hz has {hz.modulus}")
+        hx.modulus = hz.modulus = hx.modulus or hz.modulus or 2
+        checks = [matrix_files.whole_entries(path, found) for found in (hx, hz)]
+        middle, odd = divmod(checks[0].shape[1], 2)
+        is_padded = not odd and checks[0].shape[1] == checks[1].shape[1] and checks[0].nnz and checks[1].nnz
+        if is_padded and not checks[0][:, middle:].nnz and not checks[1][:, :middle].nnz:
+            if kind is None and not hx.bar:
+                warnings.warn(f"{path}: hx and hz were read as the rows [hx | 0] and [0 | hz]", stacklevel=3)
+            return from_stabilizers(sparse.vstack(checks), "square" if inner is None else inner, hx.modulus)
+        return from_css(checks[0], checks[1], "square" if inner is None else inner, hx.modulus)
+    checks = [found for found in matrices if not (found.name or "").lower().startswith(("logical", "destab", "pure"))]
+    found = matrix_files.only_matrix(path, checks or matrices)
+    found.may_have_header &= kind != "generator"
+    return code_from_matrix(path, matrix_files.settle(path, found, modulus), kind, inner)
+
+
+def _warn_of_idle_modes(path: PathLike, code: GkpCode) -> None:
+    if isinstance(code, ConcatenatedCode):
+        idle = np.setdiff1d(np.arange(code.n_modes), code.stabilizers.indices % code.n_modes)
+        if len(idle):
+            listed = ", ".join(map(str, idle[:5])) + ", ..." * (len(idle) > 5)
+            hint = "; modes are numbered from 0, so does the file count from 1?" if idle[0] == 0 else ""
+            warnings.warn(f"{path}: no check touches mode{'s' * (len(idle) > 1)} {listed}{hint}", stacklevel=3)
+
+
+def read_code(
+    path: PathLike,
+    *,
+    kind: str | None = None,
+    inner: Any = None,
+    modulus: int | None = None,
+    alist_order: str | None = None,
+    variable: str | None = None,
+    lift: int | None = None,
+) -> GkpCode:
+    """Read a code from this package's JSON, a list of Pauli strings, or any file that :func:`read_matrix` takes.
+
+    Args:
+        path: The file. Matrices in it named hx and hz make a CSS code.
+        kind: What a matrix stands for: "generator" (a GKP lattice), "classical" (parity checks), "stabilizers"
+            ([X | Z]) or "interleaved" (x1 z1 x2 z2 ...). By default, the file's headings, comments, bar and
+            entries decide, and a matrix of bits that says nothing is classical.
+        inner: The inner code, as for :func:`from_css`. The default is square.
+        modulus: The qudit dimension. The default is the file's, or 2.
+        alist_order: As for :func:`read_matrix`.
+        variable: The name of the matrix to read, if the file holds several.
+        lift: The size of the circulants, if the file holds quasi-cyclic base matrices.
+
+    Returns:
+        The code, named after the file unless the file names it. A warning says when the matrix could as
+        well be of another kind, and when no check touches some mode.
+
+    Raises:
+        FileFormatError: The file is damaged or ambiguous, or describes no code.
     """
+    if kind is not None:
+        _validate.choice("kind", kind, KINDS)
     data = read_bytes(path)
-    text = "" if is_numpy_file(data) else decode_text(path, data)
+    text = matrix_files.text_of(path, data)
     try:
-        if text.lstrip().startswith("{") or (Path(path).suffix.lower() == ".json" and "{" in text):
-            if inner is not None or modulus is not None:
-                raise ValueError("a JSON code file fixes its own inner code and modulus")
-            code = from_document(json.loads(text))
-        elif lists_paulis(text):
-            if modulus not in (None, 2):
-                raise ValueError("Pauli strings describe qubits, so the modulus must be 2")
-            code = from_stabilizers(parse_paulis(path, text), "square" if inner is None else inner)
+        document = load_json(path, text) if text and matrix_files.is_json_object(text) else {}
+        if is_own := document.get("format") == "qldlc-code" or {"kind", "n_modes"} <= set(document):
+            if any(option is not None for option in (inner, modulus, variable, lift)):
+                raise ValueError("a JSON code file fixes its own inner code and modulus, and holds one code")
+            code = from_document(document)
+        elif isinstance(listed := document.get("stabilizers"), list) and listed and isinstance(listed[0], str):
+            code = _from_paulis(path, json.dumps(listed), kind, inner, modulus)
+        elif text and not document and Path(path).suffix.lower() != ".stim" and lists_paulis(text):
+            code = _from_paulis(path, text, kind, inner, modulus)
         else:
-            parsed = parse_matrix(path, data, modulus, alist_order)
-            build = from_stabilizers if parsed.symplectic else from_parity_check
-            code = build(parsed.matrix, "square" if inner is None else inner, parsed.modulus)
+            matrices = matrix_files.find_matrices(path, data, text, alist_order, variable, lift)
+            code = _from_matrices(path, matrices, kind, inner, modulus)
     except FileFormatError:
         raise
-    except json.JSONDecodeError as error:
-        raise FileFormatError(path, error.lineno, f"the JSON is damaged: {error.msg}") from None
-    except (ValueError, RecursionError) as error:
+    except (ValueError, OverflowError) as error:
         raise FileFormatError(path, None, str(error)) from None
+    if not is_own:
+        _warn_of_idle_modes(path, code)
     code.name = code.name or Path(path).stem
     return code

@@ -1,17 +1,13 @@
 """GKP codes from qubit and qudit codes."""
 
-import re
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
 from qldlc_plugin import _validate
-from qldlc_plugin._types import Matrix, Sparse
-from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode, noncommuting_pair
-
-_DENSE_PAULI = re.compile(r"[+-]?([IXYZ_]+)")
-_SPARSE_PAULI = re.compile(r"[+-]?([IXYZ]\d{1,9}\*?)+")
+from qldlc_plugin._types import Matrix
+from qldlc_plugin.adapters.pauli_strings import are_groups, split_paulis, symplectic_rows
+from qldlc_plugin.gkp.concatenated import ConcatenatedCode, noncommuting_pair
 
 
 def _modulus(given: int | None, **matrices: Matrix) -> int:
@@ -50,42 +46,13 @@ def from_parity_check(
     return from_css(sparse.csr_array((0, checks.shape[1])), checks, inner, modulus, name=name)
 
 
-def pauli_letters(text: str) -> str | None:
-    """One letter a qubit, from "-X_ZY", "X I Z Y" or "X0*Z2*Y3"; None if the text is none of these."""
-    compact = re.sub(r"""[\s,;"'\[\]]""", "", text).upper()
-    if dense := _DENSE_PAULI.fullmatch(compact):
-        return dense[1].replace("_", "I")
-    if not _SPARSE_PAULI.fullmatch(compact):
-        return None
-    terms = [(int(qubit), letter) for letter, qubit in re.findall(r"([IXYZ])(\d+)", compact)]
-    letters = dict(terms)
-    if len(letters) < len(terms) or max(letters) >= MAX_MODES:
-        return None
-    return "".join(letters.get(qubit, "I") for qubit in range(max(letters) + 1))
-
-
-def has_fixed_length(pauli: Any) -> bool:
-    """Strings such as "X0*Z2", and stim's objects made from them, may stop short of the last qubit."""
-    return isinstance(pauli, str) and not any(map(str.isdigit, pauli))
-
-
-def symplectic_rows(words: list[str]) -> Sparse:
-    n = max(map(len, words))
-    letters = (np.frombuffer(word.ljust(n, "I").encode(), "S1") for word in words)
-    rows = [
-        np.flatnonzero(np.concatenate([(row == b"X") | (row == b"Y"), (row == b"Z") | (row == b"Y")]))
-        for row in letters
-    ]
-    columns, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-    return sparse.csr_array((np.ones(len(columns), np.int64), columns, starts), shape=(len(words), 2 * n))
-
-
 def from_stabilizers(
     paulis: Any, inner: Any = "square", modulus: int | None = None, *, name: str | None = None
 ) -> ConcatenatedCode:
     """Any stabilizer code, from Pauli strings, ``stim.PauliString`` objects or a matrix [X | Z].
 
-    Signs only choose a Pauli frame, so they are ignored.
+    Signs only choose a Pauli frame, so they are ignored. Each item of a list is one stabilizer, and
+    an item that holds several, such as "XXXX ZZZZ", raises ``ValueError``.
 
     >>> from_stabilizers(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]).dimension
     2
@@ -101,19 +68,28 @@ def from_stabilizers(
     return ConcatenatedCode(paulis, inner=inner, modulus=_modulus(modulus, paulis=paulis), name=name)
 
 
-def _words(paulis: list[Any]) -> list[str]:
-    words = []
-    for index, pauli in enumerate(paulis):
-        text = str(pauli)
-        word = None if text.startswith(("+i", "-i")) else pauli_letters(text)
-        if word is None:
+def _words(items: list[Any]) -> list[str]:
+    paulis = []
+    for index, item in enumerate(items):
+        text = str(item)
+        held = None if text.startswith(("+i", "-i")) else split_paulis(text)
+        if held is None:
             raise ValueError(f"stabilizer {index} is not a Hermitian string of I, X, Y and Z: {text[:60]!r}")
-        words.append(word)
-    longest = max(map(len, words))
-    for index, word in enumerate(words):
-        if has_fixed_length(paulis[index]) and len(word) != longest:
-            raise ValueError(f"stabilizer {index} acts on {len(word)} qubits, but another acts on {longest}")
-    return words
+        if len(held) > 1:
+            raise ValueError(f"item {index} holds several Pauli strings, {text[:60]!r}; give each as its own item")
+        paulis.append(held[0])
+    spaced = [index for index, pauli in enumerate(paulis) if len(pauli.groups) > 1]
+    if spaced and not are_groups(paulis):
+        raise ValueError(
+            f"item {spaced[0]} could hold several Pauli strings, {str(items[spaced[0]])[:60]!r}; "
+            "give each as its own item, or remove the spaces"
+        )
+    longest = max(len(pauli.word) for pauli in paulis)
+    for index, pauli in enumerate(paulis):
+        # stim's objects may stop short of the last qubit, as "X0*Z2" does.
+        if isinstance(items[index], str) and pauli.has_fixed_length and len(pauli.word) != longest:
+            raise ValueError(f"stabilizer {index} acts on {len(pauli.word)} qubits, but another acts on {longest}")
+    return [pauli.word for pauli in paulis]
 
 
 def from_code(obj: Any, inner: Any = "square", *, name: str | None = None) -> ConcatenatedCode:

@@ -1,23 +1,62 @@
 """stim detector error models, and decoders for sinter."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array
+from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
-from qldlc_plugin.decoders.error_model import ErrorModel, error_model, is_stim_model
+from qldlc_plugin.decoders.error_model import MAX_ERRORS, ErrorModel, error_model, is_stim_model
 
 _CELLS_PER_BATCH = 2**24
 
 
-def from_detector_error_model(dem: Any) -> ErrorModel:
-    """``(check_matrix, priors, observables)`` of a stim model, a stim circuit, or a .dem file.
+def _refused_line(parse: Any, text: str) -> int | None:
+    """stim's messages give no line, so find the first that it refuses by itself."""
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            parse("" if line.strip() == "}" else line + "\n}" * ("{" in line.partition("#")[0]))
+        except (ValueError, IndexError):
+            return number
+    return None
 
-    Errors merge only if they flip the same detectors and the same observables.
+
+def _read_model(path: PathLike) -> Any:
+    import stim
+
+    text = decode_text(path, read_bytes(path)).replace("\xa0", " ") + "\n"
+    instructions = {name.lower() for name in re.findall(r"^[ \t]*([A-Za-z]\w*)", text, re.MULTILINE)}
+    if not instructions and not re.sub("#.*", "", text).strip():
+        raise FileFormatError(path, None, "the file is empty")
+    # The two languages share only the words "detector" and "repeat".
+    is_circuit = not instructions & {"error", "logical_observable", "shift_detectors"} and bool(
+        instructions - {"detector", "repeat"}
+    )
+    parse, what = (stim.Circuit, "circuit") if is_circuit else (stim.DetectorErrorModel, "detector error model")
+    try:
+        parsed = parse(text)
+    except (ValueError, IndexError) as error:
+        raise FileFormatError(path, _refused_line(parse, text), f"stim cannot read this {what}: {error}") from None
+    if not is_circuit:
+        return parsed
+    if max(parsed.num_detectors, parsed.num_qubits, parsed.num_measurements // 4) > MAX_ERRORS:
+        raise FileFormatError(path, None, f"the circuit is past the limit of {MAX_ERRORS:,} detectors or qubits")
+    try:
+        return parsed.detector_error_model(approximate_disjoint_errors=True)
+    except (ValueError, IndexError) as error:
+        cause = f"stim finds no error model for this circuit: {str(error).splitlines()[0]}"
+        raise FileFormatError(path, None, cause) from None
+
+
+def from_detector_error_model(dem: Any) -> ErrorModel:
+    """``(check_matrix, priors, observables)`` of a stim model, a stim circuit, or a .dem or .stim file.
+
+    Errors merge only if they flip the same detectors and the same observables. A file that stim
+    cannot read raises :class:`FileFormatError`.
 
     >>> import stim
     >>> model = from_detector_error_model(stim.DetectorErrorModel("error(0.01) D0\\nerror(0.001) D0 L0"))
@@ -25,15 +64,7 @@ def from_detector_error_model(dem: Any) -> ErrorModel:
     ([[1, 1]], [[0, 1]])
     """
     if isinstance(dem, str | os.PathLike):
-        import stim
-
-        text = decode_text(dem, read_bytes(dem))
-        if not text.strip():
-            raise FileFormatError(dem, None, "the file is empty")
-        try:
-            dem = stim.DetectorErrorModel(text)
-        except (ValueError, IndexError) as error:
-            raise FileFormatError(dem, None, f"stim cannot read this detector error model: {error}") from None
+        dem = _read_model(dem)
     elif hasattr(dem, "detector_error_model"):
         dem = dem.detector_error_model(approximate_disjoint_errors=True)
     if not is_stim_model(dem):

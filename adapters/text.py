@@ -9,7 +9,11 @@ from qldlc_plugin._types import PathLike
 from qldlc_plugin._validate import MAX_MATRIX_SIDE
 
 MAX_FILE_BYTES = 2**28
-_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)|%|//")  # A spreadsheet's error is no comment.
+Line = tuple[int, str]  # A line's number, counted from 1, and its text.
+# A spreadsheet's error, a percentage and Julia's fraction 1//2 are no comments.
+_COMMENT = re.compile(
+    r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)|(?<!\d)(?:%|//)|%(?![\"']?(?:$|[,;\t]| [-\d]))|//(?!\d)"
+)
 _SPREADSHEET_MAGIC = (b"PK", b"\xd0\xcf\x11\xe0")
 
 
@@ -55,13 +59,43 @@ def decode_text(path: PathLike, data: bytes) -> str:
             None,
             "this is a pickle, and those are never opened" if data[0] == 0x80 else f"this is {kind}",
         )
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\u2212", "-").rstrip("\x1a")
+    if "\r" in text:
+        text = re.sub(r"\r{1,2}\n|\r", "\n", text)
+    return text.replace("\ufeff", "").replace("\u2212", "-").rstrip("\x1a")
 
 
-def content_lines(text: str) -> list[tuple[int, str]]:
+def _without_block_comments(text: str, opening: str, closing: str) -> str:
+    """Leaves the lines of each block behind as line comments."""
+    parts, position = [], 0
+    while (start := text.find(opening, position)) >= 0 and (end := text.find(closing, start + 2)) >= 0:
+        before = text[max(position, start - 200) : start].rpartition("\n")[2]
+        if _COMMENT.search(before):  # Inside a line comment, the mark opens nothing.
+            parts.append(text[position : start + 2])
+            position = start + 2
+            continue
+        *whole, _ = text[start + 2 : end].split("\n")
+        parts += [text[position:start], *(f"# {line}\n" for line in whole), " "]
+        position = end + 2
+    return "".join([*parts, text[position:]])
+
+
+def split_comments(text: str) -> tuple[list[Line], list[Line]]:
+    """The lines that hold something, without their comments, and the comments."""
+    for opening, closing in (("(*", "*)"), ("/*", "*/"), ("%{\n", "%}"), ("#=\n", "=#")):
+        text = _without_block_comments(text, opening, closing)
+    content, comments = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        if ("#" in line or "%" in line or "//" in line) and (mark := _COMMENT.search(line)):
+            comments.append((number, line[mark.end() :].strip(' \t#%,;"')[:1000]))
+            line = line[: mark.start()]
+        if line.strip().strip(" \t\xa0,;\"'") and not line.startswith("```"):  # Markdown's fence holds nothing.
+            content.append((number, line))
+    return content, comments
+
+
+def content_lines(text: str) -> list[Line]:
     """Numbered lines without comments, leaving out those that hold nothing."""
-    lines = ((number, _COMMENT.split(line, 1)[0]) for number, line in enumerate(text.split("\n"), 1))
-    return [(number, line) for number, line in lines if line.strip(" \t\xa0,;\"'[]")]
+    return [(number, line) for number, line in split_comments(text)[0] if line.strip(" \t\xa0,;\"'[]")]
 
 
 def parse_number(token: str) -> float | None:

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     from qldlc_plugin import LdlcDecoder, adapters, codes
-    from qldlc_plugin.adapters import matrix_files
+    from qldlc_plugin.adapters import matrix_writing, shot_files
     from qldlc_plugin.experiments.sweep import parse_decoder
     from qldlc_plugin.gkp.concatenated import SQUARE, ConcatenatedCode
     from qldlc_plugin.gkp.units import QUBIT_SHIFT
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.matrix and arguments.sector:
         raise ValueError("--sector goes with --code; with --matrix, give the matrix of that sector")
     if arguments.out:
-        matrix_files.writable_suffix(arguments.out)
+        matrix_writing.writable_suffix(arguments.out)
         check_output(arguments.out, [arguments.matrix, arguments.syndromes, arguments.analog])
     if arguments.matrix:
         matrix = adapters.read_matrix(arguments.matrix, modulus=2, alist_order=arguments.alist_order)
@@ -56,11 +56,11 @@ def run(arguments: argparse.Namespace) -> None:
     _, method, options = parse_decoder(arguments.decoder)
     options = {"threads": arguments.threads, "error_rate": arguments.error_rate} | options
     decoder = LdlcDecoder(matrix, sigma=arguments.sigma, method=method, **options)
-    syndromes, analog = matrix_files.read_shots(arguments.syndromes, decoder.check_count, "checks"), None
+    syndromes, analog = shot_files.read_shots(arguments.syndromes, decoder.check_count, "checks"), None
     if arguments.analog:
         edge = QUBIT_SHIFT / 2  # Readings saved with few digits may be rounded just past it.
         analog = np.clip(
-            matrix_files.read_shots(arguments.analog, decoder.bit_count, "readings", edge + 0.005),
+            shot_files.read_shots(arguments.analog, decoder.bit_count, "readings", edge + 0.005),
             -edge,
             edge,
         )

@@ -134,6 +134,7 @@ def test_bad_files_name_the_file_the_line_and_the_cause(tmp_path, name, content,
     st.integers(0, 9),
     st.text('019-,; \n"[]eX.', max_size=3),
 )
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_damaged_file_never_crashes_the_reader(sample, place, cut, inserted):
     name, text = sample
     place = max(0, len(text) - place)

@@ -1,27 +1,22 @@
 """The alist and MatrixMarket formats."""
 
-import math
 import re
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, PathLike, Sparse
+from qldlc_plugin._types import Array, PathLike
+from qldlc_plugin.adapters.formats import entries as exact_entries
+from qldlc_plugin.adapters.formats.found import Found, declare
 from qldlc_plugin.adapters.text import (
     FileFormatError,
     check_shape,
     content_lines,
     parse_number,
+    split_comments,
     whole_numbers,
 )
-
-
-class Parsed(NamedTuple):
-    matrix: Sparse
-    modulus: int | None = None  # As the file declares it.
-    symplectic: bool = False  # Whether the matrix is [X | Z].
+from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS
 
 
 class _Tokens:
@@ -49,7 +44,7 @@ class _Tokens:
         self.values, self.lines = self.values[self.values != 0], self.lines[self.values != 0]
 
 
-def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Parsed:
+def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Found:
     lines = content_lines(text)
     while lines and parse_number(re.split(r"[\s,;]+", lines[0][1].strip())[0]) is None:
         lines.pop(0)
@@ -79,7 +74,7 @@ def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Parsed:
             cause = "GF(4) values follow, so this is not a binary matrix; save the code as Pauli strings"
         raise FileFormatError(path, int(tokens.lines[0]), cause)
     matrix = sparse.csr_array((np.ones(len(inner), np.int64), (owners[0], inner - 1)), shape=tuple(sizes))
-    return Parsed(matrix if rows_first else sparse.csr_array(matrix.T))
+    return Found(matrix if rows_first else sparse.csr_array(matrix.T))
 
 
 def _refuse_repeats(path: PathLike, cells: Array, lines: Array) -> None:
@@ -88,48 +83,49 @@ def _refuse_repeats(path: PathLike, cells: Array, lines: Array) -> None:
         raise FileFormatError(path, int(lines[repeats[0]]), "this entry is given twice")
 
 
-def _declared_field(path: PathLike, text: str) -> int | None:
-    found = re.search(r"^\s*%.*?Field\s*:\s*(.*)$", text, re.IGNORECASE | re.MULTILINE)
-    if found is None:
-        return None
-    line = text.count("\n", 0, found.end()) + 1
-    field = re.match(r"GF\(\s*(\d{1,5})\s*(?:\^\s*(\d)\s*)?\)", found[1], re.IGNORECASE)
-    order = int(field[1]) ** int(field[2] or 1) if field else 0
-    if not 2 <= order <= _validate.MAX_MODULUS:
-        raise FileFormatError(
-            path, line, f"expected a field GF(q) with q up to {_validate.MAX_MODULUS}, not {found[1]!r}"
-        )
-    if any(order % divisor == 0 for divisor in range(2, math.isqrt(order) + 1)):
-        raise FileFormatError(path, line, f"the matrix is over {_validate.not_modular(order)}")
-    return order
+def _entry(path: PathLike, number: int, line: str, indices: int, kind: str) -> list[exact_entries.Number]:
+    tokens = re.split(r"[\s,;]+", line.strip(" \t\xa0,;"))
+    if len(tokens) != (fields := indices + {"pattern": 0, "complex": 2}.get(kind, 1)):
+        raise FileFormatError(path, number, f"expected {fields} numbers, not {len(tokens)}")
+    numbers = []
+    for place, token in enumerate(tokens):
+        value = int(token) if token.isdecimal() and len(token) < 300 else exact_entries.parse_entry(token)
+        is_real = place >= indices and kind in ("real", "double")
+        if value is None or (value % 1 and not is_real):
+            raise FileFormatError(path, number, f"expected a {'' if is_real else 'whole '}number, not {token[:40]!r}")
+        numbers.append(value)
+    return numbers
 
 
-def parse_matrix_market(path: PathLike, text: str) -> Parsed:
+def parse_matrix_market(path: PathLike, text: str) -> Found:
     """scipy's reader drops comments and rounds or sums bad entries silently, so this one is our own."""
-    pattern = r"%%MatrixMarket\s+matrix\s+(coordinate|array)\s+(integer|real|complex|pattern)\s+(general|symmetric)\b"
+    pattern = (
+        r"%%MatrixMarket\s+matrix\s+(coordinate|array)\s+((?:unsigned-)?integer|real|double|complex|pattern)"
+        r"\s+(general|symmetric|skew-symmetric|hermitian)\b"
+    )
     banner = re.search(pattern, text, re.IGNORECASE)
     if banner is None:
         raise FileFormatError(path, 1, "expected '%%MatrixMarket matrix coordinate|array <type> general|symmetric'")
     layout, kind, symmetry = (word.lower() for word in banner.groups())
-    modulus, banner_line = _declared_field(path, text), text.count("\n", 0, banner.start()) + 1
-    lines = [(number, line) for number, line in content_lines(text) if number > banner_line]
+    banner_line, (content, comments) = text.count("\n", 0, banner.start()) + 1, split_comments(text)
+    found = declare(path, Found(None, is_complex=kind == "complex"), comments)
+    lines = [(number, line) for number, line in content if number > banner_line]
     sizes = whole_numbers(path, *lines[0]) if lines else []
     indexed = layout == "coordinate"
     if len(sizes) != 2 + indexed:
         raise FileFormatError(path, lines[0][0] if lines else banner_line, f"expected a line of {2 + indexed} sizes")
     shape = height, width = sizes[0], sizes[1]
     check_shape(path, lines[0][0], shape)
-    if symmetry == "symmetric" and height != width:
-        raise FileFormatError(path, lines[0][0], f"a symmetric matrix cannot have shape {shape}")
-    count = sizes[2] if indexed else height * width if symmetry == "general" else height * (height + 1) // 2
+    if symmetry != "general" and height != width:
+        raise FileFormatError(path, lines[0][0], f"a {symmetry} matrix cannot have shape {shape}")
+    is_skew = symmetry == "skew-symmetric"  # Its diagonal is zero, and is left out.
+    triangle = height * (height + 1) // 2 - is_skew * height
+    count = sizes[2] if indexed else height * width if symmetry == "general" else triangle
     if count != len(lines) - 1:
         raise FileFormatError(path, lines[0][0], f"the sizes call for {count} entries, but {len(lines) - 1} follow")
-    fields = 2 * indexed + {"pattern": 0, "complex": 2}.get(kind, 1)
-    entries = np.zeros((count, fields), np.int64)
+    entries = np.zeros((count, 2 * indexed + {"pattern": 0, "complex": 2}.get(kind, 1)), object)
     for entry, (number, line) in zip(entries, lines[1:], strict=True):
-        numbers = whole_numbers(path, number, line)
-        if len(numbers) != fields:
-            raise FileFormatError(path, number, f"expected {fields} numbers, not {len(numbers)}")
+        numbers = _entry(path, number, line, 2 * indexed, kind)
         if indexed and not (1 <= numbers[0] <= height and 1 <= numbers[1] <= width):
             raise FileFormatError(
                 path,
@@ -138,12 +134,13 @@ def parse_matrix_market(path: PathLike, text: str) -> Parsed:
             )
         entry[:] = numbers
     if indexed:
-        rows, columns = entries[:, 0] - 1, entries[:, 1] - 1
+        rows, columns = entries[:, :2].T.astype(np.int64) - 1
     else:
-        columns, rows = np.divmod(np.arange(count), height) if symmetry == "general" else np.triu_indices(height)
+        is_full = symmetry == "general"
+        columns, rows = np.divmod(np.arange(count), height) if is_full else np.triu_indices(height, int(is_skew))
     values = np.ones((count, 1), np.int64) if kind == "pattern" else entries[:, 2 * indexed :]
     source = np.arange(count)
-    if symmetry == "symmetric":
+    if symmetry != "general":
         mirrored = np.flatnonzero(rows != columns)
         rows, columns, source = (
             np.r_[rows, columns[mirrored]],
@@ -151,7 +148,17 @@ def parse_matrix_market(path: PathLike, text: str) -> Parsed:
             np.r_[source, mirrored],
         )
     _refuse_repeats(path, rows * width + columns, np.array([number for number, _ in lines[1:]])[source])
-    parts = [
-        sparse.csr_array((part % modulus if modulus else part, (rows, columns)), shape) for part in values[source].T
-    ]
-    return Parsed(sparse.hstack(parts, format="csr"), modulus, symplectic=kind == "complex")
+    values = values[source]
+    if is_skew or symmetry == "hermitian":
+        values[count:, int(not is_skew) :] *= -1
+    if found.is_complex:
+        rows, columns, shape = np.r_[rows, rows], np.r_[columns, columns + width], (height, 2 * width)
+    values = values.T.ravel() % found.modulus if found.modulus else values.T.ravel()
+    if np.abs(values).max(initial=0) < exact_entries.EXACT_FLOATS:
+        found.values = sparse.csr_array((values.astype(np.float64), (rows, columns)), shape)
+    elif max(shape) <= MAX_GENERAL_ROWS:  # Only a generator has such entries, and SciPy would round them.
+        found.values = np.zeros(shape, object)
+        found.values[rows, columns] = values
+    else:
+        raise FileFormatError(path, None, f"entries past 2^53 are read only in up to {MAX_GENERAL_ROWS:,} rows")
+    return found
