@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import warnings
 from pathlib import Path
 
 from qldlc_plugin._columns import align
@@ -70,9 +71,12 @@ def _export(name: str, folder: Path, suffix: str) -> None:
         matrices = {"hx": code.hx, "hz": code.hz} if code.is_css else {"stabilizers": code.stabilizers}
         for matrix in matrices.values():
             matrix.modulus = code.modulus if code.modulus > 2 else None
+        if suffix == "npy" and code.modulus > 2:
+            warnings.warn(f".npy cannot record the modulus; read these with --modulus {code.modulus}", stacklevel=1)
+    kinds = {"checks": "generator", "stabilizers": "stabilizers"}
     for label, matrix in matrices.items():
         if matrix.shape[0]:
-            adapters.write_matrix(matrix, path := folder / f"{name}_{label}.{suffix}")
+            adapters.write_matrix(matrix, path := folder / f"{name}_{label}.{suffix}", kind=kinds.get(label))
             print(path)
     adapters.write_code(code, path := folder / f"{name}.json")
     print(path)

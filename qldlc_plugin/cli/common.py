@@ -18,12 +18,39 @@ def whole_number(text: str) -> int:
     raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
 
 
-def add_alist_order(parser: Any) -> None:
+def add_file_options(parser: Any) -> None:
+    parser.add_argument(
+        "--kind",
+        choices=("generator", "classical", "stabilizers", "interleaved"),
+        help="what the matrix in --code FILE stands for (default: as the file says)",
+    )
+    parser.add_argument("--variable", metavar="NAME", help="the matrix to read from a file that holds several")
+    parser.add_argument("--lift", type=whole_number, help="size of the circulants of a quasi-cyclic base matrix")
     parser.add_argument(
         "--alist-order",
         choices=("columns-first", "rows-first"),
         help="of .alist headers: MacKay's (default), or what ldpc writes",
     )
+
+
+def file_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that ``read_matrix`` and ``read_code`` share."""
+    return {name: getattr(arguments, name) for name in ("alist_order", "variable", "lift")}
+
+
+def is_code_file(name: str) -> bool:
+    from qldlc_plugin import codes
+
+    return name not in codes.names() and (Path(name).is_file() or bool(Path(name).suffix) or "/" in name)
+
+
+def check_file_options(arguments: argparse.Namespace, names: list[str], has_matrix: bool) -> None:
+    """Refuse options for files that no file would take."""
+    if not any(map(is_code_file, names)):
+        if arguments.kind:
+            raise ValueError("--kind applies to --code FILE")
+        if not has_matrix and (arguments.variable or arguments.lift):
+            raise ValueError("--variable and --lift apply to files")
 
 
 def check_output(path: str, inputs: Iterable[str | None] = ()) -> None:

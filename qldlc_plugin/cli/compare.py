@@ -5,7 +5,14 @@ import math
 from pathlib import Path
 from typing import Any
 
-from qldlc_plugin.cli.common import add_alist_order, check_output, whole_number
+from qldlc_plugin.cli.common import (
+    add_file_options,
+    check_file_options,
+    check_output,
+    file_options,
+    is_code_file,
+    whole_number,
+)
 from qldlc_plugin.cli.report import add_report_arguments, print_report
 
 EXAMPLE = "qldlc compare --code gb-62-10-6 --decoder auto bposd-analog --sigma 0.45 0.5 --shots 10000 --out runs.csv"
@@ -43,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     code.add_argument(
         "--modulus", type=whole_number, help="qudit dimension for files (default: as the file says, or 2)"
     )
-    add_alist_order(code)
+    add_file_options(code)
     code.add_argument(
         "--classical",
         nargs=2,
@@ -84,11 +91,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _codes(arguments: argparse.Namespace) -> list[Any]:
     from qldlc_plugin import adapters, codes, gkp
 
-    reading = {"modulus": arguments.modulus, "alist_order": arguments.alist_order}
+    check_file_options(arguments, arguments.code, bool(arguments.hz))
+    reading = {"modulus": arguments.modulus} | file_options(arguments)
     found: list[Any] = []
     for name in arguments.code:
-        if name not in codes.names() and (Path(name).is_file() or Path(name).suffix or "/" in name):
-            found.append(adapters.read_code(name, inner=arguments.inner, **reading))
+        if is_code_file(name):
+            found.append(adapters.read_code(name, kind=arguments.kind, inner=arguments.inner, **reading))
         elif arguments.inner or arguments.modulus:
             raise ValueError(
                 f"--inner and --modulus apply to files, not to {name}; a library name takes the suffix -hex"

@@ -3,7 +3,14 @@
 import argparse
 import sys
 
-from qldlc_plugin.cli.common import add_alist_order, check_output, whole_number
+from qldlc_plugin.cli.common import (
+    add_file_options,
+    check_file_options,
+    check_output,
+    file_options,
+    is_code_file,
+    whole_number,
+)
 
 EXAMPLE = "qldlc decode --matrix hz.txt --syndromes syndromes.txt --analog shifts.txt --sigma 0.5 --out corrections.txt"
 
@@ -11,10 +18,15 @@ EXAMPLE = "qldlc decode --matrix hz.txt --syndromes syndromes.txt --analog shift
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--matrix", metavar="FILE", help="a binary check matrix")
-    source.add_argument("--code", metavar="NAME", help="a CSS qubit code from the library")
+    source.add_argument("--code", metavar="NAME_OR_FILE", help="a CSS qubit code, from the library or a file")
     parser.add_argument("--sector", choices=("q", "p"), help="with --code: q uses hz (default), p uses hx")
-    add_alist_order(parser)
+    add_file_options(parser)
     parser.add_argument("--syndromes", required=True, metavar="FILE", help="a row of bits for each shot")
+    parser.add_argument(
+        "--syndromes-format",
+        choices=("01", "b8", "r8", "ptb64", "hits", "dets"),
+        help="one of stim's shot formats (default: as the suffix says, or a table)",
+    )
     parser.add_argument(
         "--analog",
         metavar="FILE",
@@ -43,20 +55,30 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("--analog needs --sigma")
     if arguments.matrix and arguments.sector:
         raise ValueError("--sector goes with --code; with --matrix, give the matrix of that sector")
+    check_file_options(arguments, [arguments.code] if arguments.code else [], bool(arguments.matrix))
+    code_file = arguments.code if arguments.code and is_code_file(arguments.code) else None
     if arguments.out:
         matrix_writing.writable_suffix(arguments.out)
-        check_output(arguments.out, [arguments.matrix, arguments.syndromes, arguments.analog])
+        check_output(arguments.out, [arguments.matrix, code_file, arguments.syndromes, arguments.analog])
     if arguments.matrix:
-        matrix = adapters.read_matrix(arguments.matrix, modulus=2, alist_order=arguments.alist_order)
+        matrix = adapters.read_matrix(arguments.matrix, modulus=2, **file_options(arguments))
     else:
-        code = codes.get(arguments.code)
+        reading = {"kind": arguments.kind} | file_options(arguments)
+        code = adapters.read_code(code_file, **reading) if code_file else codes.get(arguments.code)
         if not (isinstance(code, ConcatenatedCode) and code.modulus == 2 and np.array_equal(code.inner, SQUARE)):
             raise ValueError(f"{arguments.code} is not a code on square qubits; decode it in Python, with make_decoder")
+        if not code.is_css:
+            raise ValueError(f"{arguments.code} is not CSS; give its checks with --matrix, or use make_decoder")
         matrix = code.hx if arguments.sector == "p" else code.hz
+        if not matrix.shape[0]:
+            raise ValueError(f"{arguments.code} has no checks for sector {arguments.sector or 'q'}")
     _, method, options = parse_decoder(arguments.decoder)
     options = {"threads": arguments.threads, "error_rate": arguments.error_rate} | options
     decoder = LdlcDecoder(matrix, sigma=arguments.sigma, method=method, **options)
-    syndromes, analog = shot_files.read_shots(arguments.syndromes, decoder.check_count, "checks"), None
+    syndromes = shot_files.read_shots(
+        arguments.syndromes, decoder.check_count, "checks", shot_format=arguments.syndromes_format
+    )
+    analog = None
     if arguments.analog:
         edge = QUBIT_SHIFT / 2  # Readings saved with few digits may be rounded just past it.
         analog = np.clip(

@@ -3,7 +3,8 @@ import shlex
 
 import numpy as np
 import pytest
-from oracles import analog_shots
+import stim
+from oracles import analog_shots, dense
 
 from qldlc_plugin import LdlcDecoder, adapters, codes
 from qldlc_plugin.cli import main
@@ -51,7 +52,9 @@ def test_noise_in_decibels_and_classical_codes(qldlc):
     )
 
 
-@pytest.mark.parametrize(("name", "suffix"), [("gb-30-8-4", "csv"), ("qutrit-3-1-2", "mtx")])
+@pytest.mark.parametrize(
+    ("name", "suffix"), [("gb-30-8-4", "csv"), *(("qutrit-3-1-2", suffix) for suffix in ("txt", "npz", "mtx"))]
+)
 def test_exported_matrices_give_the_same_counts(qldlc, name, suffix):
     qldlc(f"codes {name} --export m --format {suffix}")
     qldlc(
@@ -92,6 +95,37 @@ def test_decode_matches_the_library(qldlc):
     )
 
 
+@pytest.mark.parametrize("suffix", ["txt", "csv", "npy", "npz", "mtx"])
+@pytest.mark.parametrize("name", ["five-qubit", "ldlc-8", "d4", "tesseract"])
+def test_exported_generators_and_stabilizers_read_back(qldlc, name, suffix):
+    path = qldlc(f"codes {name} --export m --format {suffix}").out.split()[0]
+    code, again = codes.get(name), adapters.read_code(path)
+    assert again.dimension == code.dimension and np.array_equal(dense(again.checks), dense(code.checks))
+
+
+@pytest.mark.parametrize("shot_format", ["01", "b8", "r8", "ptb64", "hits", "dets"])
+def test_decode_reads_what_stim_writes(qldlc, tmp_path, shot_format):
+    matrix = codes.get("gb-30-8-4").hz
+    syndromes = analog_shots(matrix, 0.45, 64)[0].astype(bool)
+    stim.write_shot_data_file(data=syndromes, path=f"s.{shot_format}", format=shot_format, num_detectors=15)
+    (tmp_path / "shots").write_bytes((tmp_path / f"s.{shot_format}").read_bytes())
+    for shots in (f"s.{shot_format}", f"shots --syndromes-format {shot_format}"):
+        qldlc(f"decode --code gb-30-8-4 --error-rate 0.05 --syndromes {shots} --out c.txt")
+        assert np.array_equal(adapters.read_matrix("c.txt").toarray() @ matrix.T % 2, syndromes)
+    (cut := tmp_path / f"cut.{shot_format}").write_bytes((tmp_path / "shots").read_bytes() + b"\x01")
+    assert cut.name in qldlc(f"decode --code gb-30-8-4 --syndromes {cut.name}", succeeds=False).err
+
+
+def test_code_files_take_a_kind(qldlc, tmp_path):
+    (tmp_path / "c.txt").write_text("1 1 1 1 0 0 0 0\n0 0 0 0 1 1 1 1\n")
+    (tmp_path / "s.txt").write_text("1\n0\n")
+    printed = qldlc("decode --code c.txt --kind stabilizers --syndromes s.txt --error-rate 0.1").out
+    assert np.loadtxt(printed.splitlines()).sum(axis=1).tolist() == [1, 0]
+    assert "--kind" in qldlc("compare --code c.txt --sigma 0.5 --shots 10 --decoder auto").err
+    assert "--kind" not in qldlc("compare --code c.txt --kind stabilizers --sigma 0.5 --shots 10 --decoder auto").err
+    assert "another output" in qldlc("decode --code c.txt --syndromes s.txt --out c.txt", succeeds=False).err
+
+
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
@@ -111,6 +145,8 @@ def test_decode_matches_the_library(qldlc):
         ("compare --code steane --sigma 0.5 --plot s.txt/a.png", "cannot write"),
         ("compare --code steane --capacity-db 1", "--classical"),
         ("compare --hx s.txt --hz s.txt --sigma 0.5", "do not commute"),
+        ("compare --code steane --kind classical --sigma 0.5", "--code FILE"),
+        ("decode --code five-qubit --syndromes s.txt", "not CSS"),
         ("plot s.txt", "not a results file"),
         ("decode --code gb-30-8-4 --syndromes s.txt", "line 1: expected 15 checks"),
         ("decode --code steane --syndromes s.txt --out s.txt", "another output"),
@@ -121,7 +157,7 @@ def test_decode_matches_the_library(qldlc):
     ],
 )
 def test_a_mistake_gets_one_line(qldlc, tmp_path, command, cause):
-    (tmp_path / "s.txt").write_text("1 0 0\n")
+    (tmp_path / "s.txt").write_text("1 1 1\n")
     captured = qldlc(command, succeeds=False)
     assert cause in captured.err and len(captured.err.splitlines()) == 1 and not captured.out
-    assert (tmp_path / "s.txt").read_text() == "1 0 0\n"
+    assert (tmp_path / "s.txt").read_text() == "1 1 1\n"
