@@ -38,6 +38,10 @@ class Block:
         """A square matrix that defines the same lattice."""
         return self._square
 
+    def _any_square(self) -> Sparse:
+        """A square matrix for uses in which its sparsity does not matter."""
+        return self._square if self._reduced is None else self._reduced
+
     def frame(self, weights: Array | None = None, block_size: int = 20, shuffle: int = 0) -> Frame:
         """A reduced basis of the lattice with its axes scaled by ``weights``. Each is computed once."""
         if self.size > MAX_ENUMERATION_SIZE:
@@ -51,8 +55,7 @@ class Block:
             if shuffle:
                 basis = self.frame(weights, block_size).basis
             else:
-                checks = self.square if self._reduced is None else self._reduced
-                basis = np.linalg.inv(checks.toarray()).T * weights
+                basis = np.linalg.inv(self._any_square().toarray()).T * weights
             self._frames[key] = make_frame(reduce_basis(basis, block_size, shuffle))
         return self._frames[key]
 
@@ -74,6 +77,16 @@ class ModularBlock(Block):
     @cached_property
     def square(self) -> Sparse:
         return sparse.csr_array(modular.sparse_basis(self.parity, self.modulus) @ self._to_checks)
+
+    def _any_square(self) -> Sparse:
+        return self._quiet_square
+
+    @cached_property
+    def _quiet_square(self) -> Sparse:
+        """``square`` without its warning, which concerns message passing alone."""
+        given = modular.basis_of_given_rows(self.parity, self.modulus)
+        basis = modular.echelon_basis(self.parity, self.modulus) if given is None else given
+        return sparse.csr_array(basis @ self._to_checks)
 
     @cached_property
     def solver(self) -> modular.Solver:

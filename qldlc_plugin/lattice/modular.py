@@ -1,107 +1,32 @@
 """Linear algebra over the integers modulo d, for any d."""
 
-import math
-from typing import NamedTuple
+import warnings
 
 import numpy as np
 from scipy import sparse
 
 from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.lattice.elimination import Elimination, HowellSolver
+from qldlc_plugin.lattice.howell import MAX_DENSE_CELLS, Echelon, centred, echelon, reduce_mod
+from qldlc_plugin.lattice.triangle import find_triangle
 
-MAX_DENSE_CELLS = 100_000_000
+__all__ = [
+    "MAX_DENSE_CELLS",
+    "Echelon",
+    "Elimination",
+    "Solver",
+    "UnreachableSyndromeError",
+    "basis_of_given_rows",
+    "centred",
+    "completed_basis",
+    "echelon",
+    "echelon_basis",
+    "kernel_rows",
+    "reduce_mod",
+    "sparse_basis",
+]
 
-
-class Echelon(NamedTuple):
-    """The Howell form: reduced echelon rows whose leading entries divide the modulus."""
-
-    rows: Sparse
-    pivots: Array
-    leads: Array
-
-    @property
-    def free_columns(self) -> Array:
-        return np.setdiff1d(np.arange(self.rows.shape[1]), self.pivots)
-
-
-def reduce_mod(matrix: Sparse, modulus: int) -> Sparse:
-    reduced = sparse.csr_array(matrix, copy=True)
-    reduced.sum_duplicates()
-    reduced.data %= modulus
-    reduced.eliminate_zeros()
-    return reduced
-
-
-def centred(values: Array, modulus: int) -> Array:
-    """The representatives nearest to zero; a half stays positive."""
-    below = (modulus - 1) // 2
-    return np.asarray((values + below) % modulus - below)
-
-
-def echelon(matrix: Sparse, modulus: int) -> Echelon:
-    matrix = reduce_mod(matrix, modulus)
-    rows = _binary_rows(matrix) if modulus == 2 else _howell_rows(matrix, modulus)
-    first = rows.indptr[:-1]
-    return Echelon(rows, rows.indices[first].astype(np.int64), rows.data[first].astype(np.int64))
-
-
-def _binary_rows(matrix: Sparse) -> Sparse:
-    """Gauss-Jordan on Python integers. Column 0 is the top bit, so a pivot is a bit length."""
-    size = (matrix.shape[1] + 7) // 8
-    by_length: dict[int, int] = {}
-    for start, stop in zip(matrix.indptr[:-1], matrix.indptr[1:], strict=True):
-        dense = np.zeros(8 * size, np.uint8)
-        dense[matrix.indices[start:stop]] = 1
-        row = int.from_bytes(np.packbits(dense).tobytes())
-        while row.bit_length() in by_length:
-            row ^= by_length[row.bit_length()]
-        if row:
-            by_length[row.bit_length()] = row
-    finished = 0
-    supports = []
-    for length in sorted(by_length):
-        row = by_length[length]
-        while overlap := row & finished:
-            row ^= by_length[overlap.bit_length()]
-        by_length[length] = row
-        finished |= 1 << (length - 1)
-        unpacked = np.unpackbits(np.frombuffer(row.to_bytes(size), np.uint8))
-        supports.append(np.flatnonzero(unpacked).astype(np.int32))
-    supports.reverse()
-    indices = np.concatenate([np.zeros(0, np.int32), *supports])
-    starts = np.cumsum([0, *map(len, supports)], dtype=np.int32)
-    ones = np.ones(len(indices), np.int8)
-    return sparse.csr_array((ones, indices, starts), shape=(len(supports), matrix.shape[1]))
-
-
-def _howell_rows(matrix: Sparse, modulus: int) -> Sparse:
-    height, width = matrix.shape
-    if height * width > MAX_DENSE_CELLS:
-        raise ValueError(
-            f"elimination modulo {modulus} needs {height:,} x {width:,} cells; the limit is {MAX_DENSE_CELLS:,}"
-        )
-    pending = matrix.toarray().astype(np.int32)
-    done: list[Array] = []
-    for column in range(width):
-        hits = np.flatnonzero(pending[:, column])
-        if not len(hits):
-            continue
-        # Starting from d times the unit vector keeps the multiples of a row that lose their lead.
-        pivot, lead = np.zeros(width, np.int32), modulus
-        for hit in hits:
-            row, entry = pending[hit].copy(), int(pending[hit, column])
-            if entry % lead:
-                divisor = math.gcd(entry, lead)
-                a = pow(entry // divisor, -1, lead // divisor)
-                b = (divisor - a * entry) // lead
-                pending[hit] = (lead // divisor * row - entry // divisor * pivot) % modulus
-                pivot, lead = (a * row + b * pivot) % modulus, divisor
-            else:
-                pending[hit] = (row - entry // lead * pivot) % modulus
-        for row in done:
-            if row[column] >= lead:
-                row[:] = (row - row[column] // lead * pivot) % modulus
-        done.append(pivot)
-    return sparse.csr_array(np.array(done, np.int64).reshape(len(done), width))
+_LARGEST_HOWELL_SOLVE = 1100  # Unknowns. Up to here the canonical solution is cheap, and seeded answers rest on it.
 
 
 def kernel_rows(form: Echelon, modulus: int, free: Array) -> Sparse:
@@ -124,13 +49,29 @@ def echelon_basis(matrix: Sparse, modulus: int) -> Sparse:
 
 
 def sparse_basis(matrix: Sparse, modulus: int) -> Sparse:
-    """As :func:`echelon_basis`, but made of the given rows where such a basis can be found.
+    """As :func:`echelon_basis`, but made of the given rows. Where no such basis is found, it warns."""
+    basis = basis_of_given_rows(matrix, modulus)
+    if basis is None:
+        basis = echelon_basis(matrix, modulus)
+        given, used = (np.diff(rows.indptr).max(initial=0) for rows in (sparse.csr_array(matrix), basis))
+        warnings.warn(
+            f"no square basis was found among the checks, whose weight is at most {given}, so their echelon form, "
+            f"with rows of weight up to {used}, takes its place; message passing uses it for graph='square', for "
+            "the local search and to round shots that do not converge, and may fail more often with it",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return basis
+
+
+def basis_of_given_rows(matrix: Sparse, modulus: int) -> Sparse | None:
+    """Some of the rows and some multiples of unit vectors that form a basis, or None if none is found.
 
     Independent rows give a basis only if their pivot block has determinant +-1 over the integers,
     which elimination on pivots of +-1 ensures. Orders are drawn until one gets through.
     """
     height, width = matrix.shape
-    small = reduce_mod(matrix, modulus)
+    small = reduce_mod(matrix, modulus).astype(np.int64)
     small.data = centred(small.data, modulus)
     rng = np.random.default_rng(0)
     order, preference = np.arange(height), np.arange(width)
@@ -138,10 +79,15 @@ def sparse_basis(matrix: Sparse, modulus: int) -> Sparse:
     for attempt in range(min(100, 2_000_000_000 // max(1, height**2 * width))):
         if attempt or not is_graph:  # In their natural order, cyclic codes give a basis that decodes badly.
             order, preference = rng.permutation(height), rng.permutation(width)
-        found = _unit_pivots(small.toarray().astype(np.int64), modulus, order, preference)
+        found = _unit_pivots(small.toarray(), modulus, order, preference)
         if found is not None:
             return completed_basis(small[found[0]], np.setdiff1d(np.arange(width), found[1]), modulus)
-    return echelon_basis(matrix, modulus)
+    if is_graph and (np.abs(small.data) == 1).all():
+        # A spanning forest. Larger entries or more of them would make the inverse grow exponentially.
+        rows, columns, _ = find_triangle(small, modulus)
+        if Elimination(small, modulus).span_size == modulus ** len(rows):
+            return completed_basis(small[np.sort(rows)], np.setdiff1d(np.arange(width), columns), modulus)
+    return None
 
 
 def _unit_pivots(work: Array, modulus: int, order: Array, preference: Array) -> tuple[Array, Array] | None:
@@ -179,21 +125,14 @@ class Solver:
     """Solves ``matrix @ x = b`` modulo d for many right-hand sides."""
 
     def __init__(self, matrix: Sparse, modulus: int) -> None:
-        self._modulus = modulus
-        self._height, width = matrix.shape
-        tagged = sparse.hstack([matrix.T, sparse.eye_array(width, dtype=np.int64)])
-        form = echelon(tagged, modulus)
-        self._rows = form.rows[: np.count_nonzero(form.pivots < self._height)]
+        self._matrix, self._modulus = reduce_mod(matrix.astype(np.int64), modulus), modulus
+        is_small = matrix.shape[1] <= _LARGEST_HOWELL_SOLVE and matrix.shape[0] <= 2 * _LARGEST_HOWELL_SOLVE
+        self._method = (HowellSolver if is_small else Elimination)(self._matrix, modulus)
 
     def solve(self, targets: Array) -> Array:
         """One solution for each row of ``targets``."""
-        rows, modulus = self._rows, self._modulus
-        work = np.zeros((rows.shape[1], len(targets)), np.int64)
-        work[: self._height] = targets.T
-        for start, stop in zip(rows.indptr[:-1], rows.indptr[1:], strict=True):
-            columns, entries = rows.indices[start:stop], rows.data[start:stop]
-            work[columns] -= entries[:, None] * (work[columns[0]] % modulus // entries[0])
-        unreached = (work[: self._height] % modulus).any(axis=0)
+        solutions = self._method.candidates(targets)
+        unreached = ((self._matrix @ solutions.T - targets.T) % self._modulus).any(axis=0)
         if unreached.any():
             raise UnreachableSyndromeError(int(np.argmax(unreached)))
-        return centred(-work[self._height :].T, modulus)
+        return centred(solutions, self._modulus)

@@ -19,7 +19,7 @@ from oracles import (
 )
 from scipy import sparse
 
-from qldlc_plugin import GkpCode, adapters, codes, gkp
+from qldlc_plugin import GkpCode, adapters, codes, gkp, make_decoder
 
 EXAMPLES = {
     **{
@@ -131,3 +131,11 @@ def test_a_spent_budget_gives_true_bounds(name):
     with pytest.raises(gkp.DistanceBoundsError) as caught:
         codes.get(name).distance(budget=1000)
     assert 0 < caught.value.lower <= codes.info(name).distance.value <= caught.value.upper + 1e-9
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_message_passing_warns_of_a_dense_basis():
+    code = adapters.from_css([[2, 2, 0]], [[2, 0, 2]], modulus=4)
+    make_decoder("closest-point", code, sigma=0.3)
+    with pytest.warns(RuntimeWarning, match="echelon form"):
+        make_decoder("mp-lsd", code, sigma=0.3)

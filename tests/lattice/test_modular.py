@@ -44,8 +44,16 @@ def test_sparse_basis_stays_sparse_and_spans_the_whole_lattice(name):
     assert same_lattice(basis, modular.echelon_basis(checks, 2))
 
 
-def test_sparse_basis_falls_back_when_no_pivot_is_a_unit():
-    basis = modular.sparse_basis(sparse.csr_array([[2, 2]]), 4)
+def test_a_large_graph_gets_a_spanning_forest_as_its_basis():
+    checks = codes.toric(33, modulus=3).hz
+    basis = modular.sparse_basis(checks, 3)
+    assert np.diff(basis.indptr).max() == 4
+    assert np.linalg.slogdet(basis.toarray())[1] == pytest.approx((33**2 + 1) * math.log(3))
+
+
+def test_sparse_basis_warns_when_no_pivot_is_a_unit():
+    with pytest.warns(RuntimeWarning, match="echelon form"):
+        basis = modular.sparse_basis(sparse.csr_array([[2, 2]]), 4)
     assert same_lattice(basis, [[2, 2], [0, 4]])
 
 
