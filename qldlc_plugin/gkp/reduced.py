@@ -102,7 +102,7 @@ def trivial_ldlc(n_modes: int, degree: int = 4, *, seed: Any = 0) -> GkpCode:
     rng = np.random.default_rng(seed)
     while True:  # A singular draw is rare.
         rows = exact.integer_matrix(magic_square(2 * n_modes, np.array([root] + [1] * (root**2 - 1)), rng).toarray())
-        if rows.det() != 0:
+        if exact.rank(rows, 2 * n_modes) == 2 * n_modes:
             return GkpCode(rows)
 
 

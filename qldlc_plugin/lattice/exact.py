@@ -11,6 +11,8 @@ from qldlc_plugin._types import Array, Exact
 
 
 def integer_matrix(array: Array) -> Exact:
+    if array.dtype.kind == "i":
+        return flint.fmpz_mat(*array.shape, array.ravel().tolist())
     return flint.fmpz_mat(*array.shape, [int(entry) for entry in array.flat])
 
 
@@ -18,6 +20,10 @@ def rational_matrix(matrix: Any) -> Exact | None:
     """The matrix as ``fmpq_mat`` if all its entries are exact, else None."""
     if isinstance(matrix, flint.fmpz_mat | flint.fmpq_mat):
         return flint.fmpq_mat(matrix)
+    if isinstance(matrix, np.ndarray) and matrix.dtype.kind == "f":
+        return None
+    if type(matrix) is np.ndarray and matrix.dtype.kind == "i" and matrix.ndim == 2:
+        return flint.fmpq_mat(integer_matrix(matrix))
     try:
         entries = np.asarray(matrix, dtype=object)
     except ValueError:
@@ -37,12 +43,23 @@ def to_objects(matrix: Exact) -> Array:
 
 
 def to_floats(matrix: Exact) -> Array:
-    return to_objects(matrix).astype(np.float64)
+    if isinstance(matrix, flint.fmpz_mat):
+        entries = [float(int(x)) for x in matrix.entries()]
+    else:
+        entries = [int(x.p) / int(x.q) if x else 0.0 for x in matrix.entries()]
+    return np.array(entries, np.float64).reshape(matrix.nrows(), matrix.ncols())
 
 
 def exact_floats(array: Array) -> Exact:
     """The rationals that these floats are, so that large integer transforms add no rounding."""
-    return flint.fmpq_mat(*array.shape, [flint.fmpq(*float(x).as_integer_ratio()) for x in array.flat])
+    entries = [flint.fmpq(*x.as_integer_ratio()) if x else 0 for x in array.astype(np.float64).ravel().tolist()]
+    return flint.fmpq_mat(*array.shape, entries)
+
+
+def rank(matrix: Exact, most: int) -> int:
+    """The rank of an integer matrix, which is found quickly, modulo a prime, if it reaches ``most``."""
+    quick = int(flint.nmod_mat(matrix, 2**31 - 1).rank())
+    return quick if quick >= most else int(matrix.rank())
 
 
 def select_rows(matrix: Exact, rows: Any) -> Exact:
