@@ -5,22 +5,23 @@ import math
 from functools import cached_property
 from typing import Any
 
-import flint
 import numpy as np
 from scipy import sparse
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, ArrayLike, Exact, Matrix, Sparse
 from qldlc_plugin.gkp import distance as _distance
+from qldlc_plugin.gkp import gram, working_basis
 from qldlc_plugin.gkp.blocks import Block, split_rows
+from qldlc_plugin.gkp.failure import FailureTest
 from qldlc_plugin.gkp.normal_form import NormalForm, symplectic_normal_form
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, symplectic_form
-from qldlc_plugin.lattice import exact, products
+from qldlc_plugin.lattice import exact, float_lll, products
+from qldlc_plugin.lattice.membership import Probes
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.lattice.reduction import lll
 
 MAX_GENERAL_ROWS = 1200
-TOLERANCE = 1e-5  # How far from an integer a product may be and still count as one.
 
 
 class GkpCode:
@@ -44,13 +45,17 @@ class GkpCode:
         self.name = name
         if len(getattr(generator, "shape", ())) == 2:
             _check_shape(*generator.shape)
+        elif hasattr(generator, "nrows"):
+            _check_shape(generator.nrows(), generator.ncols())
+        elif isinstance(generator, list | tuple) and len(generator) > MAX_GENERAL_ROWS:
+            _check_shape(len(generator), 0)
         rational = exact.rational_matrix(generator.toarray() if sparse.issparse(generator) else generator)
         rows = _validate.real_matrix("generator", generator if rational is None else exact.to_floats(rational))
         _check_shape(*rows.shape)
         self.n_modes: int = rows.shape[1] // 2
         self.checks: Matrix = rows if sparse.issparse(generator) else rows.toarray()
         self._rational = rational
-        if self._basis_gram.nrows() != rows.shape[1] or self.dimension == 0:
+        if exact.rank(self._gram, rows.shape[1]) != rows.shape[1]:
             raise ValueError(f"the generator's rows must span all {rows.shape[1]} dimensions of phase space")
 
     def __getstate__(self) -> dict[str, Any]:
@@ -72,7 +77,7 @@ class GkpCode:
     @cached_property
     def generator(self) -> Matrix:
         """A square basis of the stabilizer lattice: the checks themselves if they are square."""
-        return exact.to_floats(self._basis)
+        return self._dense_checks if self._combinations is None else exact.to_floats(self._basis)
 
     @cached_property
     def dual(self) -> Matrix:
@@ -95,8 +100,9 @@ class GkpCode:
         """Rows X1..Xk, Z1..Zk: a pair for each invariant factor d above 1, with Xj J Zj = 1/d mod 1."""
         factors = np.array(2 * self.invariant_factors, dtype=object)[:, None]
         kept = (factors > 1).ravel()
-        fractions = (self._normal_form.transform[kept] % factors[kept] / factors[kept]).astype(np.float64)
-        return (fractions - (fractions > 0.5)) @ self._short_rows
+        numerators, factors = self._normal_form.transform[kept] % factors[kept], factors[kept]
+        numerators -= factors * (2 * numerators > factors)  # In integers, as (d - 1) / d may round to 1.
+        return (numerators / factors).astype(np.float64) @ self._short_rows
 
     def syndrome(self, errors: ArrayLike) -> Array:
         """-sqrt(2 pi) M J e wrapped to [-pi, pi), for one physical displacement or one a row."""
@@ -109,10 +115,10 @@ class GkpCode:
         """Whether error minus estimate, in physical units, lies outside the stabilizer lattice.
 
         Takes one residual or one a row. An estimate with the wrong syndrome counts as a failure.
+        Raises ``ValueError`` where rounding in float64 could hide a logical shift.
         """
         batch, single = self._displacements("residuals", residuals)
-        failed = np.empty(len(batch), np.bool_)
-        products.any_fractional(self._failure_rows, batch, TOLERANCE, failed)
+        failed = self._failure_test(batch)
         return bool(failed[0]) if single else failed
 
     def distance(self, *, budget: int = _distance.DEFAULT_BUDGET) -> float:
@@ -151,41 +157,43 @@ class GkpCode:
         return products.make_diagonals(-self._parity / PHYSICAL_PER_LATTICE)
 
     @cached_property
-    def _failure_rows(self) -> products.Rows:
-        return products.make_rows(self._probes / PHYSICAL_PER_LATTICE)
+    def _failure_test(self) -> FailureTest:
+        return FailureTest(self._probes)
 
     @cached_property
-    def _probes(self) -> Sparse:
-        """Rows that take exactly the stabilizer lattice to integer vectors."""
-        return sparse.csr_array(self._short_inverse.T)
+    def _probes(self) -> Probes:
+        return working_basis.stabilizer_probes(self._working, self._basis_gram, is_exact=self._rational is not None)
+
+    @property
+    def _dense_checks(self) -> Array:
+        return np.array(self.checks.toarray() if sparse.issparse(self.checks) else self.checks)
 
     @cached_property
-    def _exact_rows(self) -> tuple[Exact, Exact]:
-        """The rows to do exact algebra on, and their integer Gram matrix."""
-        rows = self._rational
-        if rows is None:
-            rows = exact.exact_floats(sparse.csr_array(self.checks).toarray())
-        return rows, _integer_gram(rows, is_exact=self._rational is not None)
+    def _gram(self) -> Exact:
+        return gram.integer_gram(self._dense_checks, self._rational)
 
     @cached_property
-    def _combinations(self) -> Exact:
-        """The integer matrix that takes the checks to ``generator``."""
-        rows, gram = self._exact_rows
-        if rows.nrows() == rows.ncols():
-            return exact.integer_matrix(np.eye(rows.nrows()))
-        return exact.spanning_combinations(gram)
+    def _combinations(self) -> Exact | None:
+        """The integer matrix that takes overcomplete checks to ``generator``."""
+        if self.checks.shape[0] == self.checks.shape[1]:
+            return None
+        if self.checks.shape[0] <= 2 * working_basis.LARGEST_EXACT_SIZE:
+            return exact.spanning_combinations(self._gram)
+        return float_lll.spanning_combinations(self._dense_checks, self._gram)
 
     @cached_property
     def _basis(self) -> Exact:
-        return self._combinations * self._exact_rows[0]
+        rows = exact.exact_floats(self._dense_checks) if self._rational is None else self._rational
+        return rows if self._combinations is None else self._combinations * rows
 
     @cached_property
     def _basis_gram(self) -> Exact:
-        return self._combinations * self._exact_rows[1] * self._combinations.transpose()
+        change = self._combinations
+        return self._gram if change is None else change * self._gram * change.transpose()
 
     @cached_property
     def _short(self) -> tuple[Exact, Exact]:
-        """A reduced basis, which keeps floating point accurate, and its transform from ``generator``."""
+        """An exactly reduced basis, which keeps logicals and gates short, and its transform from ``generator``."""
         return lll(self._basis)
 
     @cached_property
@@ -193,8 +201,11 @@ class GkpCode:
         return exact.to_floats(self._short[0])
 
     @cached_property
-    def _short_inverse(self) -> Array:
-        return exact.to_floats(self._short[0].inv())
+    def _working(self) -> working_basis.WorkingBasis:
+        # Floats are fractions of 53 bits, whose exact inverse grows costly at half the size.
+        if 2 * self.n_modes <= working_basis.LARGEST_EXACT_SIZE // (2 if self._rational is None else 1):
+            return working_basis.exact_basis(*self._short)
+        return working_basis.float_basis(self.generator, lambda: self._basis)
 
     @cached_property
     def _normal_form(self) -> NormalForm:
@@ -204,13 +215,14 @@ class GkpCode:
 
     @cached_property
     def _error_maps(self) -> tuple[Sparse, Sparse]:
-        combinations = exact.to_floats(self._short[1] * self._combinations)
+        changes = [change for change in (self._working.transform, self._combinations) if change is not None]
+        combinations = exact.to_floats(math.prod(changes)) if changes else np.eye(2 * self.n_modes)
         if (np.abs(combinations) @ abs(self.checks)).max() > 1e10:
             raise ValueError(
                 "these checks are so skewed that float64 syndromes cannot resolve them; "
                 "build the code from a reduced basis"
             )
-        inverse = symplectic_form(self.n_modes).T @ self._short_inverse
+        inverse = symplectic_form(self.n_modes).T @ self._probes.rows.T
         return sparse.csr_array(combinations), sparse.csr_array(inverse)
 
     def _pure_error(self, syndromes: Array, columns: slice) -> Array:
@@ -236,7 +248,7 @@ class GkpCode:
         """The dual lattice as independent parts: ``q`` and ``p`` if it splits, else ``both``."""
         form = symplectic_form(self.n_modes)
         graphs, squares = split_rows(self._graph), split_rows(sparse.csr_array(self.generator) @ form)
-        reduced = split_rows(sparse.csr_array(self._short_rows) @ form)
+        reduced = split_rows(sparse.csr_array(self._working.rows) @ form)
         sectors = ("q", "p") if "q" in graphs and "q" in squares and "q" in reduced else ("both",)
         return {s: Block(s, graphs[s], squares[s], reduced[s]) for s in sectors}
 
@@ -249,7 +261,7 @@ class GkpCode:
         return [self._blocks[sector]]
 
 
-_FLINT_CACHES = ("_exact_rows", "_combinations", "_basis", "_basis_gram", "_short")  # These do not pickle.
+_FLINT_CACHES = ("_gram", "_combinations", "_basis", "_basis_gram", "_short", "_working")  # These do not pickle.
 
 
 def fingerprint(checks: Matrix) -> str:
@@ -269,23 +281,3 @@ def _check_shape(height: int, width: int) -> None:
             f"a general generator may have {MAX_GENERAL_ROWS:,} rows, not {height:,}; "
             "build concatenated codes with the adapters, which keep them sparse"
         )
-
-
-def _integer_gram(rows: Exact, *, is_exact: bool) -> Exact:
-    form = exact.integer_matrix(symplectic_form(rows.ncols() // 2).toarray())
-    numerators, denominator = (rows * form * rows.transpose()).numer_denom()
-    scaled, unit = exact.to_objects(numerators), int(denominator)
-    nearest = (2 * scaled + unit) // (2 * unit)
-    if is_exact:
-        wrong = scaled != nearest * unit
-    else:
-        lengths = np.linalg.norm(exact.to_floats(rows), axis=1)
-        slack = np.minimum(1e-3, 1e-7 + 1e-13 * np.outer(lengths, lengths))
-        wrong = np.abs((scaled - nearest * unit) / unit) > slack
-    if wrong.any():
-        i, j = np.argwhere(wrong)[0]
-        raise ValueError(
-            f"rows {i} and {j} do not commute: their symplectic product is {scaled[i, j] / unit:.12g}, "
-            "not an integer (generators are in lattice units, where the square qubit is sqrt(2) I)"
-        )
-    return flint.fmpz_mat(nearest.tolist())

@@ -4,16 +4,19 @@ import math
 from functools import cached_property
 from typing import Any
 
+import flint
 import numpy as np
 from scipy import sparse
 
 from qldlc_plugin import _validate
-from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array, Exact, Matrix, Sparse
 from qldlc_plugin.gkp.blocks import Block, ModularBlock, split_rows
 from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS, GkpCode
+from qldlc_plugin.gkp.failure import FailureTest, OuterStabilizers, inner_probes
+from qldlc_plugin.gkp.syndrome_reader import SyndromeReader
 from qldlc_plugin.gkp.units import symplectic_form
-from qldlc_plugin.lattice import exact, modular, products
+from qldlc_plugin.lattice import exact, modular
+from qldlc_plugin.lattice.membership import ROUNDING, Probes
 from qldlc_plugin.lattice.min_weight import lightest_outside
 
 MAX_MODES = 200_000
@@ -106,15 +109,13 @@ class ConcatenatedCode(GkpCode):
 
     @cached_property
     def dimension(self) -> int:
-        exponent = self.n_modes - len(self._echelon.leads)
-        numerator = self.modulus ** max(exponent, 0) * math.prod(self._echelon.leads.tolist())
-        return int(numerator // self.modulus ** max(-exponent, 0))
+        return int(self.modulus**self.n_modes // self._outer_group.size)
 
     @cached_property
     def invariant_factors(self) -> tuple[int, ...]:
         if not self._is_free:
             return self._general.invariant_factors
-        rank = len(self._echelon.pivots)
+        rank = round(math.log(self._outer_group.size, self.modulus))
         return (1,) * rank + (self.modulus,) * (self.n_modes - rank)
 
     @cached_property
@@ -141,7 +142,7 @@ class ConcatenatedCode(GkpCode):
     @cached_property
     def _is_free(self) -> bool:
         """Whether every pivot is a unit, as it is for any prime modulus."""
-        return bool((self._echelon.leads == 1).all())
+        return bool(flint.fmpz(self.modulus).is_prime() or (self._echelon.leads == 1).all())
 
     @cached_property
     def _integer_basis(self) -> Sparse:
@@ -190,8 +191,17 @@ class ConcatenatedCode(GkpCode):
         return logicals
 
     @cached_property
-    def _probes(self) -> Sparse:
-        return sparse.vstack([self._parity, self.logicals @ symplectic_form(self.n_modes)], format="csr")
+    def _outer_group(self) -> OuterStabilizers:
+        return OuterStabilizers(self.stabilizers, self.modulus)
+
+    @cached_property
+    def _failure_test(self) -> FailureTest:
+        return FailureTest(inner_probes(self.inner, self.modulus, self.n_modes), self._outer_group)
+
+    @cached_property
+    def _probes(self) -> Probes:
+        rows = sparse.vstack([self._parity, self.logicals @ symplectic_form(self.n_modes)], format="csr")
+        return Probes(rows, np.full(rows.shape[0], 1 / self.modulus), ROUNDING * abs(rows))
 
     @cached_property
     def _outer_parity(self) -> Sparse:
@@ -206,11 +216,11 @@ class ConcatenatedCode(GkpCode):
         parts, frames = split_rows(self._outer_parity), split_rows(inverse)
         return {s: ModularBlock(s, parts[s], self.modulus, frames[s]) for s in ("q", "p")}
 
-    def _reader(self, columns: slice) -> "SyndromeReader":
+    def _reader(self, columns: slice) -> SyndromeReader:
         return SyndromeReader(self._outer_parity, self.modulus, columns)
 
     @cached_property
-    def _block_readers(self) -> list[tuple[Any, "SyndromeReader", Sparse]]:
+    def _block_readers(self) -> list[tuple[Any, SyndromeReader, Sparse]]:
         frame = self._frame(self.inner / math.sqrt(self.modulus))
         return [(b, self._reader(b.columns), frame[b.columns, b.columns].T) for b in self._blocks.values()]
 
@@ -237,56 +247,3 @@ class ConcatenatedCode(GkpCode):
         checks = modular.reduce_mod(self._outer_parity @ paulis.T, 2)
         found = lightest_outside(checks, probes, int(np.diff(logicals.indptr).min()), budget)
         return math.sqrt(found.lower * unit), math.sqrt(found.upper * unit)
-
-
-class SyndromeReader:
-    """Splits GKP syndromes into analog readings and the outer code's syndrome, for one block."""
-
-    def __init__(self, parity: Sparse, modulus: int, columns: slice) -> None:
-        height, n = parity.shape[0], parity.shape[1] // 2
-        part = parity[:, columns]
-        rows = np.arange(height) if part.shape == parity.shape else np.flatnonzero(abs(part).sum(axis=1))
-        # The single-mode check along p reads q, and the other way round.
-        sources = height + np.roll(np.arange(2 * n), n)[columns]
-        self._layout = (rows.astype(np.uint32), sources.astype(np.uint32))
-        self._scales = np.repeat([1, -1], n)[columns] / (2 * np.pi)
-        self._rows, self._modulus = products.make_rows(part[rows]), modulus
-
-    def read(self, syndromes: Array) -> tuple[Array, Array]:
-        """Each coordinate's offset from the inner lattice, in logical shifts, and the outer syndrome."""
-        fractions = np.empty((len(syndromes), len(self._scales)))
-        outer = np.empty((len(syndromes), len(self._layout[0])), np.int32)
-        shot = _read(self._rows, *self._layout, self._scales, self._modulus, syndromes, fractions, outer)
-        if shot >= 0:
-            raise modular.UnreachableSyndromeError(shot)
-        return fractions, outer
-
-
-@kernel
-def _read(
-    parity: products.Rows,
-    rows: Array,
-    sources: Array,
-    scales: Array,
-    modulus: int,
-    syndromes: Array,
-    fractions: Array,
-    outer: Array,
-) -> int:
-    per_radian = modulus / (2 * np.pi)
-    counts = np.empty(len(rows))
-    for shot in range(len(syndromes)):
-        angles, offsets = syndromes[shot], fractions[shot]
-        for axis in range(len(sources)):
-            turns = angles[sources[axis]] * scales[axis]
-            offsets[axis] = turns - np.rint(turns)
-        for row in range(len(rows)):
-            counts[row] = -angles[rows[row]] * per_radian - products.row_product(parity, row, offsets)
-        inconsistent = False
-        for row in range(len(rows)):
-            whole = np.rint(counts[row])
-            inconsistent |= abs(counts[row] - whole) > 1e-2
-            outer[shot, row] = whole - modulus * np.floor(whole / modulus)
-        if inconsistent:
-            return shot
-    return -1

@@ -2,8 +2,10 @@
 
 import math
 
-from qldlc_plugin._types import Sparse
+import numpy as np
+
 from qldlc_plugin.gkp.blocks import MAX_ENUMERATION_SIZE, Block
+from qldlc_plugin.lattice.membership import Probes
 from qldlc_plugin.lattice.shortest import shortest_outside
 
 DEFAULT_BUDGET = 500_000_000
@@ -23,13 +25,17 @@ class DistanceBoundsError(RuntimeError):
         )
 
 
-def lattice_bounds(blocks: dict[str, Block], probes: Sparse, budget: int) -> tuple[float, float]:
+def lattice_bounds(blocks: dict[str, Block], probes: Probes, budget: int) -> tuple[float, float]:
     """Bounds on the shortest dual vector that some probe does not take to an integer."""
     lower = upper = math.inf
     for block in blocks.values():
         if block.size > MAX_ENUMERATION_SIZE:
             return 0.0, math.inf
         frame = block.frame(block_size=20 if block.size < 44 else 30)
-        found = shortest_outside(frame, probes[:, block.columns].toarray(), budget // len(blocks))
+        rows = probes.rows[:, block.columns].toarray()
+        errors = probes.errors[:, block.columns] @ np.abs(frame.basis).T
+        if (errors.sum(axis=1) > 0.05 * probes.margins).any():
+            raise ValueError("float64 cannot tell this code's logicals from its stabilizers, so it gives no distance")
+        found = shortest_outside(frame, rows, budget // len(blocks), margins=probes.margins)
         lower, upper = min(lower, found.lower), min(upper, found.upper)
     return lower, upper

@@ -62,19 +62,3 @@ def wrapped_angles(matrix: Diagonals, vectors: Array, angles: Array) -> None:
         for row in range(len(out)):
             turns = out[row] - np.rint(out[row])
             out[row] = 2 * np.pi * (-0.5 if turns == 0.5 else turns)
-
-
-@lean_kernel
-def any_fractional(rows: Rows, vectors: Array, tolerance: float, flags: Array) -> None:
-    """Flag each vector that has a product farther than ``tolerance`` from an integer."""
-    for shot in range(len(vectors)):
-        vector = vectors[shot]
-        nonzero = False
-        for axis in range(len(vector)):
-            nonzero |= abs(vector[axis]) > 1e-10
-        flags[shot] = False
-        for row in range(len(rows.starts) - 1 if nonzero else 0):  # Most residuals are plain zero.
-            product = row_product(rows, row, vector)
-            if not abs(product - np.rint(product)) <= tolerance:
-                flags[shot] = True
-                break

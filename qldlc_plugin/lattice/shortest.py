@@ -20,7 +20,7 @@ class Shortest(NamedTuple):
 
 @kernel
 def _lower_bounds_to_shortest(
-    walk: Walk, mu: Array, squares: Array, pairings: Array, bounds: Array, best: float, budget: int
+    walk: Walk, mu: Array, squares: Array, pairings: Array, slack: Array, bounds: Array, best: float, budget: int
 ) -> tuple[float, int]:
     nodes = 0
     while True:
@@ -32,14 +32,16 @@ def _lower_bounds_to_shortest(
             total = pairings[probe, len(bounds)]
             for level in range(len(bounds)):
                 total += pairings[probe, level] * walk.point[level]
-            if abs(total - np.rint(total)) > 1e-6:
+            if abs(total - np.rint(total)) > slack[probe]:
                 best = distance
                 for level in range(len(bounds)):
                     bounds[level] = min(bounds[level], distance * (1 - 1e-10))
                 break
 
 
-def _search(frame: Frame, pairings: Array, radius2: float, budget: int, pruned: bool) -> tuple[float, int, bool]:
+def _search(
+    frame: Frame, pairings: Array, slack: Array, radius2: float, budget: int, pruned: bool
+) -> tuple[float, int, bool]:
     """Squared length of the shortest outside vector within the radius, nodes used, and completeness.
 
     Fixing the last non-zero coefficient as positive visits only one of v and -v.
@@ -59,33 +61,38 @@ def _search(frame: Frame, pairings: Array, radius2: float, budget: int, pruned: 
                 if nodes >= budget:
                     return best, nodes, False
                 portion = min(NODES_PER_CALL, budget - nodes)
-                best, used = _lower_bounds_to_shortest(walk, mu, squares, probes, bounds, best, portion)
+                best, used = _lower_bounds_to_shortest(walk, mu, squares, probes, slack, bounds, best, portion)
                 nodes += used
             multiple += 1
     return best, nodes, True
 
 
-def shortest_outside(frame: Frame, probes: Array, budget: int, give_up_below: float = 0.0) -> Shortest:
+def shortest_outside(
+    frame: Frame, probes: Array, budget: int, give_up_below: float = 0.0, *, margins: Array | float = 1e-4
+) -> Shortest:
     """Bound the shortest vector whose inner product with some row of ``probes`` is not an integer.
 
-    The search ends as soon as it finds one no longer than ``give_up_below``.
+    The search ends as soon as it finds one no longer than ``give_up_below``. Each such vector must be
+    at least ``margins`` from an integer for some probe, and half of that counts as rounding.
     """
     pairings = probes @ frame.basis.T
-    outside = (np.abs(pairings - np.rint(pairings)) > 1e-6).any(axis=0)
+    pairings -= np.rint(pairings)
+    slack = np.full(len(probes), 0.5) * margins
+    outside = (np.abs(pairings) > slack[:, None]).any(axis=0)
     if not outside.any():
         return Shortest(math.inf, math.inf, 0)
     upper = float((frame.basis[outside] ** 2).sum(axis=1).min())
     lower = min(upper, float(frame.squares[np.argmax(outside) :].min()))
     nodes = 0
     if upper > give_up_below**2:  # A pruned pass is cheap and usually finds the answer.
-        found, nodes, _ = _search(frame, pairings, upper, budget // 4, pruned=True)
+        found, nodes, _ = _search(frame, pairings, slack, upper, budget // 4, pruned=True)
         upper = min(upper, found)
     # Each smaller radius costs a fraction of the next, and leaves a lower bound if the budget ends.
     for fraction in (0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 1.0):
         radius2 = fraction * upper
         if upper <= give_up_below**2 or radius2 <= lower:
             continue
-        found, used, complete = _search(frame, pairings, radius2, budget - nodes, pruned=False)
+        found, used, complete = _search(frame, pairings, slack, radius2, budget - nodes, pruned=False)
         upper, nodes = min(upper, found), nodes + used
         if not complete:
             break
