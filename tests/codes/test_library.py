@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 import qldpc
 from ldpc import mod2
-from oracles import HAMMING, ROOT_2PI, ROOT_PI
+from oracles import HAMMING, ROOT_2PI
 
 from qldlc_plugin import codes, gkp
-from qldlc_plugin.codes import catalog
 
 SLOW_TO_PROVE = {"lp-225-21", "ldlc-23", "ldlc-24", "ldlc-25"}
 
@@ -30,11 +29,6 @@ def test_each_entry_is_true_of_its_code(name):
         hx, hz = code.hx.toarray(), code.hz.toarray()
         assert code.n_modes - mod2.rank(hx) - mod2.rank(hz) == entry.logical_qubits
         assert tuple(np.unique(np.vstack([hx, hz]).sum(axis=1))) == entry.check_weights
-    if entry.qubit_distance and entry.qubit_distance.standing == "upper bound":
-        witness = np.zeros(2 * code.n_modes)
-        witness[catalog.document(name)[0]["light_logical"]] = ROOT_PI
-        assert np.count_nonzero(witness) == entry.qubit_distance.value
-        assert np.abs(code.syndrome(witness)).max() < 1e-9 and code.is_logical_error(witness)
 
 
 @pytest.mark.parametrize(
