@@ -1,0 +1,69 @@
+"""Print a digest of every method's answers to seeded shots. Two processors must print the same lines."""
+
+import hashlib
+import os
+
+import numpy as np
+from numba.core.registry import cpu_target
+
+from qldlc_plugin import LdlcDecoder, codes, gkp, make_decoder
+from qldlc_plugin.decoders.methods import METHODS
+
+SHOTS = 200
+VARIANTS = {
+    "analog-bp": [{"effort": effort} for effort in ("fast", "balanced", "thorough")],
+    "closest-point": [{"mode": mode, "budget": 10**5} for mode in ("exact", "noise-aware")],
+    "mp-lsd": [{}, {"local_search": 8}],
+    "mp-quantized": [{"max_iter": 5}],
+}
+
+
+def show(label, *arrays):
+    print(label, *(hashlib.sha256(np.ascontiguousarray(array).tobytes()).hexdigest()[:12] for array in arrays))
+
+
+def on_bits(name, method, options):
+    matrix, rng = codes.get(name).hz, np.random.default_rng(1)
+    shifts = rng.normal(0, 0.55, (SHOTS, matrix.shape[1]))
+    counts = np.rint(shifts / np.sqrt(np.pi))
+    syndromes = (matrix @ counts.T).T.astype(np.int64) % 2
+    hard = LdlcDecoder(matrix, error_rate=0.1, method=method, **options)
+    show(f"{method} {options} bits of {name}:", hard.decode_batch(syndromes), hard.batch_iter)
+    if METHODS[method].analog:
+        soft = LdlcDecoder(matrix, sigma=0.55, method=method, **options)
+        answers = soft.decode_batch(syndromes, analog=shifts - np.sqrt(np.pi) * counts)
+        show(f"{method} {options} analog bits of {name}:", answers, soft.batch_iter)
+
+
+def on_code(name, method, options):
+    code = codes.get(name)
+    errors = np.random.default_rng(2).normal(0, 0.52, (SHOTS, 2 * code.n_modes))
+    decoder = make_decoder(method, code, sigma=0.52, **options)
+    estimates = decoder.decode_batch(code.syndrome(errors))
+    show(f"{method} {options} {name}:", estimates, code.is_logical_error(errors - estimates), decoder.batch_iter)
+
+
+def on_words(method, options):
+    code, sigma = gkp.classical_ldlc(30, 3), gkp.sigma_from_capacity_gap(2)
+    decoder = make_decoder(method, code, sigma=sigma, **options)
+    points = decoder.decode_batch(np.random.default_rng(3).normal(0, sigma, (SHOTS, code.size)))
+    show(f"{method} {options} classical:", points, decoder.batch_iter)
+
+
+if os.environ.get("NUMBA_CPU_NAME") == "generic":
+    _, processor, features = cpu_target.target_context.codegen().magic_tuple()
+    assert processor == "generic" and "+" not in features, "the kernels would still use this processor's features"
+
+for method, properties in METHODS.items():
+    for options in VARIANTS.get(method, [{}]):
+        if method == "matching":
+            binary, others = ["surface-7"], []
+        elif properties.on_bits:
+            binary, others = ["steane", "gb-30-8-4", "gb-126-12-10"], ["five-qubit", "gb-62-10-6-hex"]
+        else:
+            binary, others = ["gb-30-8-4"], ["ldlc-16", "qutrit-3-1-2"]
+            on_words(method, options)
+        for name in binary:
+            on_bits(name, method, options)
+        for name in binary + others:
+            on_code(name, method, options)
