@@ -34,16 +34,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from qldlc_plugin import experiments
-    from qldlc_plugin.experiments.sweep import parse_decoder
+    from qldlc_plugin.experiments.specs import find_label
 
     if arguments.out:
         check_output(arguments.out, arguments.files)
-    results = experiments.read_results(
-        arguments.files, baseline=arguments.baseline and parse_decoder(arguments.baseline)[0]
-    )
+    results = experiments.read_results(arguments.files, baseline=arguments.baseline or None)
+    decoders = {result.decoder for result in results}
     filters: dict[str, tuple[Any, Callable[[Any], str]]] = {
         "code": (arguments.code, str),
-        "decoder": (arguments.decoder, lambda spec: parse_decoder(spec)[0]),
+        "decoder": (arguments.decoder, lambda spec: find_label(spec, decoders)),
         "sigma": (arguments.sigma, "{:.6g}".format),
     }
     for name, (wanted, label) in filters.items():

@@ -1,5 +1,6 @@
 """The table and threshold lines that ``compare`` and ``plot`` print."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,12 +18,30 @@ def print_report(results: Sequence[Any], *, threshold: bool) -> None:
     from qldlc_plugin import experiments
 
     print(experiments.format_table(results))
-    for decoder, sector in dict.fromkeys((result.decoder, result.sector) for result in results if threshold):
+    for name, family in (_families(results) if threshold else {}).items():
         try:
-            fit = experiments.fit_threshold([r for r in results if (r.decoder, r.sector) == (decoder, sector)])
+            fit = experiments.fit_threshold(family)
             low, high = fit.interval
             quality = f"95% interval {low:.4f} to {high:.4f}; reduced chi-square {fit.reduced_chi2:.1f}"
             finding = f"sigma = {fit.sigma:.4f} ({quality})"
         except ValueError as reason:
             finding = f"none, since {reason}"
-        print(f"threshold of {decoder}, sector {sector}: {finding}")
+        print(f"threshold of {name}: {finding}")
+
+
+def _families(results: Sequence[Any]) -> dict[str, list[Any]]:
+    """The results that may share a fit, under the name that its line gets."""
+    from qldlc_plugin.experiments.labels import p_noise_labels, software_labels
+
+    software, groups, families = software_labels(results), defaultdict(list), defaultdict(list)
+    for result in results:
+        groups[result.decoder, result.sector, result.metadata.get("version")].append(result)
+    for group in groups.values():
+        p_noise, biased = p_noise_labels(group), any("sigma_p" in result.metadata for result in group)
+        # 'auto' may use a library on some codes of a family only, and that is still one family.
+        alike = len(set(map(software_labels(group), group))) == 1
+        common = max(map(software, group), key=len)
+        for result in group:
+            name = common if alike else software(result)
+            families[f"{name}, sector {result.sector}" + f", {p_noise(result)}" * biased].append(result)
+    return families

@@ -1,7 +1,6 @@
 """Figures from results."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,14 +10,13 @@ import numpy as np
 from qldlc_plugin import _validate
 from qldlc_plugin._atomic import atomic_write
 from qldlc_plugin._types import PathLike
+from qldlc_plugin.experiments.labels import Label, code_labels, decoder_labels, noise_label, p_noise_labels, with_notes
 from qldlc_plugin.experiments.results import Result
-from qldlc_plugin.experiments.tables import noise_label
 
 KINDS = ("sigma", "distance", "time")
 PANELS = ("auto", "code", "decoder", "none")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
-Label = Callable[[Result], str]
 
 
 def image_format(path: PathLike) -> str:
@@ -27,22 +25,8 @@ def image_format(path: PathLike) -> str:
 
 def _labels(results: Sequence[Result]) -> tuple[Label, Label]:
     """Labels for code and decoder that keep apart whatever must not be joined by a line."""
-    contents, settings = defaultdict(set), defaultdict(set)
-    for result in results:
-        contents[result.code].add(result.metadata.get("code_id"))
-        settings[result.decoder].add(result.metadata.get("version"))
-    several_sectors = len({result.sector for result in results}) > 1
-
-    def code(result: Result) -> str:
-        notes = [str(result.metadata.get("code_id"))[:6]] * (len(contents[result.code]) > 1) + [
-            result.sector
-        ] * several_sectors
-        return f"{result.code} ({', '.join(notes)})" if notes else result.code
-
-    def decoder(result: Result) -> str:
-        return result.decoder + (f" ({result.metadata.get('version')})" if len(settings[result.decoder]) > 1 else "")
-
-    return code, decoder
+    code, several_sectors = code_labels(results), len({result.sector for result in results}) > 1
+    return lambda result: with_notes(code(result), [result.sector] * several_sectors), decoder_labels(results)
 
 
 def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result], float]]:
@@ -66,19 +50,23 @@ def _noise(result: Result) -> str:
 def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label, Label]:
     """What names a panel, and what names a curve within it."""
     code, decoder = _labels(results)
-    codes, decoders = (len(set(map(label, results))) for label in (code, decoder))
     if kind == "distance":
         sectors = len({result.sector for result in results}) > 1
         by_decoder: Label = lambda r: decoder(r) + f" ({r.sector})" * sectors  # noqa: E731
-        return (_noise, by_decoder) if len(set(map(_noise, results))) == 1 else (by_decoder, _noise)
+        panel, curve = (_noise, by_decoder) if len(set(map(_noise, results))) == 1 else (by_decoder, _noise)
+        size = _x_axis(results, kind)[1]
+        if len({(panel(r), curve(r), size(r)) for r in results}) < len(results):  # These codes are not one family.
+            return panel, lambda r: f"{code(r)}, {curve(r)}"
+        return panel, curve
     if kind == "time":
         return lambda r: f"{code(r)}, {_noise(r)}", decoder
-    if len({(code(r), decoder(r), r.sigma) for r in results}) < len(results):  # Several p levels for one q level.
+    if len(set(map(p_noise := p_noise_labels(results), results))) > 1:
         plain = decoder
 
         def decoder(result: Result) -> str:
-            return f"{plain(result)}, p noise {result.metadata.get('sigma_p', 'equal')}"
+            return f"{plain(result)}, {p_noise(result)}"
 
+    codes, decoders = (len(set(map(label, results))) for label in (code, decoder))
     if panels == "none":
         return lambda _: "", code if decoders == 1 else lambda r: f"{code(r)}, {decoder(r)}"
     by_code = panels == "code" or (panels == "auto" and decoders > 1 and codes <= 4)

@@ -4,13 +4,15 @@ import contextlib
 import os
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
 from qldlc_plugin._types import PathLike
-from qldlc_plugin.adapters.text import FileFormatError
-from qldlc_plugin.experiments.rows import HEADER, Coverage, Row, format_row, is_cut, parse_rows
+from qldlc_plugin.adapters import FileFormatError
+from qldlc_plugin.experiments.coverage import Placed, fresh_rows
+from qldlc_plugin.experiments.rows import COLUMNS, HEADER, Row
+from qldlc_plugin.experiments.sheet import Sheet
 
 _SYNC_SECONDS = 5
 
@@ -20,6 +22,7 @@ class ResultFile:
 
     def __init__(self, path: PathLike) -> None:
         self._path, self._synced = Path(path), time.monotonic()
+        self._sheet = Sheet(self._path)
 
     def __enter__(self) -> Self:
         import portalocker
@@ -41,42 +44,46 @@ class ResultFile:
         with self._file, contextlib.suppress(OSError):
             os.fsync(self._file.fileno())
 
-    def resume(self) -> Iterator[Row]:
-        """Yield the rows so far. Only when all are sound is a cut last row removed."""
+    def resume(self, take: Callable[[Row], None]) -> None:
+        """Pass the rows so far to ``take``. Only when all are sound is a cut last row removed."""
         self._file.seek(0)
         start = self._file.read(len(HEADER))
         if len(start) < len(HEADER) and HEADER.startswith(start):
             self._file.truncate(0)
             self._write(HEADER)
-            return
-        if start not in (HEADER, HEADER[:-1] + b"\r"):
-            raise FileFormatError(
-                self._path, None, "this is not a results file of 'qldlc compare', so it is left as it is"
-            )
-        tail = b""
-
-        def whole_lines() -> Iterator[str]:
-            nonlocal tail
-            self._file.seek(0)
+        self._file.seek(0)
+        try:
             with open(self._file.fileno(), "rb", closefd=False) as reader:
-                for line in reader:
-                    text = line.decode(errors="replace")
-                    tail = b"" if line.endswith(b"\n") else line
-                    if not (tail and is_cut(text, HEADER.decode())):
-                        yield text
+                for row in fresh_rows(Placed(self._path, *numbered) for numbered in self._sheet.rows(reader)):
+                    take(row)
+            self._check_columns()
+            self._end_last_line()
+        except FileFormatError as error:
+            raise FileFormatError(error.path, error.line, f"{error.cause}; the file is left as it is") from None
 
-        coverage = Coverage()
-        for number, row in parse_rows(self._path, whole_lines()):
-            if fresh := coverage.fresh_part(self._path, number, row):
-                yield fresh
-        if tail and is_cut(tail.decode(errors="replace"), HEADER.decode()):
-            self._file.truncate(self._file.seek(0, os.SEEK_END) - len(tail))
+    def _check_columns(self) -> None:
+        if missing := [column for column in COLUMNS if column not in self._sheet.columns]:
+            raise FileFormatError(
+                self._path,
+                None,
+                f"a run cannot resume without the columns {', '.join(missing)}, which 'sinter combine' or an edit "
+                "has dropped; go on from the original file, or in a new one",
+            )
+
+    def _end_last_line(self) -> None:
+        if cut := self._sheet.cut:
+            tail = cut.encode(self._sheet.encoding)
+            size = self._file.seek(-min(len(tail), self._file.seek(0, os.SEEK_END)), os.SEEK_END)
+            if self._file.read(len(tail)) != tail:
+                raise FileFormatError(self._path, None, "the last row is cut within a character; delete that row")
+            self._file.truncate(size)
             warnings.warn(f"{self._path}: removed a cut last row; its shots will be drawn again", stacklevel=2)
-        elif tail:
-            self._write(b"\n")
+        elif self._sheet.lacks_newline:
+            self._write(self._sheet.newline)
 
     def append(self, rows: list[Row]) -> None:
-        self._write(b"".join(map(format_row, rows)))
+        """In the form that the file has, so that a spreadsheet's added columns and encoding stay."""
+        self._write(self._sheet.format(rows))
         if time.monotonic() - self._synced > _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()

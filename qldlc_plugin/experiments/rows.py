@@ -1,28 +1,27 @@
-"""The rows of a results file: sinter's CSV, plus which shots a row covers and which of them failed."""
+"""The rows of a results file: sinter's columns, plus which shots a row covers and which of them failed."""
 
 import base64
-import csv
-import io
 import json
 import math
+import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._types import Array, PathLike
-from qldlc_plugin.adapters.text import FileFormatError
+from qldlc_plugin._types import Array
+from qldlc_plugin.experiments import cells
 
-_SINTER_COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
-COLUMNS = (*_SINTER_COLUMNS, "custom_counts", "seed", "chunk", "first_shot", "failed")
+SINTER_COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
+COLUMNS = (*SINTER_COLUMNS, "custom_counts", "seed", "chunk", "first_shot", "failed")
 HEADER = (",".join(COLUMNS) + "\n").encode()
-_TITLE_LINES = 8
 _MAX_ROW_SHOTS = 10**6
+_TALLY = re.compile(r"seed_(\d+)_(shots|checksum)")
 
 
 class Row(NamedTuple):
-    """``seed`` and ``failed`` are None for rows that sinter wrote."""
+    """``seed`` and ``failed`` are None for rows that sinter combined. Those may give their ``shots_by_seed``."""
 
     strong_id: str
     decoder: str
@@ -35,114 +34,119 @@ class Row(NamedTuple):
     chunk: int
     first_shot: int
     failed: Array | None
+    shots_by_seed: dict[int, int] | None = None
 
 
-def format_row(row: Row) -> bytes:
+class OverlapError(ValueError):
+    """A sound row that counts some shots twice."""
+
+
+class _Tally(NamedTuple):
+    """Which shots of a seed a row covers, in a form that survives sinter's adding up of ``custom_counts``.
+
+    Shot i adds 2i + 1 to the checksum, so the first n shots, each counted once, give n squared.
+    """
+
+    shots: int = 0
+    checksum: int = 0
+
+
+def format_cells(row: Row) -> dict[str, str]:
     assert row.failed is not None
-    metadata, counts = (
-        json.dumps(part, sort_keys=True, separators=(",", ":")) if part else "" for part in (row.metadata, row.counts)
-    )
+    tally = _Tally(row.shots, row.shots * (2 * row.first_shot + row.shots))
+    counts = row.counts | {f"seed_{row.seed}_{name}": value for name, value in tally._asdict().items()}
+    documents = (json.dumps(part, sort_keys=True, separators=(",", ":")) for part in (row.metadata, counts))
     failed = base64.b64encode(zlib.compress(np.packbits(row.failed).tobytes())).decode()
-    text = io.StringIO()
-    fields = (row.shots, row.errors, 0, f"{row.seconds:.6g}", row.decoder, row.strong_id, metadata, counts)
-    csv.writer(text, lineterminator="\n").writerow((*fields, row.seed, row.chunk, row.first_shot, failed))
-    return text.getvalue().encode()
+    values = (row.shots, row.errors, 0, f"{row.seconds:.6g}", row.decoder, row.strong_id, *documents)
+    return dict(zip(COLUMNS, map(str, (*values, row.seed, row.chunk, row.first_shot, failed)), strict=True))
 
 
-def _unpack(text: str, shots: int, errors: int) -> Array:
-    stream, size = zlib.decompressobj(), (min(shots, _MAX_ROW_SHOTS) + 7) // 8
-    packed = stream.decompress(base64.b64decode(text, validate=True), size + 1)
-    failed = np.unpackbits(np.frombuffer(packed, np.uint8))[:shots].view(np.bool_)
-    if not stream.eof or len(packed) != size or len(failed) != shots or np.count_nonzero(failed) != errors:
+def inflate(text: str) -> bytes | None:
+    """The bytes that a ``failed`` cell stands for, or None if it is not whole."""
+    stream = zlib.decompressobj()
+    try:
+        packed = stream.decompress(base64.b64decode(text, validate=True), _MAX_ROW_SHOTS // 8 + 1)
+    except (ValueError, zlib.error):
+        return None
+    return packed if stream.eof else None
+
+
+def _failed(text: str, shots: int) -> Array:
+    if (packed := inflate(text)) is None:
+        raise ValueError(f"its failed cell holds {text[:40]!r}, not a list of failed shots")
+    if len(packed) != (shots + 7) // 8:
         raise ValueError("its counts do not match its list of failed shots")
-    return failed
+    return np.unpackbits(np.frombuffer(packed, np.uint8))[:shots].view(np.bool_)
 
 
-def _parse(fields: dict[str, str]) -> Row:
-    shots, errors = int(fields["shots"]) - int(fields["discards"]), int(fields["errors"])
-    seconds = float(fields["seconds"].replace(",", "."))
-    metadata, counts = json.loads(fields["json_metadata"]), json.loads(fields.get("custom_counts") or "{}")
+def _document(column: str, text: str) -> dict[str, Any]:
+    try:
+        document = json.loads(text or "{}")
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise ValueError(f"its {column} cell holds {text[:40]!r}, which is not a whole JSON object")
+    return document
+
+
+def _is_level(value: Any) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _counts(text: str) -> tuple[dict[str, int], dict[int, _Tally]]:
+    counts = _document("custom_counts", text)
+    if not all(isinstance(count, int) for count in counts.values()):
+        raise ValueError("its custom_counts are not whole numbers")
+    tallies: dict[int, dict[str, int]] = defaultdict(dict)
+    for match in filter(None, map(_TALLY.fullmatch, list(counts))):
+        tallies[int(match[1])][match[2]] = counts.pop(match[0])
+    return counts, {seed: _Tally(**parts) for seed, parts in tallies.items()}
+
+
+def _place(fields: dict[str, str], tallies: dict[int, _Tally]) -> tuple[int, int, int]:
+    """The seed, chunk and first shot. The tally is text, which no spreadsheet rounds, so it vouches for them."""
+    known: dict[str, int] = {}
+    for seed, tally in tallies.items():
+        known = {"seed": seed, "first_shot": (tally.checksum // max(1, tally.shots) - tally.shots) // 2}
+    if missing := [name for name in ("seed", "first_shot") if name not in fields]:
+        raise ValueError(f"the column {missing[0]} is missing, so nothing says which shots it covers")
+    seed, chunk, first_shot = (
+        cells.whole_number(name, fields.get(name, "0"), known.get(name)) for name in ("seed", "chunk", "first_shot")
+    )
+    if min(seed, chunk, first_shot) < 0:
+        raise ValueError("its seed, chunk or first_shot is negative")
+    return seed, chunk, first_shot
+
+
+def _shots_by_seed(tallies: dict[int, _Tally]) -> dict[int, int] | None:
+    for seed, tally in tallies.items():
+        if tally.checksum != tally.shots**2:
+            raise OverlapError(
+                f"this row was combined from rows that repeat or leave out shots of seed {seed}, so they may count "
+                "twice; read the files that 'qldlc compare' wrote instead, with all their columns"
+            )
+    return {seed: tally.shots for seed, tally in tallies.items()} or None
+
+
+def parse_cells(fields: dict[str, str], *, comma_separated: bool) -> Row:
+    """The row with these cells, by column name. Raises ValueError with what is wrong."""
+    for column in ("decoder", "strong_id", "json_metadata"):
+        if "\ufffd" in fields[column]:
+            raise ValueError(f"its {column} cell is in a legacy code page, not UTF-8")
+    metadata = _document("json_metadata", fields["json_metadata"])
+    if not ("code" in metadata and _is_level(metadata.get("sigma")) and _is_level(metadata.get("sigma_p", 0))):
+        raise ValueError("its json_metadata gives no code and sigma")
+    counts, tallies = _counts(fields.get("custom_counts", ""))
+    tallied = sum(tally.shots for tally in tallies.values()) if tallies else None
+    shots = cells.whole_number("shots", fields["shots"], tallied) - cells.whole_number("discards", fields["discards"])
+    failed = _failed(fields["failed"], shots) if "failed" in fields else None
+    errors = cells.whole_number("errors", fields["errors"], None if failed is None else int(np.count_nonzero(failed)))
+    seconds = cells.seconds(fields["seconds"], comma_separated=comma_separated)
     if not (0 <= errors <= shots and 0 <= seconds < math.inf):
         raise ValueError("its counts are impossible")
-    if not (isinstance(metadata, dict) and "code" in metadata and isinstance(metadata.get("sigma"), int | float)):
-        raise ValueError("its json_metadata gives no code and sigma")
-    if not isinstance(counts, dict) or not all(isinstance(count, int) for count in counts.values()):
-        raise ValueError("its custom_counts are not whole numbers")
-    common = (fields["strong_id"], fields["decoder"], metadata, shots, errors, seconds, counts)
-    if "failed" not in fields:
-        return Row(*common, None, 0, 0, None)
-    seed, chunk, first_shot = (int(fields.get(key, "")) for key in ("seed", "chunk", "first_shot"))
-    return Row(*common, seed, chunk, first_shot, _unpack(fields["failed"], shots, errors))
-
-
-def is_header(line: str) -> bool:
-    return "{" not in line and "strong_id" in line.lower()
-
-
-def parse_rows(path: PathLike, lines: Iterable[str]) -> Iterator[tuple[int, Row]]:
-    """Rows with their line numbers. A header may come again, as it does in files joined with ``cat``."""
-    names: list[str] = []
-    delimiter = ","
-    for number, line in enumerate(lines, 1):
-        if not line.strip(",; \t\r\n"):
-            continue
-        if is_header(line):
-            delimiter = max(",;\t", key=line.count)
-            names = [name.strip(' "\t\r\n\ufeff').lower() for name in line.split(delimiter)]
-            if set(_SINTER_COLUMNS) <= set(names):
-                continue
-        if not set(_SINTER_COLUMNS) <= set(names):
-            if number <= _TITLE_LINES and not names and "{" not in line:
-                continue
-            raise FileFormatError(
-                path, number, f"this is not a results file: expected the columns {', '.join(_SINTER_COLUMNS)}"
-            )
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-            if len(cells) < len(names) or any(cells[len(names) :]):
-                raise ValueError(f"it has {len(cells)} columns, not {len(names)}")
-            row = _parse(dict(zip(names, cells, strict=False)))
-        except (ValueError, zlib.error, csv.Error) as error:
-            raise FileFormatError(path, number, f"this row is damaged: {error}") from None
-        yield number, row
-    if not names:
-        raise FileFormatError(path, None, "this is not a results file: it has no header")
-
-
-def is_cut(last_line: str, header: str) -> bool:
-    """Whether a last line without a newline is only part of a row."""
-    try:
-        list(parse_rows("", [header, last_line]))
-    except FileFormatError:
-        return True
-    return False
-
-
-class Coverage:
-    """How many shots of each id and seed have been seen, so that none counts twice."""
-
-    def __init__(self) -> None:
-        self._done: dict[tuple[str, int], int] = {}
-
-    def fresh_part(self, path: PathLike, number: int, row: Row) -> Row | None:
-        if row.seed is None or row.failed is None:
-            return row
-        done = self._done.get((row.strong_id, row.seed), 0)
-        if row.first_shot > done:
-            raise FileFormatError(
-                path,
-                number,
-                f"shots {done} to {row.first_shot - 1} of this point are missing before this row",
-            )
-        if (seen := done - row.first_shot) >= row.shots:
-            return None
-        if seen and row.counts:
-            raise FileFormatError(
-                path, number, "this row overlaps an earlier one, and its symbol counts cannot be split"
-            )
-        self._done[row.strong_id, row.seed] = row.first_shot + row.shots
-        failed = row.failed[seen:]
-        seconds = row.seconds * len(failed) / row.shots
-        return row._replace(
-            shots=len(failed), errors=int(failed.sum()), seconds=seconds, first_shot=done, failed=failed
-        )
+    if "capacity_db" in metadata and counts.get("symbol_errors", 0) < errors:
+        raise ValueError("its custom_counts have lost the symbol errors")
+    common = (cells.strong_id(fields["strong_id"]), fields["decoder"], metadata, shots, errors, seconds, counts)
+    if "failed" in fields or {"seed", "first_shot"} <= set(fields):
+        return Row(*common, *_place(fields, tallies), failed)
+    return Row(*common, None, 0, 0, None, _shots_by_seed(tallies))

@@ -7,9 +7,10 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from qldlc_plugin.experiments.jobs import Job, Span, run_packed
+from qldlc_plugin.experiments.jobs import Job, Span
 from qldlc_plugin.experiments.result_file import ResultFile
 from qldlc_plugin.experiments.rows import Row
+from qldlc_plugin.experiments.worker_check import checked_task
 from qldlc_plugin.experiments.workers import Pool
 
 _TASK_SECONDS = 0.25  # Chunks are grouped into tasks of about this length; the counts do not depend on it.
@@ -60,6 +61,7 @@ class _Feed:
         self._job = point.job._replace(contenders=contenders)
         self._job.warm_up()
         self._key, self._packed = uuid.uuid4().hex, b"" if pool.executor is None else pickle.dumps(self._job)
+        self._libraries = {name for contender in contenders for name in contender.metadata["libraries"]}
         self._next, self._chunks_per_task = min(point.done), 1
         self.tasks: deque[Future[list[list[Row]]]] = deque()
 
@@ -76,7 +78,8 @@ class _Feed:
             self.tasks.append(Future())
             self.tasks[-1].set_result(self._job.run(span))
         else:
-            self.tasks.append(self._executor.submit(run_packed, self._key, self._packed, span))
+            task = checked_task(self._libraries)
+            self.tasks.append(self._executor.submit(task, self._key, self._packed, tuple(span)))
 
     def write_finished(self, file: ResultFile) -> None:
         while self.tasks and self.tasks[0].done():

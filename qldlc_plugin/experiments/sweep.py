@@ -1,58 +1,29 @@
 """Comparing decoders on shared shots."""
 
-import ast
 import contextlib
-import re
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from qldlc_plugin import __version__, _validate
 from qldlc_plugin import codes as library
 from qldlc_plugin._types import PathLike
+from qldlc_plugin.adapters import FileFormatError
 from qldlc_plugin.decoders import make_decoder
+from qldlc_plugin.experiments.identity import content_id, libraries_of, stream_id
 from qldlc_plugin.experiments.jobs import Contender, Job
 from qldlc_plugin.experiments.result_file import ResultFile
 from qldlc_plugin.experiments.results import Result, totals
+from qldlc_plugin.experiments.rows import Row
 from qldlc_plugin.experiments.scheduling import Point, run_points
+from qldlc_plugin.experiments.specs import DecoderSpec, stored_labels
+from qldlc_plugin.experiments.specs import parse_decoder as parse_decoder
 from qldlc_plugin.experiments.trials import ClassicalTrial, GkpTrial, Trial, digest
 from qldlc_plugin.experiments.workers import dask_pool, local_pool
 from qldlc_plugin.gkp import ClassicalLdlc, GkpCode
 
 MAX_WORKERS = 512
-DecoderSpec = str | tuple[str, dict[str, Any]]
-
-
-def _option_value(text: str) -> Any:
-    if fraction := re.fullmatch(r"(\d+)/([1-9]\d*)", text):
-        return int(fraction[1]) / int(fraction[2])
-    try:
-        return ast.literal_eval(text.capitalize() if text.lower() in ("true", "false", "none") else text)
-    except (ValueError, SyntaxError):
-        return text
-
-
-def parse_decoder(spec: DecoderSpec) -> tuple[str, str, dict[str, Any]]:
-    """The label, method and options of "method:option=value,..." or of a (method, options) pair."""
-    if isinstance(spec, str):
-        method, _, listed = spec.partition(":")
-        pairs = [part.partition("=") for part in re.split(r",(?![^\[]*\])", listed) if listed]
-        options = {name.strip(): _option_value(value.strip()) for name, _, value in pairs}
-        if not all(equals for _, equals, _ in pairs) or len(options) < len(pairs):
-            raise ValueError(f"write a decoder as method:option=value,option=value with each option once; got {spec!r}")
-    else:
-        method, options = spec
-    if reserved := {"sigma", "sector", "code", "method"} & set(options):
-        raise ValueError(f"{reserved.pop()} is set by the sweep, and is not an option of one decoder")
-    shown = {
-        name: str(value) if np.ndim(value) == 0 else digest(np.asarray(value).tolist())[:8]
-        for name, value in options.items()
-    }
-    listed = ",".join(f"{name}={value}" for name, value in sorted(shown.items()))
-    return f"{method}:{listed}" if options else method, method, dict(options)
 
 
 def _listed(name: str, value: Any) -> list[Any]:
@@ -75,14 +46,33 @@ def _jobs(
         label: make_decoder(method, code, sigma=trials[0].sigma, sector=sector, **options)
         for label, (method, options) in specs.items()
     }
+    shared = {"version": __version__, "content_id": content_id(code), "stream_id": stream_id()}
+    described = {label: {"method": one.method, "libraries": libraries_of(one)} for label, one in decoders.items()}
     jobs = []
     for trial in trials:
         contenders = []
         for label, decoder in decoders.items():
-            metadata = trial.metadata | {"method": decoder.method, "version": __version__}
+            metadata = trial.metadata | shared | described[label]
             contenders.append(Contender(digest(label, metadata, decoder.options)[:32], label, metadata, decoder))
         jobs.append(Job(trial, contenders, seed))
     return jobs
+
+
+def _resume(file: ResultFile, path: PathLike, points: Iterable[Point], seed: int) -> None:
+    by_id = {contender.strong_id: (point, contender) for point in points for contender in point.job.contenders}
+
+    def take(row: Row) -> None:
+        if row.strong_id not in by_id:
+            return
+        point, contender = by_id[row.strong_id]
+        if (row.decoder, row.metadata) != (contender.label, contender.metadata):
+            raise FileFormatError(path, None, f"the decoder or json_metadata of the id {row.strong_id} was edited")
+        if row.seed is None and seed in (row.shots_by_seed or [seed]):
+            raise FileFormatError(path, None, "a run cannot resume from rows that 'sinter combine' has added up")
+        if row.seed == seed:
+            point.record(row)
+
+    file.resume(take)
 
 
 def compare(
@@ -120,20 +110,24 @@ def compare(
     parsed = map(parse_decoder, _listed("decoder", [decoders] if one_pair else decoders))
     specs = {label: (method, options) for label, method, options in parsed}
     reference = None if baseline is None else _validate.choice("baseline", parse_decoder(baseline)[0], specs)
-    levels = _listed("noise level", sigmas)
+    levels, stored = _listed("noise level", sigmas), stored_labels(specs)
+    specs = {stored[label]: spec for label, spec in specs.items()}
     jobs = [job for code in _listed("code", codes) for job in _jobs(code, specs, levels, sector, seed)]
     points = {job.contenders[0].strong_id: Point(job, shots, max_errors) for job in jobs}.values()  # Repeats run once.
-    by_id = {contender.strong_id: point for point in points for contender in point.job.contenders}
+    ids = [contender.strong_id for point in points for contender in point.job.contenders]
     with contextlib.ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "results.csv" if out is None else out
         pool = stack.enter_context(local_pool(workers) if scheduler is None else dask_pool(scheduler))
         with ResultFile(path) as file:
-            for row in file.resume():
-                if row.seed == seed and row.strong_id in by_id:
-                    by_id[row.strong_id].record(row)
+            _resume(file, path, points, seed)
             remaining = sum(point.remaining for point in points)
             with tqdm(
                 total=remaining, unit="shot", unit_scale=True, leave=False, disable=None if progress else True
             ) as bar:
                 run_points(list(points), file, pool, bar.update)
-        return totals([path], reference, only=list(by_id))
+        results = totals([path], reference and stored[reference], only=ids)
+    given = {short: label for label, short in stored.items()}
+    for result in results:
+        result.decoder = given[result.decoder]
+        result.paired = result.paired and result.paired._replace(baseline=given[result.paired.baseline])
+    return results

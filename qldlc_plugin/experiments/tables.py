@@ -3,11 +3,8 @@
 from collections.abc import Sequence
 
 from qldlc_plugin._columns import align
+from qldlc_plugin.experiments.labels import code_labels, decoder_labels, noise_label
 from qldlc_plugin.experiments.results import Result
-
-
-def noise_label(result: Result) -> str:
-    return f"{result.sigma:.6g}" + (f"/{result.metadata['sigma_p']:.6g}" if "sigma_p" in result.metadata else "")
 
 
 def duration(seconds: float) -> str:
@@ -15,12 +12,12 @@ def duration(seconds: float) -> str:
     return f"{seconds * scale:.3g} {unit}"
 
 
-def _cells(result: Result) -> dict[str, str]:
+def _cells(result: Result, code: str, decoder: str) -> dict[str, str]:
     low, high = result.interval
-    cells = {"code": result.code, "sector": result.sector, "sigma": noise_label(result)}
+    cells = {"code": code, "sector": result.sector, "sigma": noise_label(result)}
     if "capacity_db" in result.metadata:
         cells["dB"] = f"{result.metadata['capacity_db']:g}"
-    cells |= {"decoder": result.decoder, "failures": str(result.errors), "shots": str(result.shots)}
+    cells |= {"decoder": decoder, "failures": str(result.errors), "shots": str(result.shots)}
     cells["rate (95% interval)"] = f"{result.rate:.2e} ({low:.2e}, {high:.2e})" if result.errors else f"< {high:.2e}"
     if "capacity_db" in result.metadata:
         cells["symbol error rate"] = (
@@ -30,12 +27,15 @@ def _cells(result: Result) -> dict[str, str]:
     if (paired := result.paired) and paired.both + paired.only_decoder + paired.only_baseline:
         low, high = paired.ratio_interval
         cells[f"failures / {paired.baseline}"] = f"{paired.ratio:.2f} ({low:.2f}, {high:.2f})"
+        if paired.shots != result.shots:
+            cells[f"failures / {paired.baseline}"] += f" on {paired.shots} shots"
         cells["p"] = f"{paired.p_value:.1g}" if paired.p_value >= 1e-9 else "<1e-9"
     return cells
 
 
 def format_table(results: Sequence[Result]) -> str:
     """Failures, rate with its interval, time a shot, and any paired comparison, one result a line."""
-    rows = [_cells(result) for result in results]
+    code, decoder = code_labels(results), decoder_labels(results)
+    rows = [_cells(result, code(result), decoder(result)) for result in results]
     names = list(dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row))
     return align([names, *([row.get(name, "") for name in names] for row in rows)])

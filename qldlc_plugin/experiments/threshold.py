@@ -7,6 +7,8 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array
+from qldlc_plugin.experiments.identity import differing_libraries
+from qldlc_plugin.experiments.labels import p_noise_labels
 from qldlc_plugin.experiments.results import Result
 
 _NOISE_LEVELS_FITTED = 7
@@ -61,18 +63,36 @@ def _fit(sizes: Array, sigmas: Array, errors: Array, shots: Array, start: float)
     return float(fit.x[0]), 2 * float(fit.cost) / max(1, len(sigmas) - 5)
 
 
-def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int = 0) -> Threshold:
-    """Fit logit(rate) as a quadratic in (sigma - threshold) * n^a, for one family under one decoder.
-
-    The seven noise levels nearest to the crossing are used. Raises :class:`NoCrossingError` if there is none.
-    """
+def _check_one_family(results: Sequence[Result]) -> None:
     if len({(result.decoder, result.sector) for result in results}) != 1:
         raise ValueError("a threshold needs the results of one decoder and one sector")
-    sizes = {result.metadata.get("n_modes") for result in results}
+    metadata = [result.metadata for result in results]
+    versions = {"qldlc-plugin": sorted({str(one.get("version")) for one in metadata})} | differing_libraries(metadata)
+    for name, found in versions.items():
+        if len(found) > 1:
+            raise ValueError(f"a threshold needs results from one version of {name}, not {' and '.join(found)}")
+    if len(sweeps := sorted(set(map(p_noise_labels(results), results)))) > 1:
+        raise ValueError(
+            f"a threshold needs the p noise fixed, or in one ratio to q, but there are curves with {sweeps[0]} "
+            f"and with {sweeps[1]}"
+        )
+    sizes = {one.get("n_modes") for one in metadata}
     if None in sizes or len(sizes) < 2:
         raise ValueError("a threshold needs codes of at least two sizes")
     if len({(result.metadata["n_modes"], result.sigma) for result in results}) < len(results):
         raise ValueError("a threshold needs one family, with one result for each size and noise level")
+    codes = {(one["n_modes"], one.get("code_id"), one.get("content_id")) for one in metadata}
+    if len(codes) > len(sizes) or len({"capacity_db" in one for one in metadata}) > 1:
+        raise ValueError("a threshold needs one family, with one code for each size, all GKP or all classical")
+
+
+def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int = 0) -> Threshold:
+    """Fit logit(rate) as a quadratic in (sigma - threshold) * n^a, for one family under one decoder.
+
+    The results must be of one version and sector, with the p noise fixed or in a fixed ratio to q.
+    The seven noise levels nearest to the crossing are used. Raises :class:`NoCrossingError` if there is none.
+    """
+    _check_one_family(results)
     start = _rough_crossing(results)
     nearest = sorted({result.sigma for result in results}, key=lambda sigma: abs(sigma - start))[:_NOISE_LEVELS_FITTED]
     used = [(r.metadata["n_modes"], r.sigma, r.errors, r.shots) for r in results if r.sigma in nearest]
