@@ -71,13 +71,21 @@ def _fresh_rows(paths: list[PathLike]) -> Iterator[Row]:
 def _pair(paths: list[PathLike], results: dict[str, Result], baseline: str) -> None:
     labels = {result.decoder for result in results.values()}
     if (label := find_label(baseline, labels)) not in labels:
-        raise ValueError(f"the baseline {baseline!r} is not among the decoders: {', '.join(sorted(labels))}")
+        present = ", ".join(sorted(labels)) or "there are no results yet"
+        raise ValueError(f"the baseline {baseline!r} is not among the decoders: {present}")
     baselines = {key: result.metadata for key, result in results.items() if result.decoder == label}
     others = {key: result.metadata for key, result in results.items() if result.decoder != label}
     references = find_references(others, baselines, label)
     with warnings.catch_warnings(action="ignore"):  # The first pass has given them.
-        for key, paired in count_pairs(_fresh_rows(paths), references, label).items():
-            results[key].paired = paired
+        pairs = count_pairs(_fresh_rows(paths), references, label)
+    for key, paired in pairs.items():
+        results[key].paired = paired
+    if len(pairs) < len(references):
+        warnings.warn(
+            f"some results are not paired with the baseline {label}: they share no seed with it, or their rows "
+            "lack the column 'failed', as after 'sinter combine'",
+            stacklevel=2,
+        )
 
 
 def read_results(paths: PathLike | Iterable[PathLike], *, baseline: str | None = None) -> list[Result]:

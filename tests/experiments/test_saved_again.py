@@ -114,6 +114,13 @@ def test_a_lost_column_never_changes_a_count(original, tmp_path, column):
     assert path.read_bytes() == before
 
 
+def test_a_comparison_that_cannot_be_paired_says_why(original, tmp_path):
+    rows = table(original[0])
+    for path in (save(tmp_path / "r.csv", rows, list(rows[0])[:-1]), combine(tmp_path / "c.csv", original[0])):
+        with pytest.warns(UserWarning, match="lack the column 'failed'"):
+            assert [result.paired for result in read_results(path, baseline="auto")] == [None, None]
+
+
 def test_a_label_edited_in_every_row_is_refused_before_more_are_written(original, tmp_path):
     save(path := tmp_path / "r.csv", [row | {"decoder": row["decoder"].upper()} for row in table(original[0])])
     with pytest.raises(FileFormatError, match="was edited"):
