@@ -79,13 +79,12 @@ def dask_pool(address: str) -> Iterator[Pool]:
     logger.setLevel(logging.CRITICAL)  # A lost connection is reported below, in one line.
     try:
         yield Pool(client.get_executor(pure=False), size)
-    except (
-        distributed.KilledWorker,
-        distributed.comm.CommClosedError,
-        distributed.client.ClosedClientError,
-        CancelledError,
-    ):
-        raise WorkerLostError from None
+    except Exception as error:
+        lost = (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError)
+        # What a client without its scheduler raises depends on the version of Dask.
+        if isinstance(error, lost) or client.status != "running":
+            raise WorkerLostError from None
+        raise
     finally:
         client.close()
         logger.setLevel(level)
