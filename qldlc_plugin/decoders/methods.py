@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Sparse
 from qldlc_plugin.decoders.analog_bp.engine import AnalogBp, all_codewords, is_within_limits
@@ -20,6 +22,7 @@ from qldlc_plugin.decoders.message_passing.options import (
 from qldlc_plugin.gkp.blocks import MAX_ENUMERATION_SIZE, Block, ModularBlock
 
 _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
+_DENSE_DEGREE = 12
 
 
 class Method(NamedTuple):
@@ -66,6 +69,11 @@ def _suit_analog_bp(graphs: list[Sparse], effort: str) -> bool:
     )
 
 
+def _is_dense(block: Block) -> bool:
+    """Message passing's work grows with the square of a variable's degree, and its accuracy falls."""
+    return bool((np.bincount(block.graph.indices) ** 2).sum() > _DENSE_DEGREE**2 * block.size)
+
+
 def choose(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The most accurate practical method for these blocks, and its options.
 
@@ -85,4 +93,7 @@ def choose(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, A
         margin, budget = {"fast": (4.0, 10**7), "balanced": (7.0, 3 * 10**8), "thorough": (10.0, 3 * 10**9)}[effort]
         mode = "exact" if size <= ALWAYS_EXACT_SIZE else "noise-aware"
         return "closest-point", {"mode": mode, "margin": margin, "budget": budget} | options
+    if not isinstance(blocks[0], ModularBlock) and any(map(_is_dense, blocks)):
+        budget = {"fast": 10**5, "balanced": 10**6, "thorough": 10**8}[effort]
+        return "closest-point", {"mode": "noise-aware", "block_size": 2, "bases": 1, "budget": budget} | options
     return "mp-lsd", {"local_search": {"fast": 8, "balanced": 16, "thorough": 32}[effort]} | options

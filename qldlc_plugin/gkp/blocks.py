@@ -8,9 +8,10 @@ from scipy import sparse
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.enumeration import Frame, make_frame
-from qldlc_plugin.lattice.reduction import reduce_basis
+from qldlc_plugin.lattice.reduction import MAX_BKZ_SIZE, reduce_basis
 
-MAX_ENUMERATION_SIZE = 160
+MAX_ENUMERATION_SIZE = MAX_BKZ_SIZE
+MAX_LLL_SIZE = 1200
 
 
 def split_rows(matrix: Sparse) -> dict[str, Sparse]:
@@ -44,10 +45,10 @@ class Block:
 
     def frame(self, weights: Array | None = None, block_size: int = 20, shuffle: int = 0) -> Frame:
         """A reduced basis of the lattice with its axes scaled by ``weights``. Each is computed once."""
-        if self.size > MAX_ENUMERATION_SIZE:
+        if self.size > (MAX_LLL_SIZE if block_size == 2 else MAX_ENUMERATION_SIZE):
             raise ValueError(
-                f"lattice enumeration takes at most {MAX_ENUMERATION_SIZE} dimensions, and this code has "
-                f"{self.size:,} that do not split; use the 'auto' decoder"
+                f"lattice enumeration takes at most {MAX_ENUMERATION_SIZE} dimensions, or {MAX_LLL_SIZE:,} with "
+                f"block_size=2, and this code has {self.size:,} that do not split; use the 'auto' decoder"
             )
         weights = np.ones(self.size) if weights is None else weights
         key = (weights.tobytes(), block_size, shuffle)

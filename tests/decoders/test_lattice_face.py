@@ -3,7 +3,17 @@ import pickle
 import fpylll
 import numpy as np
 import pytest
-from oracles import HAMMING, ROOT_2PI, all_vectors, dense, failures, noise, unimodular, within_sampling_error
+from oracles import (
+    HAMMING,
+    ROOT_2PI,
+    all_vectors,
+    dense,
+    failures,
+    noise,
+    random_symplectic,
+    unimodular,
+    within_sampling_error,
+)
 
 from qldlc_plugin import GkpCode, adapters, codes, gkp, make_decoder
 from qldlc_plugin.decoders import UnreachableSyndromeError
@@ -147,6 +157,15 @@ def test_large_qudit_codes_get_message_passing_with_local_search():
     decoder = make_decoder("auto", code, sigma=0.38)
     assert decoder.method == "mp-lsd" and decoder.options["local_search"] > 0
     assert failures(decoder, code, noise(code, 0.38, 100)) <= 1
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+def test_a_large_dense_generator_gets_a_short_search(rotated):
+    generator = codes.get("gb-180-10").generator.toarray()
+    rng = np.random.default_rng(0)
+    code = GkpCode(generator @ random_symplectic(rng, 180, 0.005) if rotated else generator)
+    decoder = make_decoder("auto", code, sigma=0.2)
+    assert decoder.method == "closest-point" and failures(decoder, code, noise(code, 0.2, 10)) == 0
 
 
 def test_ten_thousand_modes_stay_sparse():
