@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def _distance_to_beat(arguments: argparse.Namespace) -> float:
     path = Path(arguments.out)
     if arguments.force or not (path.is_file() and path.stat().st_size):
         return 0.0
-    with contextlib.suppress(ValueError, KeyError, TypeError):
+    with contextlib.suppress(ValueError, KeyError, TypeError), warnings.catch_warnings(action="ignore"):
         if (old := adapters.read_code(path)).n_modes == arguments.modes:
             return float((old.origin or {})["distance_bounds"][1])
     raise ValueError(f"{path} holds no search on {arguments.modes} modes; add --force to replace it")

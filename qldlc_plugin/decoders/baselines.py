@@ -8,6 +8,7 @@ from scipy import sparse
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin._versions import sound_pymatching
 from qldlc_plugin.decoders.base import Outcome, ScratchPool
 from qldlc_plugin.decoders.ldpc_options import long_form, osd_settings, update_rule_value
 from qldlc_plugin.decoders.priors import probabilities_from_weights
@@ -95,11 +96,9 @@ class Matching:
         self._faults = sparse.identity(matrix.shape[1], dtype=np.uint8, format="csc")
 
     def _graph(self, weights: Array) -> Any:
-        import pymatching
-
         # PyMatching refuses very heavy edges, and a common factor changes nothing.
         scaled = weights.astype(np.float64) / max(1.0, float(weights.max()) / _FIRST_CAP)
-        return pymatching.Matching.from_check_matrix(
+        return sound_pymatching().Matching.from_check_matrix(
             self._matrix, weights=scaled, faults_matrix=self._faults, use_virtual_boundary_node=True
         )
 
