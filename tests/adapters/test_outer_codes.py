@@ -4,7 +4,6 @@ import galois
 import networkx
 import numpy as np
 import pytest
-import qldpc
 import stim
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +12,10 @@ from oracles import HAMMING, dense, failures, noise, same_lattice, seeds, span
 from qldlc_plugin import adapters, codes, make_decoder
 
 FIVE = ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]
+
+
+def qldpc_codes():
+    return pytest.importorskip("qldpc").codes
 
 
 def test_every_spelling_of_stabilizers_gives_one_code():
@@ -54,11 +57,11 @@ def test_inner_codes_set_the_distance():
     [
         (lambda: bposd.css.css_code(HAMMING, HAMMING), 2),
         (lambda: bposd.hgp.hgp(HAMMING), 2**16),
-        (qldpc.codes.SteaneCode, 2),
-        (qldpc.codes.FiveQubitCode, 2),
-        (lambda: qldpc.codes.SurfaceCode(3, field=3), 3),
-        (lambda: qldpc.codes.FiveQuditCode(3), 3),
-        (lambda: qldpc.codes.HammingCode(3), 16),
+        (lambda: qldpc_codes().SteaneCode(), 2),
+        (lambda: qldpc_codes().FiveQubitCode(), 2),
+        (lambda: qldpc_codes().SurfaceCode(3, field=3), 3),
+        (lambda: qldpc_codes().FiveQuditCode(3), 3),
+        (lambda: qldpc_codes().HammingCode(3), 16),
     ],
 )
 def test_objects_of_other_libraries(build, dimension):
@@ -82,8 +85,8 @@ def test_the_peers_logicals_are_ours():
         (lambda: adapters.from_css(HAMMING, HAMMING, np.eye(2) * 2), "symplectic"),
         (lambda: adapters.from_css(HAMMING, HAMMING, "rectangular"), r"rectangular\(aspect\)"),
         (lambda: adapters.from_parity_check(galois.GF(3)([[1, 1]]), modulus=2), r"GF\(3\)"),
-        (lambda: adapters.from_code(qldpc.codes.SurfaceCode(2, field=4)), r"GF\(4\).*modulo"),
-        (lambda: adapters.from_code(qldpc.codes.BaconShorCode(3)), "subsystem"),
+        (lambda: adapters.from_code(qldpc_codes().SurfaceCode(2, field=4)), r"GF\(4\).*modulo"),
+        (lambda: adapters.from_code(qldpc_codes().BaconShorCode(3)), "subsystem"),
         (lambda: adapters.from_stabilizers(["XX", "ZZ", "ZI"]), "0 and 2 do not commute"),
         (lambda: adapters.from_stabilizers(["XX", "ZZZ"]), "stabilizer 0 acts on 2"),
         (lambda: adapters.from_stabilizers(["XA"]), "stabilizer 0 is not"),

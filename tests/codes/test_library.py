@@ -3,7 +3,6 @@ import sys
 
 import numpy as np
 import pytest
-import qldpc
 from ldpc import mod2
 from oracles import HAMMING, ROOT_2PI
 
@@ -56,6 +55,7 @@ def test_native_codes_beat_the_papers_and_the_surface_codes():
 
 
 def test_families_agree_with_qldpc():
+    qldpc = pytest.importorskip("qldpc")
     ours, theirs = codes.hypergraph_product(HAMMING, HAMMING[:2]), qldpc.codes.HGPCode(HAMMING, HAMMING[:2])
     assert (ours.n_modes, ours.dimension) == (theirs.num_qudits, 2**theirs.dimension)
     weights = {label: logical.distance**2 * 2 for label, logical in gkp.shortest_logicals(codes.surface(3, 5)).items()}

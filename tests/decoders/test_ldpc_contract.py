@@ -7,7 +7,6 @@ import galois
 import ldpc
 import numpy as np
 import pytest
-import qldpc
 import stim
 from bposd.hgp import hgp
 from oracles import HAMMING, analog_shots, syndromes_of
@@ -257,6 +256,7 @@ def test_ldpc_simulation_and_qldpc_accept_it():
         matrix, error_rate=0.05, Decoder=LdlcDecoder(matrix), target_run_count=200, tqdm_disable=True, seed=1
     )
     assert simulation.run()["fail_count"] == 0
+    qldpc = pytest.importorskip("qldpc")
     assert qldpc.codes.SteaneCode().get_logical_error_rate_func(200, 0.05, decoder=LdlcDecoder)(0.01)[0] < 0.01
     model = stim.DetectorErrorModel("error(0.01) D0\nerror(0.2) D0 L0\nerror(0.1) D1")
     assert LdlcDecoder(model).decode([1, 0]).tolist() == [0, 1, 0]

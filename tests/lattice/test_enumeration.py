@@ -52,7 +52,7 @@ def test_lightest_vector_matches_brute_force(seed):
 
 
 def test_reduction_works_without_fpylll(monkeypatch):
-    monkeypatch.setattr(reduction, "load_fpylll", lambda: None)
+    monkeypatch.setattr(reduction, "bkz_transform", lambda *_: None)
     skewed = unimodular(np.random.default_rng(0), 8, 80).astype(float)
     assert reduction.orthogonality_defect(skewed) > 1e6
     assert np.isclose(reduction.orthogonality_defect(reduction.reduce_basis(skewed)), 1)
