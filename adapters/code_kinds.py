@@ -15,7 +15,8 @@ from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.matrix_files import float_entries, whole_entries
 from qldlc_plugin.adapters.outer_codes import from_parity_check, from_stabilizers
 from qldlc_plugin.adapters.text import FileFormatError
-from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS, GkpCode
+from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
+from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import noncommuting_pair
 
 KINDS = ("generator", "classical", "stabilizers", "interleaved")

@@ -30,8 +30,8 @@ def decoding_graph(code: GkpCode | Matrix, *, sector: str = "both") -> Any:
     import networkx
 
     if isinstance(code, GkpCode):
-        blocks = code._sector_blocks(sector)
-        matrix = sparse.coo_array(code._graph if sector == "both" else blocks[0].graph)
+        blocks = code.problem.blocks_of(sector, code.name)
+        matrix = sparse.coo_array(code.problem.graph if sector == "both" else blocks[0].lattice.graph)
     elif sector != "both":
         raise ValueError("only a GKP code has sectors")
     else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
-from qldlc_plugin.decoders.error_model import MAX_ERRORS, ErrorModel, error_model, is_stim_model
+from qldlc_plugin.circuits.error_models import MAX_ERRORS, ErrorModel, error_model, is_stim_model
 
 _CELLS_PER_BATCH = 2**24
 

@@ -66,12 +66,13 @@ def against_fpylll():
     }
     import fpylll
 
-    basis = fpylll.IntegerMatrix.from_matrix(np.rint(code._blocks["both"].frame().basis * scale).astype(int).tolist())
-    pure = code._pure_error(code.syndrome(errors), slice(None))
+    (block,) = code.problem.blocks
+    basis = fpylll.IntegerMatrix.from_matrix(np.rint(block.lattice.frame().basis * scale).astype(int).tolist())
+    pure = block.pure_errors(code.syndrome(errors))
     targets = np.rint(pure * scale).astype(int).tolist()
     points, seconds = timed(lambda: [fpylll.CVP.closest_vector(basis, target) for target in targets])
     # Rounding the basis moved its points a little; put the answers back on the exact lattice.
-    exact = np.rint(np.array(points) @ np.linalg.inv(list(map(list, basis)))) @ code._blocks["both"].frame().basis
+    exact = np.rint(np.array(points) @ np.linalg.inv(list(map(list, basis)))) @ block.lattice.frame().basis
     theirs = code.is_logical_error(errors - ROOT_2PI * (pure - exact))
     for label, (failed, _, own) in ({"fpylll": (theirs, None, seconds / len(errors))} | results).items():
         yield {

@@ -29,7 +29,7 @@ make_decoder("auto", code, sigma=0.5).decode_batch(code.syndrome([[0.9] * 252] *
 VECTOR_SHARE = """
 import re
 from qldlc_plugin import LdlcDecoder
-from qldlc_plugin.decoders.analog_bp import propagation, second_look
+from qldlc_plugin.decoders.engines.analog_bp import propagation, second_look
 LdlcDecoder([[1, 1, 0], [0, 1, 1]]).decode_batch([[1, 0], [0, 1]])
 for kernel, operation in ((propagation.first_runs, "divps|fdiv"), (second_look._rerun, "pminsw|smin")):
     lines = re.findall(rf"^\\s*v?(?:{operation})\\b.*", "".join(kernel.inspect_asm().values()), re.MULTILINE)

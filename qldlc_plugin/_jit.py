@@ -17,7 +17,7 @@ def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk where that is possible."""
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # Neither the install nor the user's cache folder is writable.
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way to set it)
     return cast(Function, compiled)
 
 

@@ -20,6 +20,7 @@ METHODS = [
     *("analog-bp", "mp-lsd", "mp-nearest", "mp-quantized"),
     *("closest-point", "bposd-hard", "bposd-analog", "matching"),
 ]
+INTERNAL = ("algebra", "problem")  # Members of codes that serve the rest of the package.
 REQUIRED = "<required>"
 
 
@@ -41,7 +42,7 @@ def _members(kind, instance=None):
     names = {name for base in ours for name in vars(base)} | set(getattr(instance, "__dict__", ()))
     names |= {field.name for field in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
     found = {}
-    for name in sorted(name for name in names if not name.startswith("_")):
+    for name in sorted(name for name in names if not name.startswith("_") and name not in INTERNAL):
         member = inspect.getattr_static(kind, name, None)
         found[name] = _parameters(member) if inspect.isfunction(member) else {}
         if isinstance(member, property) and member.fset:

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, Exact, Sparse
-from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS, GkpCode
+from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
+from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
 from qldlc_plugin.gkp.reduced import ReducedCode
 from qldlc_plugin.lattice import exact

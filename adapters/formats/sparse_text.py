@@ -16,7 +16,7 @@ from qldlc_plugin.adapters.text import (
     split_comments,
     whole_numbers,
 )
-from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS
+from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
 
 
 class _Tokens:

@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     filters: dict[str, tuple[Any, Callable[[Any], str]]] = {
         "code": (arguments.code, str),
         "decoder": (arguments.decoder, lambda spec: find_label(spec, decoders)),
-        "sigma": (arguments.sigma, "{:.6g}".format),
+        "level": (arguments.sigma, "{:.6g}".format),
     }
     for name, (wanted, label) in filters.items():
         if wanted:

@@ -16,6 +16,7 @@ def add_report_arguments(parser: Any) -> None:
 
 def print_report(results: Sequence[Any], *, threshold: bool) -> None:
     from qldlc_plugin import experiments
+    from qldlc_plugin.experiments.experiment import kind_of
 
     print(experiments.format_table(results))
     for name, family in (_families(results) if threshold else {}).items():
@@ -23,7 +24,7 @@ def print_report(results: Sequence[Any], *, threshold: bool) -> None:
             fit = experiments.fit_threshold(family)
             low, high = fit.interval
             quality = f"95% interval {low:.4f} to {high:.4f}; reduced chi-square {fit.reduced_chi2:.1f}"
-            finding = f"sigma = {fit.sigma:.4f} ({quality})"
+            finding = f"{kind_of(family[0].metadata).axis.key} = {fit.sigma:.4f} ({quality})"
         except ValueError as reason:
             finding = f"none, since {reason}"
         print(f"threshold of {name}: {finding}")
@@ -31,17 +32,17 @@ def print_report(results: Sequence[Any], *, threshold: bool) -> None:
 
 def _families(results: Sequence[Any]) -> dict[str, list[Any]]:
     """The results that may share a fit, under the name that its line gets."""
-    from qldlc_plugin.experiments.labels import p_noise_labels, software_labels
+    from qldlc_plugin.experiments.labels import software_labels, sweep_labels
 
     software, groups, families = software_labels(results), defaultdict(list), defaultdict(list)
     for result in results:
         groups[result.decoder, result.sector, result.metadata.get("version")].append(result)
     for group in groups.values():
-        p_noise, biased = p_noise_labels(group), any("sigma_p" in result.metadata for result in group)
+        sweep = sweep_labels(group)
         # 'auto' may use a library on some codes of a family only, and that is still one family.
         alike = len(set(map(software_labels(group), group))) == 1
         common = max(map(software, group), key=len)
         for result in group:
             name = common if alike else software(result)
-            families[f"{name}, sector {result.sector}" + f", {p_noise(result)}" * biased].append(result)
+            families[", ".join(filter(None, [name, f"sector {result.sector}", sweep(result)]))].append(result)
     return families

@@ -1,6 +1,6 @@
 """Decoders: :class:`LdlcDecoder` for bits, :func:`make_decoder` for lattices."""
 
-from qldlc_plugin.decoders.lattice_face import LatticeDecoder, make_decoder
+from qldlc_plugin.decoders.lattice_decoders import LatticeDecoder, make_decoder
 from qldlc_plugin.decoders.ldlc_decoder import LdlcDecoder
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 

@@ -1,77 +1,17 @@
 """What all decoders share: batches, threads, and the record of the last call."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from types import MappingProxyType
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 
 from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
 MAX_THREADS = 1024
-Scratch = TypeVar("Scratch")
-
-
-class Outcome(NamedTuple):
-    """How each shot went. Every array has one shot a row."""
-
-    converged: Array
-    iterations: Array
-    details: Mapping[str, Array] = MappingProxyType({})
-
-
-class BitEngine(Protocol):
-    """Finds a cheap binary error for each syndrome. Safe to call from several threads."""
-
-    chunk: int  # Shots to hand over at a time.
-
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        """Fill ``errors``. Bits are uint8; weights are float32 log((1 - p) / p) >= 0, in one row or one a shot."""
-
-
-class PointEngine(Protocol):
-    """Finds a lattice point near each received word. Safe to call from several threads."""
-
-    chunk: int
-
-    def solve(self, received: Array, sigma: Array, points: Array) -> Outcome:
-        """Fill ``points``. ``sigma`` gives each variable's noise, in one row or one a shot."""
-
-
-def solve_signed(engine: BitEngine, matrix: Sparse, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-    """Allow negative weights, by decoding the difference from the likeliest error."""
-    likely = (weights < 0).view(np.uint8)
-    outcome = engine.solve(shifted_syndromes(matrix, syndromes, likely), np.abs(weights), errors)
-    errors ^= likely
-    return outcome
-
-
-def shifted_syndromes(matrix: Sparse, syndromes: Array, errors: Array) -> Array:
-    return np.ascontiguousarray(syndromes ^ ((matrix @ errors.T).T & 1).astype(np.uint8))
-
-
-class ScratchPool(Generic[Scratch]):
-    """Work space that one thread holds at a time, and that is left out of pickles."""
-
-    def __init__(self, make: Callable[..., Scratch], *arguments: Any) -> None:
-        self._make, self._arguments = make, arguments
-        self._idle: list[Scratch] = []
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._make, *self._arguments)
-
-    @contextmanager
-    def borrow(self) -> Iterator[Scratch]:
-        try:
-            scratch = self._idle.pop()
-        except IndexError:
-            scratch = self._make(*self._arguments)
-        yield scratch
-        self._idle.append(scratch)
 
 
 class Decoder:

@@ -7,45 +7,22 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, ArrayLike, Matrix
-from qldlc_plugin.decoders import priors
-from qldlc_plugin.decoders.analog_bp.engine import AnalogBp
-from qldlc_plugin.decoders.base import BitEngine, Decoder, Outcome, shifted_syndromes, solve_signed
-from qldlc_plugin.decoders.baselines import BpOsd
-from qldlc_plugin.decoders.bits_as_lattice import BitsAsLattice
-from qldlc_plugin.decoders.error_model import error_model, is_stim_model
-from qldlc_plugin.decoders.ldpc_options import long_form
-from qldlc_plugin.decoders.ldpc_settings import LDPC_OPTIONS, LdpcSettings
+from qldlc_plugin.circuits.error_models import error_model, is_stim_model
+from qldlc_plugin.decoders.bridges.bit_priors import initial_priors, probabilities
+from qldlc_plugin.decoders.bridges.bits_as_lattice import BitsAsLattice
+from qldlc_plugin.decoders.bridges.signed_weights import shifted_syndromes, solve_signed
+from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
+from qldlc_plugin.decoders.engines.bposd import BpOsd
+from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.decoders.ldpc_attributes import LDPC_OPTIONS, LdpcAttributes, LdpcSettings
 from qldlc_plugin.decoders.methods import METHODS, choose, option_names
-from qldlc_plugin.gkp.blocks import ModularBlock
-from qldlc_plugin.gkp.units import QUBIT_SHIFT, per_variable
+from qldlc_plugin.lattice.check_lattice import ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
-_DEFAULT_ERROR_RATE = 0.01
 _NAMED = ("error_rate", "error_channel", "channel_probs", "sigma", "method", "threads", "omp_thread_count")
 
 
-def _setting(name: str) -> Any:
-    def read(self: "LdlcDecoder") -> Any:
-        value = self._settings.values[name] if name in LDPC_OPTIONS else getattr(self._settings.options, name)
-        return np.array(value) if isinstance(value, list) else value
-
-    def write(self: "LdlcDecoder", value: Any) -> None:
-        given = self._settings.given | {name: value}
-        if name == "osd_method" and long_form(name, value) == "OSD_0":
-            given["osd_order"] = 0
-        self._configure(LdpcSettings(self.method, self.bit_count, given, announce=(name,)))
-
-    return property(read, write)
-
-
-def _is_given(prior: Any) -> bool:
-    """ldpc's own default for a list of priors is [None]."""
-    if isinstance(prior, list | tuple | np.ndarray) and np.shape(prior) == (1,):
-        return prior[0] is not None
-    return prior is not None
-
-
-class LdlcDecoder(Decoder):
+class LdlcDecoder(LdpcAttributes):
     """Decodes the syndromes of a binary check matrix, with or without GKP analog readings.
 
     Priors come from ``channel_probs``, else ``error_channel``, else ``error_rate``, else the flip rate
@@ -58,19 +35,6 @@ class LdlcDecoder(Decoder):
     >>> decoder.decode([1, 0], analog=[0.05, 0.8, -0.8]).tolist()
     [0, 1, 1]
     """
-
-    effort = _setting("effort")
-    seed = _setting("seed")
-    max_iter = _setting("max_iter")
-    osd_method = _setting("osd_method")
-    osd_order = _setting("osd_order")
-    bp_method = _setting("bp_method")
-    ms_scaling_factor = _setting("ms_scaling_factor")
-    schedule = _setting("schedule")
-    random_serial_schedule = _setting("random_serial_schedule")
-    random_schedule_seed = _setting("random_schedule_seed")
-    serial_schedule_order = _setting("serial_schedule_order")
-    omp_thread_count = Decoder.threads
 
     def __init__(
         self,
@@ -98,84 +62,41 @@ class LdlcDecoder(Decoder):
         self._check_count, self._bit_count = map(int, self._matrix.shape)
         super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
         self.input_vector_type = input_vector_type
-        self.sigma = sigma
         named = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
-        given = [self._probabilities(name, prior) for name, prior in named.items() if _is_given(prior)]
-        if given or model_priors is not None:
-            self.update_channel_probs(given[0] if given else model_priors)
-        elif self._sigma is None:
-            self.error_rate = _DEFAULT_ERROR_RATE
+        self._priors = initial_priors(self.bit_count, sigma, named | {"the model's priors": model_priors})
         self._method = _validate.choice("method", method, ["auto", *METHODS])
         if method == "auto":
-            self._method, options = choose([ModularBlock.of_bits(self._matrix)], options)
+            self._method, options = choose([ModularLattice.of_bits(self._matrix)], options, split=True)
         _validate.known_options(
             f"LdlcDecoder ({self.method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self.method)}
         )
         self._configure(LdpcSettings(self.method, self.bit_count, options))
-        self._last_input = np.zeros((1, self.check_count), np.uint8), self._weights
+        self._last_input = np.zeros((1, self.check_count), np.uint8), self._priors.weights
 
     def _configure(self, settings: LdpcSettings) -> None:
         method = METHODS[self.method]
         if method.on_bits:
             engine: BitEngine = method.engine(self._matrix, settings.options)
         else:
-            engine = BitsAsLattice(self._matrix, self._sigma, method, settings.options)
-        self._engine, self._settings = engine, settings
-
-    @property
-    def method(self) -> str:
-        return self._method
-
-    @property
-    def check_count(self) -> int:
-        return self._check_count
-
-    @property
-    def bit_count(self) -> int:
-        return self._bit_count
-
-    @property
-    def input_vector_type(self) -> str:
-        """With "received_vector", ``decode`` takes a noisy word and returns a codeword."""
-        return self._input_type
-
-    @input_vector_type.setter
-    def input_vector_type(self, value: str) -> None:
-        kind = long_form("input_vector_type", value)
-        if kind == "auto" and self.check_count == self.bit_count:
-            raise ValueError("input_vector_type='auto' cannot tell syndromes from words with a square matrix")
-        self._input_type = kind
+            engine = BitsAsLattice(self._matrix, self._priors.sigma, method, settings.options)
+        self._engine, self._settings, self._uses_analog = engine, settings, method.analog
 
     @property
     def sigma(self) -> Any:
         """The physical noise behind analog readings. Setting it also sets the priors to its flip rate."""
-        return self._given_sigma
+        return self._priors.given_sigma
 
     @sigma.setter
     def sigma(self, value: ArrayLike | None) -> None:
-        self._sigma = None if value is None else per_variable(value, self.bit_count)
-        self._given_sigma = np.asarray(value).tolist()
-        self._analog = None if self._sigma is None else priors.AnalogWeights(self._sigma)
-        if self._sigma is not None:
-            self.error_channel = priors.flip_probability(self._sigma)
-
-    def _probabilities(self, name: str, value: Any) -> Array:
-        values = _validate.reals(name, value, 0, 1)
-        if values.shape != (self.bit_count,) and (values.ndim or name != "error_rate"):
-            raise ValueError(
-                f"{name} must give one probability for each of {self.bit_count} bits, not shape {values.shape}"
-            )
-        return np.full(self.bit_count, values)
+        self._priors = self._priors.with_sigma(value)
 
     def update_channel_probs(self, channel: Any) -> None:
         """Replace each bit's flip probability."""
-        self._channel = self._probabilities("the error channel", channel)
-        self._weights = priors.weights_from_probabilities(self._channel[None])
-        self._signed = bool(self._weights.min() < 0)
+        self._priors = self._priors.with_channel("the error channel", channel)
 
     @property
     def error_channel(self) -> Any:
-        return self._channel.copy()
+        return self._priors.channel.copy()
 
     @error_channel.setter
     def error_channel(self, value: ArrayLike) -> None:
@@ -185,11 +106,11 @@ class LdlcDecoder(Decoder):
 
     @property
     def error_rate(self) -> Any:
-        return self._channel.copy()
+        return self.error_channel
 
     @error_rate.setter
     def error_rate(self, value: ArrayLike) -> None:
-        self.update_channel_probs(self._probabilities("error_rate", value))
+        self._priors = self._priors.with_channel("error_rate", value)
 
     def decode(
         self, syndrome: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None
@@ -204,7 +125,7 @@ class LdlcDecoder(Decoder):
         if analog is not None:
             analog = _validate.one_shot("analog", _validate.numeric("analog", analog), self._bit_count)
         if error_channel is not None:
-            error_channel = self._probabilities("error_channel", error_channel)
+            error_channel = probabilities("error_channel", error_channel, self._bit_count)
         return self._decode(inputs, analog, error_channel)[0]  # type: ignore[no-any-return]
 
     def decode_batch(
@@ -226,23 +147,10 @@ class LdlcDecoder(Decoder):
         is_word = kind == "received_vector" or (kind == "auto" and inputs.shape[-1:] == (self._bit_count,))
         return self._bit_count if is_word else self._check_count
 
-    def _shot_weights(self, rows: slice, analog: Array | None, channel: Array | None) -> tuple[Array, bool]:
-        """The weights of these shots, and whether any is negative."""
-        if channel is not None:
-            weights = priors.weights_from_probabilities(channel[rows] if channel.ndim == 2 else channel[None])
-            return weights, bool(weights.min() < 0)
-        if analog is not None and self._analog is not None:
-            read = self._analog(np.ascontiguousarray(analog[rows], np.float64), QUBIT_SHIFT)
-            if read is None:  # This names the reading and raises.
-                _validate.reals("analog (wrapped to +-sqrt(pi)/2)", analog, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
-            elif METHODS[self._method].analog:
-                return read, False
-        return self._weights, self._signed
-
     def _solve(
         self, syndromes: Array, analog: Array | None, channel: Array | None, rows: slice, errors: Array
     ) -> Outcome:
-        own, (weights, signed) = syndromes[rows], self._shot_weights(rows, analog, channel)
+        own, (weights, signed) = syndromes[rows], self._priors.of_shots(rows, analog, channel, self._uses_analog)
         if signed:
             outcome = solve_signed(self._engine, self._matrix, own, weights, errors)
         else:
@@ -258,7 +166,7 @@ class LdlcDecoder(Decoder):
     def _decode(self, inputs: Array, analog: Array | None, channel: Array | None) -> Array:
         if analog is not None and channel is not None:
             raise ValueError("give analog or error_channel, not both: each replaces the priors")
-        if analog is not None and self._analog is None:
+        if analog is not None and self._priors.sigma is None:
             raise ValueError("analog readings need the noise level: construct the decoder with sigma=")
         bits = syndromes = _validate.bits("syndrome", inputs)
         is_word = self._input_type == "received_vector" or bits.shape[1] != self._check_count

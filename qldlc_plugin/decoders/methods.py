@@ -1,38 +1,29 @@
 """The table of methods, and the rule by which ``auto`` picks one."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Sparse
-from qldlc_plugin.decoders.analog_bp.engine import AnalogBp, all_codewords, is_within_limits
-from qldlc_plugin.decoders.analog_bp.options import EFFORTS, AnalogBpOptions
-from qldlc_plugin.decoders.baselines import BpOsd, BpOsdOptions, Matching, MatchingOptions, is_graphlike
-from qldlc_plugin.decoders.closest_point import ALWAYS_EXACT_SIZE, ClosestPoint, ClosestPointOptions
-from qldlc_plugin.decoders.message_passing.engine import MessagePassing
-from qldlc_plugin.decoders.message_passing.options import (
+from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, all_codewords, is_within_limits
+from qldlc_plugin.decoders.engines.analog_bp.options import EFFORTS, AnalogBpOptions
+from qldlc_plugin.decoders.engines.bposd import BpOsd, BpOsdOptions
+from qldlc_plugin.decoders.engines.closest_point import ALWAYS_EXACT_SIZE, ClosestPoint, ClosestPointOptions
+from qldlc_plugin.decoders.engines.interface import Method
+from qldlc_plugin.decoders.engines.matching import Matching, MatchingOptions, is_graphlike
+from qldlc_plugin.decoders.engines.message_passing.engine import MessagePassing
+from qldlc_plugin.decoders.engines.message_passing.options import (
     PAPER_SETTING,
     LsdOptions,
     NearestOptions,
     QuantizedOptions,
 )
-from qldlc_plugin.gkp.blocks import MAX_ENUMERATION_SIZE, Block, ModularBlock
+from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
 
 _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
 _DENSE_DEGREE = 12
-
-
-class Method(NamedTuple):
-    """``engine`` takes (matrix, options) if the method works on bits, else (block, sigma, options)."""
-
-    engine: Callable[..., Any]
-    options: type
-    on_bits: bool
-    analog: bool = True  # Whether it reads the analog part of a syndrome.
-    correlated: bool = False  # Whether it can use the correlation between q and p.
 
 
 METHODS = {
@@ -41,9 +32,9 @@ METHODS = {
     "mp-nearest": Method(MessagePassing, NearestOptions, on_bits=False),
     "mp-quantized": Method(MessagePassing, QuantizedOptions, on_bits=False),
     "closest-point": Method(ClosestPoint, ClosestPointOptions, on_bits=False),
-    "bposd-hard": Method(BpOsd, BpOsdOptions, on_bits=True, analog=False),
-    "bposd-analog": Method(BpOsd, BpOsdOptions, on_bits=True),
-    "matching": Method(Matching, MatchingOptions, on_bits=True),
+    "bposd-hard": Method(BpOsd, BpOsdOptions, on_bits=True, analog=False, library="ldpc"),
+    "bposd-analog": Method(BpOsd, BpOsdOptions, on_bits=True, library="ldpc"),
+    "matching": Method(Matching, MatchingOptions, on_bits=True, library="pymatching"),
 }
 
 
@@ -69,13 +60,13 @@ def _suit_analog_bp(graphs: list[Sparse], effort: str) -> bool:
     )
 
 
-def _is_dense(block: Block) -> bool:
+def _is_dense(block: CheckLattice) -> bool:
     """Message passing's work grows with the square of a variable's degree, and its accuracy falls."""
     return bool((np.bincount(block.graph.indices) ** 2).sum() > _DENSE_DEGREE**2 * block.size)
 
 
-def choose(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The most accurate practical method for these blocks, and its options.
+def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) -> tuple[str, dict[str, Any]]:
+    """The most accurate practical method and its options, for a code whose blocks may be ``split`` into q and p.
 
     ``effort`` and ``seed`` are accepted for every code; methods that have no use for them run without.
     """
@@ -83,17 +74,16 @@ def choose(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, A
     effort = _validate.choice("effort", options.pop("effort", "balanced"), EFFORTS)
     seed = _validate.integer("seed", options.pop("seed", 0))
     size = max(block.size for block in blocks)
-    parities = [block.parity for block in blocks if isinstance(block, ModularBlock) and block.modulus == 2]
-    split = all(block.sector != "both" for block in blocks)
+    parities = [block.parity for block in blocks if isinstance(block, ModularLattice) and block.modulus == 2]
     if parities and (split or size > ALWAYS_EXACT_SIZE):
         if split and all(map(is_graphlike, parities)) and not _suit_analog_bp(parities, effort):
             return "matching", options
         return "analog-bp", {"effort": effort, "seed": seed} | options
-    if size <= (_LARGEST_ENUMERATED_QUDIT_BLOCK if isinstance(blocks[0], ModularBlock) else MAX_ENUMERATION_SIZE):
+    if size <= (_LARGEST_ENUMERATED_QUDIT_BLOCK if isinstance(blocks[0], ModularLattice) else MAX_ENUMERATION_SIZE):
         margin, budget = {"fast": (4.0, 10**7), "balanced": (7.0, 3 * 10**8), "thorough": (10.0, 3 * 10**9)}[effort]
         mode = "exact" if size <= ALWAYS_EXACT_SIZE else "noise-aware"
         return "closest-point", {"mode": mode, "margin": margin, "budget": budget} | options
-    if not isinstance(blocks[0], ModularBlock) and any(map(_is_dense, blocks)):
+    if not isinstance(blocks[0], ModularLattice) and any(map(_is_dense, blocks)):
         budget = {"fast": 10**5, "balanced": 10**6, "thorough": 10**8}[effort]
         return "closest-point", {"mode": "noise-aware", "block_size": 2, "bases": 1, "budget": budget} | options
     return "mp-lsd", {"local_search": {"fast": 8, "balanced": 16, "thorough": 32}[effort]} | options

@@ -9,14 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin._versions import library_version
-from qldlc_plugin.decoders import LatticeDecoder
+from qldlc_plugin.decoders import LatticeDecoder, LdlcDecoder
 from qldlc_plugin.decoders.methods import METHODS
 from qldlc_plugin.experiments.trials import chunk_rng, digest
 from qldlc_plugin.gkp import ClassicalLdlc, GkpCode
 from qldlc_plugin.lattice.optional_fpylll import reducer_name
 
-_MODULES = {"ldpc": "ldpc", "pymatching": "pymatching", "python-flint": "flint"}
-_DECODED_BY = {"bposd-hard": "ldpc", "bposd-analog": "ldpc", "matching": "pymatching"}
+_MODULES = {"python-flint": "flint"} | {m.library: m.library for m in METHODS.values() if m.library}
 
 
 def _matrix_digest(matrix: Any) -> str:
@@ -31,7 +30,7 @@ def content_id(code: GkpCode | ClassicalLdlc) -> str:
     """A digest of all that decoders see of a code. ``code_id`` fixes the shots, and covers only rounded checks."""
     matrices, exact = [code.checks], None
     if isinstance(code, GkpCode):
-        matrices.append(code._graph)
+        matrices.append(code.problem.graph)
         exact = None if code.exact_checks is None else list(map(str, code.exact_checks.flat))
     kind = (type(code).__qualname__, getattr(code, "modulus", None))
     return digest(kind, [_matrix_digest(matrix) for matrix in matrices], exact)[:16]
@@ -39,7 +38,7 @@ def content_id(code: GkpCode | ClassicalLdlc) -> str:
 
 def stream_id() -> str:
     """A digest of NumPy's random streams, which it may change in any release, though most leave them alone."""
-    shots, other = chunk_rng({}, 0, 0), np.random.default_rng(0)
+    shots, other = chunk_rng("", 0, 0), np.random.default_rng(0)
     # Enough normals to reach the tail's own algorithm, in single precision since the last bit depends on libm.
     draws = (shots.standard_normal(20_000), other.integers(-1, 2, 50), other.random(50), other.permutation(50))
     return hashlib.sha256(np.concatenate(draws).astype("<f4").tobytes()).hexdigest()[:8]
@@ -50,10 +49,10 @@ def installed_versions(names: Iterable[str]) -> dict[str, str]:
     return {name: library_version(_MODULES[name], name) for name in names if name in _MODULES}
 
 
-def libraries_of(decoder: LatticeDecoder) -> dict[str, str]:
+def libraries_of(decoder: LatticeDecoder | LdlcDecoder) -> dict[str, str]:
     """The versions of the libraries that decide this decoder's answers."""
     if METHODS[decoder.method].on_bits:
-        return installed_versions([_DECODED_BY.get(decoder.method, "")])
+        return installed_versions([METHODS[decoder.method].library])
     versions = installed_versions(["python-flint"])  # Its LLL picks the bases that lattice methods work in.
     if decoder.method == "closest-point" and decoder.options["block_size"] != 2:
         versions["reducer"] = reducer_name()

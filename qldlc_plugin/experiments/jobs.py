@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.decoders import LatticeDecoder
+from qldlc_plugin.experiments.experiment import Experiment, point_key
 from qldlc_plugin.experiments.rows import Row
-from qldlc_plugin.experiments.trials import Trial, chunk_rng
+from qldlc_plugin.experiments.trials import Trials, chunk_rng
 
 _JOBS_KEPT = 4
 _unpacked = threading.local()  # Dask runs tasks in threads, and a decoder remembers its last call.
@@ -19,7 +19,7 @@ class Contender(NamedTuple):
     strong_id: str
     label: str
     metadata: dict[str, Any]
-    decoder: LatticeDecoder
+    decoder: Any
 
 
 class Span(NamedTuple):
@@ -31,33 +31,35 @@ class Span(NamedTuple):
 
 
 class Job(NamedTuple):
-    trial: Trial
+    experiment: Experiment
     contenders: list[Contender]
     seed: int
+
+    def _draw(self, chunk: int, shots: int) -> Trials:
+        return self.experiment.draw(chunk_rng(point_key(self.experiment.metadata), self.seed, chunk), shots)
 
     def warm_up(self) -> None:
         """Compile, import and fill every cache, so that none of it is timed."""
         # Freeing one large block teaches glibc to keep a chunk's arrays, rather than map them afresh each time.
         np.empty(30 << 20, np.uint8)
-        inputs, score = self.trial.draw(chunk_rng(self.trial.metadata, self.seed, -1), 2)
+        inputs, score, extras = self._draw(-1, 2)
         for contender in self.contenders:
-            contender.decoder.decode(inputs[0])
-            score(contender.decoder.decode_batch(inputs), 0)
+            contender.decoder.decode(inputs[0], **{name: rows[0] for name, rows in extras.items()})
+            score(contender.decoder.decode_batch(inputs, **extras), 0)
 
     def run(self, span: Span) -> list[list[Row]]:
         """The rows of each chunk."""
-        size = self.trial.chunk_shots
+        size = self.experiment.chunk_shots
         return [self._chunk(chunk, span) for chunk in range(span.start // size, -(-span.stop // size))]
 
     def _chunk(self, chunk: int, span: Span) -> list[Row]:
-        origin = chunk * self.trial.chunk_shots
-        rng = chunk_rng(self.trial.metadata, self.seed, chunk)
-        inputs, score = self.trial.draw(rng, min(self.trial.chunk_shots, span.stop - origin))
+        origin = chunk * self.experiment.chunk_shots
+        inputs, score, extras = self._draw(chunk, min(self.experiment.chunk_shots, span.stop - origin))
         rows = []
         for (strong_id, label, metadata, decoder), done in zip(self.contenders, span.done, strict=True):
             if (first := max(0, done - origin)) < len(inputs):
                 began = time.perf_counter()
-                answers = decoder.decode_batch(inputs[first:])
+                answers = decoder.decode_batch(inputs[first:], **{name: rows[first:] for name, rows in extras.items()})
                 seconds = time.perf_counter() - began
                 failed, counts = score(answers, first)
                 totals = (len(failed), int(failed.sum()), seconds, counts)

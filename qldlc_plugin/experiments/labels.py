@@ -1,22 +1,19 @@
 """Names for tables, curves and fits, which keep unlike results apart."""
 
-import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
-import numpy as np
-
-from qldlc_plugin._types import Array
+from qldlc_plugin.experiments.experiment import kind_of
 from qldlc_plugin.experiments.identity import differing_libraries
 from qldlc_plugin.experiments.results import Result
 
 Label = Callable[[Result], str]
-_SAME = 1e-9
-_RATIO_TOLERANCE = 2e-3  # People round the p levels that they type.
 
 
 def noise_label(result: Result) -> str:
-    return f"{result.sigma:.6g}" + (f"/{result.metadata['sigma_p']:.6g}" if "sigma_p" in result.metadata else "")
+    """The noise level with its symbol."""
+    kind = kind_of(result.metadata)
+    return f"{kind.axis.symbol} = {kind.level_label(result.metadata)}"
 
 
 def with_notes(name: str, notes: Sequence[str]) -> str:
@@ -73,28 +70,10 @@ def decoder_labels(results: Sequence[Result]) -> Label:
     return lambda r: with_notes(software(r), [f"id {r.strong_id[:6]}"] * (len(ids[shown(r)]) > 1))
 
 
-def _level(result: Result) -> tuple[float, float]:
-    return result.sigma, float(result.metadata.get("sigma_p", result.sigma))
-
-
-def _largest_sweep(q: Array, p: Array) -> tuple[str, Array]:
-    """The name of the sweep that holds most of these distinct, sorted levels, and which of them it holds."""
-    sweeps = [("p noise equal", p == q)]
-    sweeps += [(f"p noise {fixed:.6g}", np.abs(p / fixed - 1) < _SAME) for fixed in np.unique(p)]
-    for ratio in np.unique(p / q):
-        near = np.abs(p / q / ratio - 1) < _RATIO_TOLERANCE
-        other_p_at_one_q = (np.diff(q[near]) == 0) & (np.diff(np.log(p[near])) > _SAME)
-        if not other_p_at_one_q.any():
-            sweeps.append((f"p noise {ratio:.4g} times q", near))
-    return max(sweeps, key=lambda sweep: np.count_nonzero(sweep[1]))
-
-
-def p_noise_labels(results: Sequence[Result]) -> Label:
-    """Which sweep a result is part of: one with the noise on p fixed, or one with it in a fixed ratio to q."""
-    names: dict[tuple[float, float], str] = {}
-    levels = sorted(set(map(_level, results)))
-    while levels:
-        name, members = _largest_sweep(*np.maximum(levels, 1e-100).T)
-        names |= dict.fromkeys(itertools.compress(levels, members), name)
-        levels = list(itertools.compress(levels, ~members))
-    return lambda result: names[_level(result)]
+def sweep_labels(results: Sequence[Result]) -> Label:
+    """The settings that stay fixed along a result's curve, such as the noise on p. Empty if there are none."""
+    points = defaultdict(list)
+    for result in results:
+        points[kind_of(result.metadata)].append(result.metadata)
+    names = {kind: kind.sweep_names(own) for kind, own in points.items()}
+    return lambda result: names[kind_of(result.metadata)](result.metadata)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from qldlc_plugin.experiments.experiment import point_key
 from qldlc_plugin.experiments.identity import differing_libraries
 from qldlc_plugin.experiments.rows import Row
 from qldlc_plugin.experiments.statistics import Paired
-from qldlc_plugin.experiments.trials import point_key
 
 _MUST_AGREE = ("code", "content_id", "version", "stream_id")
 

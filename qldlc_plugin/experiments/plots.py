@@ -10,7 +10,8 @@ import numpy as np
 from qldlc_plugin import _validate
 from qldlc_plugin._atomic import atomic_write
 from qldlc_plugin._types import PathLike
-from qldlc_plugin.experiments.labels import Label, code_labels, decoder_labels, noise_label, p_noise_labels, with_notes
+from qldlc_plugin.experiments.experiment import Axis, kind_of
+from qldlc_plugin.experiments.labels import Label, code_labels, decoder_labels, noise_label, sweep_labels, with_notes
 from qldlc_plugin.experiments.results import Result
 
 KINDS = ("sigma", "distance", "time")
@@ -37,14 +38,16 @@ def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result
         if None not in distances and len(distances) > 1:
             return "Distance of the outer code", lambda result: result.metadata["qubit_distance"]
         return "Number of modes", lambda result: result.metadata.get("n_modes", 0)
-    if all("capacity_db" in result.metadata for result in results):
-        return "Distance from capacity (dB)", lambda result: result.metadata["capacity_db"]
-    biased = any("sigma_p" in result.metadata for result in results)
-    return "Noise $\\sigma_q$" if biased else "Noise $\\sigma$", lambda result: result.sigma
+    axis = _noise_axis(results)
+    return axis.title, lambda result: float(result.metadata[axis.key])
 
 
-def _noise(result: Result) -> str:
-    return f"\N{GREEK SMALL LETTER SIGMA} = {noise_label(result)}"
+def _noise_axis(results: Sequence[Result]) -> Axis:
+    points = [result.metadata for result in results]
+    kinds = list(dict.fromkeys(map(kind_of, points)))
+    if len(keys := sorted({kind.axis.key for kind in kinds})) > 1:
+        raise ValueError(f"these results have no common noise axis, but {' and '.join(keys)}; plot them apart")
+    return kinds[0].plot_axis(points) if len(kinds) == 1 else kinds[0].axis
 
 
 def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label, Label]:
@@ -53,18 +56,20 @@ def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label,
     if kind == "distance":
         sectors = len({result.sector for result in results}) > 1
         by_decoder: Label = lambda r: decoder(r) + f" ({r.sector})" * sectors  # noqa: E731
-        panel, curve = (_noise, by_decoder) if len(set(map(_noise, results))) == 1 else (by_decoder, _noise)
+        panel, curve = (
+            (noise_label, by_decoder) if len(set(map(noise_label, results))) == 1 else (by_decoder, noise_label)
+        )
         size = _x_axis(results, kind)[1]
         if len({(panel(r), curve(r), size(r)) for r in results}) < len(results):  # These codes are not one family.
             return panel, lambda r: f"{code(r)}, {curve(r)}"
         return panel, curve
     if kind == "time":
-        return lambda r: f"{code(r)}, {_noise(r)}", decoder
-    if len(set(map(p_noise := p_noise_labels(results), results))) > 1:
+        return lambda r: f"{code(r)}, {noise_label(r)}", decoder
+    if len(set(map(sweep := sweep_labels(results), results))) > 1:
         plain = decoder
 
         def decoder(result: Result) -> str:
-            return f"{plain(result)}, {p_noise(result)}"
+            return ", ".join(filter(None, [plain(result), sweep(result)]))
 
     codes, decoders = (len(set(map(label, results))) for label in (code, decoder))
     if panels == "none":
@@ -96,8 +101,9 @@ def plot(
 ) -> Any:
     """A matplotlib figure of failure rate against "sigma", "distance" or "time", saved as PNG, PDF or SVG.
 
-    Bars are 95% intervals, and an open triangle is the upper bound where nothing failed. Against
-    sigma, ``panels`` gives each "code" or each "decoder" its own axes, or "none".
+    The kind "sigma" stands for whatever noise the experiment varied. Bars are 95% intervals, and an open triangle is
+    the upper bound where nothing failed. Against the noise, ``panels`` gives each "code" or each "decoder" its own
+    axes, or "none".
     """
     from matplotlib import rc_context, ticker
     from matplotlib.figure import Figure

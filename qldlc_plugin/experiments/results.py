@@ -9,6 +9,7 @@ from typing import Any
 
 from qldlc_plugin._types import PathLike
 from qldlc_plugin.experiments.coverage import Placed, fresh_rows
+from qldlc_plugin.experiments.experiment import kind_of
 from qldlc_plugin.experiments.pairing import count_pairs, find_references
 from qldlc_plugin.experiments.rows import Row
 from qldlc_plugin.experiments.sheet import Sheet
@@ -32,6 +33,11 @@ class Result:
     @property
     def code(self) -> str:
         return str(self.metadata["code"])
+
+    @property
+    def level(self) -> float:
+        """The noise level, on the axis of the experiment: sigma, for Gaussian noise."""
+        return float(self.metadata[kind_of(self.metadata).axis.key])
 
     @property
     def sigma(self) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from qldlc_plugin._types import Array
 from qldlc_plugin.experiments import cells
+from qldlc_plugin.experiments.experiment import kind_of
 
 SINTER_COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
 COLUMNS = (*SINTER_COLUMNS, "custom_counts", "seed", "chunk", "first_shot", "failed")
@@ -89,10 +90,6 @@ def _document(column: str, text: str) -> dict[str, Any]:
     return document
 
 
-def _is_level(value: Any) -> bool:
-    return isinstance(value, int | float) and math.isfinite(value)
-
-
 def _counts(text: str) -> tuple[dict[str, int], dict[int, _Tally]]:
     counts = _document("custom_counts", text)
     if not all(isinstance(count, int) for count in counts.values()):
@@ -134,8 +131,7 @@ def parse_cells(fields: dict[str, str], *, comma_separated: bool) -> Row:
         if "\ufffd" in fields[column]:
             raise ValueError(f"its {column} cell is in a legacy code page, not UTF-8")
     metadata = _document("json_metadata", fields["json_metadata"])
-    if not ("code" in metadata and _is_level(metadata.get("sigma")) and _is_level(metadata.get("sigma_p", 0))):
-        raise ValueError("its json_metadata gives no code and sigma")
+    kind_of(metadata)  # Refuses metadata that no experiment wrote.
     counts, tallies = _counts(fields.get("custom_counts", ""))
     tallied = sum(tally.shots for tally in tallies.values()) if tallies else None
     shots = cells.whole_number("shots", fields["shots"], tallied) - cells.whole_number("discards", fields["discards"])

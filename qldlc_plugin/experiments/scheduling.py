@@ -30,7 +30,7 @@ class Point:
         self._done[key] += row.shots
         self._errors[key] += row.errors
         # Only whole chunks can stop a point, so a run that ended within one changes nothing.
-        whole = self._done[key] % self.job.trial.chunk_shots == 0
+        whole = self._done[key] % self.job.experiment.chunk_shots == 0
         if whole and self._max_errors is not None and self._errors[key] >= self._max_errors:
             self._enough_at.setdefault(key, self._done[key])
 
@@ -57,7 +57,7 @@ class _Feed:
         self.point, self._executor = point, pool.executor
         contenders = [contender._replace(decoder=copy.copy(contender.decoder)) for contender in point.job.contenders]
         for contender in contenders:
-            contender.decoder.sigma = point.job.trial.sigma
+            point.job.experiment.set_level(contender.decoder)
         self._job = point.job._replace(contenders=contenders)
         self._job.warm_up()
         self._key, self._packed = uuid.uuid4().hex, b"" if pool.executor is None else pickle.dumps(self._job)
@@ -70,7 +70,7 @@ class _Feed:
         return self._next < self.point.goal
 
     def submit(self, workers: int) -> None:
-        size = self._job.trial.chunk_shots
+        size = self._job.experiment.chunk_shots
         chunks = max(1, min(self._chunks_per_task, (self.point.goal - self._next) // size // workers))
         span = Span(self._next, min(self.point.goal, (self._next // size + chunks) * size), self.point.done)
         self._next = span.stop

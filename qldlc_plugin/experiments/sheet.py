@@ -53,7 +53,7 @@ class Sheet:
                     yield number, self._row(number, record)
                 elif number > _TITLE_LINES or "{" in record:
                     cause = "this row comes before the header, which may have been sorted in with the rows"
-                    raise self._foreign(number) if '""sigma""' not in record else self._error(number, cause)
+                    raise self._foreign(number) if '""code""' not in record else self._error(number, cause)
         if not self.columns:
             raise FileFormatError(self._path, None, "this is not a results file: it has no header")
 

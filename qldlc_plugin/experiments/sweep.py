@@ -10,8 +10,8 @@ from qldlc_plugin import __version__, _validate
 from qldlc_plugin import codes as library
 from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters import FileFormatError
-from qldlc_plugin.decoders import make_decoder
-from qldlc_plugin.experiments.identity import content_id, libraries_of, stream_id
+from qldlc_plugin.experiments.experiment import Experiment, kind_for
+from qldlc_plugin.experiments.identity import libraries_of, stream_id
 from qldlc_plugin.experiments.jobs import Contender, Job
 from qldlc_plugin.experiments.result_file import ResultFile
 from qldlc_plugin.experiments.results import Result, totals
@@ -19,9 +19,8 @@ from qldlc_plugin.experiments.rows import Row
 from qldlc_plugin.experiments.scheduling import Point, run_points
 from qldlc_plugin.experiments.specs import DecoderSpec, stored_labels
 from qldlc_plugin.experiments.specs import parse_decoder as parse_decoder
-from qldlc_plugin.experiments.trials import ClassicalTrial, GkpTrial, Trial, digest
+from qldlc_plugin.experiments.trials import digest
 from qldlc_plugin.experiments.workers import dask_pool, local_pool
-from qldlc_plugin.gkp import ClassicalLdlc, GkpCode
 
 MAX_WORKERS = 512
 
@@ -33,28 +32,18 @@ def _listed(name: str, value: Any) -> list[Any]:
     return items
 
 
-def _jobs(
-    code: Any, specs: dict[str, tuple[str, dict[str, Any]]], sigmas: list[Any], sector: str, seed: int
-) -> list[Job]:
-    code = library.get(code) if isinstance(code, str) else code
-    if not isinstance(code, GkpCode | ClassicalLdlc):
-        raise TypeError(f"a code must be a name, a GkpCode or a ClassicalLdlc, not {type(code).__name__}")
-    trials: list[Trial] = [
-        GkpTrial(code, s, sector) if isinstance(code, GkpCode) else ClassicalTrial(code, s) for s in sigmas
-    ]
-    decoders = {
-        label: make_decoder(method, code, sigma=trials[0].sigma, sector=sector, **options)
-        for label, (method, options) in specs.items()
-    }
-    shared = {"version": __version__, "content_id": content_id(code), "stream_id": stream_id()}
+def _jobs(experiments: list[Experiment], specs: dict[str, tuple[str, dict[str, Any]]], seed: int) -> list[Job]:
+    """The experiments are on one subject, so they share its decoders."""
+    decoders = {label: experiments[0].make_decoder(method, options) for label, (method, options) in specs.items()}
+    shared = {"version": __version__, "content_id": experiments[0].content_id(), "stream_id": stream_id()}
     described = {label: {"method": one.method, "libraries": libraries_of(one)} for label, one in decoders.items()}
     jobs = []
-    for trial in trials:
+    for experiment in experiments:
         contenders = []
         for label, decoder in decoders.items():
-            metadata = trial.metadata | shared | described[label]
+            metadata = experiment.metadata | shared | described[label]
             contenders.append(Contender(digest(label, metadata, decoder.options)[:32], label, metadata, decoder))
-        jobs.append(Job(trial, contenders, seed))
+        jobs.append(Job(experiment, contenders, seed))
     return jobs
 
 
@@ -84,6 +73,7 @@ def compare(
     max_errors: int | None = None,
     seed: int = 0,
     sector: str = "both",
+    noise: str | None = None,
     out: PathLike | None = None,
     baseline: DecoderSpec | None = None,
     workers: int = 1,
@@ -92,8 +82,9 @@ def compare(
 ) -> list[Result]:
     """Run every decoder on the same shots of every code at every noise level.
 
-    A noise level is a number or a (q, p) pair. A point stops at ``shots``, or once every decoder has
-    ``max_errors``. Rows are appended to ``out``, and a later call goes on from them; the results are
+    ``noise`` names the kind of experiment. By default it is "displacements" on a GKP code, whose level is
+    a sigma or a (q, p) pair, and "words" on a classical LDLC. A point stops at ``shots``, or once every
+    decoder has ``max_errors``. Rows are appended to ``out``, and a later call goes on from them; the results are
     that file's totals for these points, over all seeds.
 
     >>> [result.errors for result in compare("rep-5", "auto", [0.2], shots=100, sector="q")]
@@ -112,7 +103,10 @@ def compare(
     reference = None if baseline is None else _validate.choice("baseline", parse_decoder(baseline)[0], specs)
     levels, stored = _listed("noise level", sigmas), stored_labels(specs)
     specs = {stored[label]: spec for label, spec in specs.items()}
-    jobs = [job for code in _listed("code", codes) for job in _jobs(code, specs, levels, sector, seed)]
+    jobs = []
+    for code in _listed("code", codes):
+        subject = library.get(code) if isinstance(code, str) else code
+        jobs += _jobs([kind_for(subject, noise)(subject, level, sector) for level in levels], specs, seed)
     points = {job.contenders[0].strong_id: Point(job, shots, max_errors) for job in jobs}.values()  # Repeats run once.
     ids = [contender.strong_id for point in points for contender in point.job.contenders]
     with contextlib.ExitStack() as stack:

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from qldlc_plugin._columns import align
-from qldlc_plugin.experiments.labels import code_labels, decoder_labels, noise_label
+from qldlc_plugin.experiments.experiment import kind_of
+from qldlc_plugin.experiments.labels import code_labels, decoder_labels
 from qldlc_plugin.experiments.results import Result
 
 
@@ -13,16 +14,11 @@ def duration(seconds: float) -> str:
 
 
 def _cells(result: Result, code: str, decoder: str) -> dict[str, str]:
-    low, high = result.interval
-    cells = {"code": code, "sector": result.sector, "sigma": noise_label(result)}
-    if "capacity_db" in result.metadata:
-        cells["dB"] = f"{result.metadata['capacity_db']:g}"
+    (low, high), kind = result.interval, kind_of(result.metadata)
+    cells = {"code": code, "sector": result.sector} | kind.noise_cells(result.metadata)
     cells |= {"decoder": decoder, "failures": str(result.errors), "shots": str(result.shots)}
     cells["rate (95% interval)"] = f"{result.rate:.2e} ({low:.2e}, {high:.2e})" if result.errors else f"< {high:.2e}"
-    if "capacity_db" in result.metadata:
-        cells["symbol error rate"] = (
-            f"{result.custom_counts['symbol_errors'] / result.shots / result.metadata['n_modes']:.2e}"
-        )
+    cells |= kind.count_cells(result.metadata, result.custom_counts, result.shots)
     cells["time a shot"] = duration(result.seconds_per_shot)
     if (paired := result.paired) and paired.both + paired.only_decoder + paired.only_baseline:
         low, high = paired.ratio_interval

@@ -7,8 +7,9 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array
+from qldlc_plugin.experiments.experiment import kind_of
 from qldlc_plugin.experiments.identity import differing_libraries
-from qldlc_plugin.experiments.labels import p_noise_labels
+from qldlc_plugin.experiments.labels import sweep_labels
 from qldlc_plugin.experiments.results import Result
 
 _NOISE_LEVELS_FITTED = 7
@@ -19,7 +20,10 @@ class NoCrossingError(ValueError):
 
 
 class Threshold(NamedTuple):
-    """``interval`` is the 95% bootstrap interval. A ``reduced_chi2`` far above 1 means no common crossing."""
+    """``sigma`` is the crossing, on the experiment's noise axis, and ``interval`` its 95% bootstrap interval.
+
+    A ``reduced_chi2`` far above 1 means that the curves have no common crossing.
+    """
 
     sigma: float
     interval: tuple[float, float]
@@ -29,15 +33,18 @@ class Threshold(NamedTuple):
 def _rough_crossing(results: Sequence[Result]) -> float:
     """Where the largest code goes from clearly better than the smallest to clearly worse."""
     sizes = [result.metadata["n_modes"] for result in results]
-    small, large = ({r.sigma: r for r in results if r.metadata["n_modes"] == size} for size in (min(sizes), max(sizes)))
+    sign = 1 if kind_of(results[0].metadata).axis.more_is_noisier else -1
+    small, large = (
+        {sign * r.level: r for r in results if r.metadata["n_modes"] == size} for size in (min(sizes), max(sizes))
+    )
     better: list[float] = []
     worse: list[float] = []
-    for sigma in sorted(small.keys() & large.keys()):
-        a, b = small[sigma], large[sigma]
+    for level in sorted(small.keys() & large.keys()):
+        a, b = small[level], large[level]
         pooled = (a.errors + b.errors) / (a.shots + b.shots)
         if abs(a.rate - b.rate) > 2 * np.sqrt(pooled * (1 - pooled) * (1 / a.shots + 1 / b.shots)):
-            (better if b.rate < a.rate else worse).append(sigma)
-    above = [sigma for sigma in worse if better and sigma > better[0]]
+            (better if b.rate < a.rate else worse).append(level)
+    above = [level for level in worse if better and level > better[0]]
     if not above:
         trend = (
             "never clearly worse than the smallest above a level where it is better"
@@ -45,22 +52,22 @@ def _rough_crossing(results: Sequence[Result]) -> float:
             else "never clearly better than the smallest"
         )
         raise NoCrossingError(f"the curves do not cross: the largest code is {trend}; widen the range or add shots")
-    return (max(sigma for sigma in better if sigma < above[0]) + above[0]) / 2
+    return sign * (max(level for level in better if level < above[0]) + above[0]) / 2
 
 
-def _fit(sizes: Array, sigmas: Array, errors: Array, shots: Array, start: float) -> tuple[float, float]:
+def _fit(sizes: Array, levels: Array, errors: Array, shots: Array, start: float) -> tuple[float, float]:
     from scipy.optimize import least_squares
 
     failed, passed = errors + 0.5, shots - errors + 0.5
     logits, weights = np.log(failed / passed), (1 / failed + 1 / passed) ** -0.5
 
     def residuals(parameters: Array) -> Array:
-        scaled = (sigmas - parameters[0]) * (sizes / sizes.min()) ** parameters[1]
-        design = np.vander(scaled, 3 if len(sigmas) > 5 else 2) * weights[:, None]
+        scaled = (levels - parameters[0]) * (sizes / sizes.min()) ** parameters[1]
+        design = np.vander(scaled, 3 if len(levels) > 5 else 2) * weights[:, None]
         return np.asarray(design @ np.linalg.lstsq(design, logits * weights)[0] - logits * weights)
 
-    fit = least_squares(residuals, [start, 0.35], bounds=([sigmas.min(), 0.01], [sigmas.max(), 3]), x_scale=[0.01, 0.1])
-    return float(fit.x[0]), 2 * float(fit.cost) / max(1, len(sigmas) - 5)
+    fit = least_squares(residuals, [start, 0.35], bounds=([levels.min(), 0.01], [levels.max(), 3]), x_scale=[0.01, 0.1])
+    return float(fit.x[0]), 2 * float(fit.cost) / max(1, len(levels) - 5)
 
 
 def _check_one_family(results: Sequence[Result]) -> None:
@@ -71,34 +78,34 @@ def _check_one_family(results: Sequence[Result]) -> None:
     for name, found in versions.items():
         if len(found) > 1:
             raise ValueError(f"a threshold needs results from one version of {name}, not {' and '.join(found)}")
-    if len(sweeps := sorted(set(map(p_noise_labels(results), results)))) > 1:
+    if len(sweeps := sorted(set(map(sweep_labels(results), results)))) > 1:
         raise ValueError(
-            f"a threshold needs the p noise fixed, or in one ratio to q, but there are curves with {sweeps[0]} "
-            f"and with {sweeps[1]}"
+            "a threshold needs every other setting fixed, or in one ratio to the noise, but there are curves with "
+            f"{sweeps[0]} and with {sweeps[1]}"
         )
     sizes = {one.get("n_modes") for one in metadata}
     if None in sizes or len(sizes) < 2:
         raise ValueError("a threshold needs codes of at least two sizes")
-    if len({(result.metadata["n_modes"], result.sigma) for result in results}) < len(results):
+    if len({(result.metadata["n_modes"], result.level) for result in results}) < len(results):
         raise ValueError("a threshold needs one family, with one result for each size and noise level")
     codes = {(one["n_modes"], one.get("code_id"), one.get("content_id")) for one in metadata}
-    if len(codes) > len(sizes) or len({"capacity_db" in one for one in metadata}) > 1:
-        raise ValueError("a threshold needs one family, with one code for each size, all GKP or all classical")
+    if len(codes) > len(sizes) or len(set(map(kind_of, metadata))) > 1:
+        raise ValueError("a threshold needs one family, with one code for each size, under one kind of noise")
 
 
 def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int = 0) -> Threshold:
-    """Fit logit(rate) as a quadratic in (sigma - threshold) * n^a, for one family under one decoder.
+    """Fit logit(rate) as a quadratic in (level - threshold) * n^a, for one family under one decoder.
 
     The results must be of one version and sector, with the p noise fixed or in a fixed ratio to q.
     The seven noise levels nearest to the crossing are used. Raises :class:`NoCrossingError` if there is none.
     """
     _check_one_family(results)
     start = _rough_crossing(results)
-    nearest = sorted({result.sigma for result in results}, key=lambda sigma: abs(sigma - start))[:_NOISE_LEVELS_FITTED]
-    used = [(r.metadata["n_modes"], r.sigma, r.errors, r.shots) for r in results if r.sigma in nearest]
-    modes, sigmas, errors, shots = np.array(used, np.float64).T
-    sigma, chi2 = _fit(modes, sigmas, errors, shots, start)
+    nearest = sorted({result.level for result in results}, key=lambda level: abs(level - start))[:_NOISE_LEVELS_FITTED]
+    used = [(r.metadata["n_modes"], r.level, r.errors, r.shots) for r in results if r.level in nearest]
+    modes, levels, errors, shots = np.array(used, np.float64).T
+    level, chi2 = _fit(modes, levels, errors, shots, start)
     size = (_validate.integer("resamples", resamples, 10, 10**5), len(shots))
     draws = np.random.default_rng(seed).binomial(shots.astype(np.int64), errors / shots, size)
-    low, high = np.quantile([_fit(modes, sigmas, draw, shots, sigma)[0] for draw in draws], [0.025, 0.975])
-    return Threshold(sigma, (float(low), float(high)), chi2)
+    low, high = np.quantile([_fit(modes, levels, draw, shots, level)[0] for draw in draws], [0.025, 0.975])
+    return Threshold(level, (float(low), float(high)), chi2)

@@ -1,21 +1,22 @@
 """Qubit and qudit stabilizer codes on single-mode GKP codes. Everything here stays sparse."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
-import flint
 import numpy as np
 from scipy import sparse
 
 from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Exact, Matrix, Sparse
-from qldlc_plugin.gkp.blocks import Block, ModularBlock, split_rows
-from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS, GkpCode
-from qldlc_plugin.gkp.failure import FailureTest, OuterStabilizers, inner_probes
-from qldlc_plugin.gkp.syndrome_reader import SyndromeReader
-from qldlc_plugin.gkp.units import symplectic_form
-from qldlc_plugin.lattice import exact, modular
+from qldlc_plugin._types import Array, Matrix, Sparse
+from qldlc_plugin.gkp.algebra import LatticeAlgebra
+from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.distance import lattice_bounds
+from qldlc_plugin.gkp.failure import FailureTest, inner_probes
+from qldlc_plugin.gkp.outer_algebra import OuterAlgebra
+from qldlc_plugin.gkp.problem import DecodingProblem, outer_blocks
+from qldlc_plugin.gkp.units import on_each_mode, parity_rows, split_rows, symplectic_form
+from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.membership import ROUNDING, Probes
 from qldlc_plugin.lattice.min_weight import lightest_outside
 
@@ -72,10 +73,12 @@ class ConcatenatedCode(GkpCode):
         self.n_modes = _validate.integer("the number of modes", width // 2, 1, MAX_MODES)
         if pair := noncommuting_pair(self.stabilizers, self.modulus):
             raise ValueError(f"stabilizers {pair[0]} and {pair[1]} do not commute")
-        self._rational = None
-        self._outer = self.stabilizers.copy()
-        self._outer.data = modular.centred(self._outer.data, self.modulus)
-        self.checks = self._embed(sparse.vstack([self._outer, self.modulus * sparse.eye_array(width)]))
+        self._outer = OuterAlgebra(self.stabilizers, self.modulus)
+        self.checks = self._embed(sparse.vstack([self._outer.centred_rows, self.modulus * sparse.eye_array(width)]))
+
+    @property
+    def exact_checks(self) -> None:
+        """The checks hold the root of the modulus, so they are not kept as fractions."""
 
     @property
     def hx(self) -> Sparse:
@@ -93,149 +96,58 @@ class ConcatenatedCode(GkpCode):
 
     @cached_property
     def generator(self) -> Sparse:
-        return self._embed(self._integer_basis)
+        return self._embed(self._outer.basis)
 
     @cached_property
     def dual(self) -> Sparse:
-        if not self._is_free:
-            return sparse.csr_array(self._general.dual)
-        # The basis is triangular with a known inverse, and J A^-1 M = J M^-T J^T.
-        form, free = symplectic_form(self.n_modes), self._echelon.free_columns
-        units = sparse.eye_array(2 * self.n_modes, format="csr")
-        rows = self._integer_basis[: len(self._echelon.pivots)]
-        pivot_units = units[self._echelon.pivots]
-        inverse = sparse.vstack([self.modulus * pivot_units, units[free] - rows[:, free].T @ pivot_units])
-        return self._embed(form @ inverse @ form.T)
+        return self._embed(self._outer.dual()) if self._outer.is_free else sparse.csr_array(self.algebra.dual())
 
     @cached_property
     def dimension(self) -> int:
-        return int(self.modulus**self.n_modes // self._outer_group.size)
+        return int(self.modulus**self.n_modes // self._outer.group.size)
 
     @cached_property
     def invariant_factors(self) -> tuple[int, ...]:
-        if not self._is_free:
-            return self._general.invariant_factors
-        rank = round(math.log(self._outer_group.size, self.modulus))
+        if not self._outer.is_free:
+            return self.algebra.normal_form.factors
+        rank = round(math.log(self._outer.group.size, self.modulus))
         return (1,) * rank + (self.modulus,) * (self.n_modes - rank)
 
     @cached_property
     def logicals(self) -> Sparse:
-        if self._outer_logicals is None:
-            return sparse.csr_array(self._general.logicals)
-        return self._embed(self._outer_logicals)
+        outer = self._outer.logicals
+        return sparse.csr_array(self.algebra.logicals()) if outer is None else self._embed(outer)
+
+    @cached_property
+    def algebra(self) -> LatticeAlgebra:  # type: ignore[override]
+        return LatticeAlgebra(self.generator, make_gram=self._outer.basis_gram)
+
+    @cached_property
+    def problem(self) -> DecodingProblem:
+        split = partial(outer_blocks, self._outer.parity, self.modulus, self.inner)
+        return DecodingProblem(self.checks, parity_rows(self.checks), split)
 
     def _css_part(self, half: str) -> Sparse:
         if not self.is_css:
             raise ValueError("this code is not CSS, so it has no hx and hz; see its stabilizers")
         return split_rows(self.stabilizers)[half]
 
-    def _frame(self, inner: Array) -> Sparse:
-        return sparse.csr_array(sparse.kron(sparse.coo_array(inner), sparse.eye_array(self.n_modes), format="csr"))
-
     def _embed(self, integer_rows: Sparse) -> Sparse:
-        return sparse.csr_array(integer_rows @ self._frame(self.inner / math.sqrt(self.modulus)))
-
-    @cached_property
-    def _echelon(self) -> modular.Echelon:
-        return modular.echelon(self.stabilizers, self.modulus)
-
-    @cached_property
-    def _is_free(self) -> bool:
-        """Whether every pivot is a unit, as it is for any prime modulus."""
-        return bool(flint.fmpz(self.modulus).is_prime() or (self._echelon.leads == 1).all())
-
-    @cached_property
-    def _integer_basis(self) -> Sparse:
-        rows = self._echelon.rows.copy()
-        rows.data = modular.centred(rows.data, self.modulus)
-        return modular.completed_basis(rows, self._echelon.free_columns, self.modulus)
-
-    @cached_property
-    def _general(self) -> GkpCode:
-        if 2 * self.n_modes > MAX_GENERAL_ROWS:
-            raise ValueError(
-                f"this needs dense exact algebra, which takes at most {MAX_GENERAL_ROWS // 2} modes, "
-                f"not {self.n_modes:,}"
-            )
-        return GkpCode(self.generator)
-
-    @cached_property
-    def _short(self) -> tuple[Exact, Exact]:
-        return self._general._short
-
-    @cached_property
-    def _basis_gram(self) -> Exact:
-        basis = self._integer_basis.astype(np.int64)
-        return exact.integer_matrix((basis @ symplectic_form(self.n_modes) @ basis.T).toarray() // self.modulus)
-
-    @cached_property
-    def _outer_logicals(self) -> Sparse | None:
-        """Paired logicals from the standard form, in which no mode holds two pivots."""
-        n, first = self.n_modes, self._echelon.pivots
-        taken = n + first[first < n]
-        order = np.concatenate([np.setdiff1d(np.arange(2 * n), taken), taken])
-        form = modular.echelon(self.stabilizers[:, order], self.modulus)
-        if not (self._is_free and (form.leads == 1).all()):
-            return None
-        pivots = order[form.pivots]
-        free = np.setdiff1d(np.arange(n), pivots % n)
-        # Each logical is a unit vector on a free mode, plus what makes it commute: a term on each pivot's partner.
-        coordinates, symplectic = np.concatenate([free, free + n]), symplectic_form(n).astype(np.int32)
-        units = sparse.eye_array(2 * n, dtype=np.int32, format="csr")[coordinates]
-        partners = symplectic[coordinates]
-        pairings = (
-            sparse.diags_array(partners.data, dtype=np.int32) @ form.rows[:, np.argsort(order)[partners.indices]].T
-        )
-        logicals = modular.reduce_mod(units + pairings @ symplectic[pivots], self.modulus)
-        logicals.data = modular.centred(logicals.data, self.modulus)
-        return logicals
-
-    @cached_property
-    def _outer_group(self) -> OuterStabilizers:
-        return OuterStabilizers(self.stabilizers, self.modulus)
+        return sparse.csr_array(integer_rows @ on_each_mode(self.inner / math.sqrt(self.modulus), self.n_modes))
 
     @cached_property
     def _failure_test(self) -> FailureTest:
-        return FailureTest(inner_probes(self.inner, self.modulus, self.n_modes), self._outer_group)
-
-    @cached_property
-    def _probes(self) -> Probes:
-        rows = sparse.vstack([self._parity, self.logicals @ symplectic_form(self.n_modes)], format="csr")
-        return Probes(rows, np.full(rows.shape[0], 1 / self.modulus), ROUNDING * abs(rows))
-
-    @cached_property
-    def _outer_parity(self) -> Sparse:
-        """The matrix that takes logical shifts of the inner codes to the outer syndrome."""
-        return sparse.csr_array(self._outer @ symplectic_form(self.n_modes))
-
-    @cached_property
-    def _blocks(self) -> dict[str, Block]:
-        inverse = self._frame(np.linalg.inv(self.inner))
-        if not self.is_css or self.inner[0, 1] or self.inner[1, 0]:
-            return {"both": ModularBlock("both", self._outer_parity, self.modulus, inverse)}
-        parts, frames = split_rows(self._outer_parity), split_rows(inverse)
-        return {s: ModularBlock(s, parts[s], self.modulus, frames[s]) for s in ("q", "p")}
-
-    def _reader(self, columns: slice) -> SyndromeReader:
-        return SyndromeReader(self._outer_parity, self.modulus, columns)
-
-    @cached_property
-    def _block_readers(self) -> list[tuple[Any, SyndromeReader, Sparse]]:
-        frame = self._frame(self.inner / math.sqrt(self.modulus))
-        return [(b, self._reader(b.columns), frame[b.columns, b.columns].T) for b in self._blocks.values()]
-
-    def _pure_error(self, syndromes: Array, columns: slice) -> Array:
-        block, reader, frame = next(entry for entry in self._block_readers if entry[0].columns == columns)
-        fractions, outer = reader.read(syndromes)
-        return np.ascontiguousarray((frame @ (fractions + block.solver.solve(outer)).T).T)
+        return FailureTest(inner_probes(self.inner, self.modulus, self.n_modes), self._outer.group)
 
     def _distance_bounds(self, budget: int) -> tuple[float, float]:
-        n, logicals = self.n_modes, self._outer_logicals
+        n, logicals = self.n_modes, self._outer.logicals
         known = math.sqrt(self.logicals.power(2).sum(axis=1).min())
         is_square = np.allclose(self.inner, SQUARE, rtol=0, atol=1e-12)
         is_hexagonal = np.allclose(self.inner, HEXAGONAL, rtol=0, atol=1e-12)
         if self.modulus != 2 or logicals is None or not (is_square or is_hexagonal):
-            lower, upper = super()._distance_bounds(budget)
+            rows = parity_rows(sparse.vstack([self.checks, self.logicals]))
+            tests = Probes(rows, np.full(rows.shape[0], 1 / self.modulus), ROUNDING * abs(rows))
+            lower, upper = lattice_bounds(self.problem.blocks, tests, budget)
             return lower, min(upper, known)
         # Each X or Z adds the same squared length, and on the hexagonal lattice so does each Y.
         # In a CSS code a Y never helps.
@@ -244,6 +156,6 @@ class ConcatenatedCode(GkpCode):
             paulis = sparse.vstack([paulis, paulis[:n] + paulis[n:]])
         unit = float(self.inner[0] @ self.inner[0]) / 2
         probes = modular.reduce_mod(logicals @ symplectic_form(n) @ paulis.T, 2)
-        checks = modular.reduce_mod(self._outer_parity @ paulis.T, 2)
+        checks = modular.reduce_mod(self._outer.parity @ paulis.T, 2)
         found = lightest_outside(checks, probes, int(np.diff(logicals.indptr).min()), budget)
         return math.sqrt(found.lower * unit), math.sqrt(found.upper * unit)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from qldlc_plugin.gkp.blocks import MAX_ENUMERATION_SIZE, Block
+from qldlc_plugin.gkp.problem import Block
+from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE
 from qldlc_plugin.lattice.membership import Probes
 from qldlc_plugin.lattice.shortest import shortest_outside
 
@@ -25,13 +26,13 @@ class DistanceBoundsError(RuntimeError):
         )
 
 
-def lattice_bounds(blocks: dict[str, Block], probes: Probes, budget: int) -> tuple[float, float]:
+def lattice_bounds(blocks: list[Block], probes: Probes, budget: int) -> tuple[float, float]:
     """Bounds on the shortest dual vector that some probe does not take to an integer."""
     lower = upper = math.inf
-    for block in blocks.values():
-        if block.size > MAX_ENUMERATION_SIZE:
+    for block in blocks:
+        if block.lattice.size > MAX_ENUMERATION_SIZE:
             return 0.0, math.inf
-        frame = block.frame(block_size=20 if block.size < 44 else 30)
+        frame = block.lattice.frame(block_size=20 if block.lattice.size < 44 else 30)
         rows = probes.rows[:, block.columns].toarray()
         errors = probes.errors[:, block.columns] @ np.abs(frame.basis).T
         if (errors.sum(axis=1) > 0.05 * probes.margins).any():

@@ -4,11 +4,9 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.gkp.blocks import split_rows
-from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
+from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, on_each_mode, split_rows
 from qldlc_plugin.lattice import membership
 from qldlc_plugin.lattice.elimination import Elimination
 
@@ -62,5 +60,5 @@ def inner_probes(inner: Array, modulus: int, n_modes: int) -> membership.Probes:
     (a, b), (c, d) = inner
     rows = np.sqrt(modulus) * np.array([[d, -c], [-b, a]]) / (a * d - b * c)
     errors = membership.ROUNDING * (abs(a * d) + abs(b * c)) * np.abs(rows)  # The determinant may cancel.
-    spread = [sparse.kron(sparse.coo_array(part), sparse.eye_array(n_modes), format="csr") for part in (rows, errors)]
+    spread = [on_each_mode(part, n_modes) for part in (rows, errors)]
     return membership.Probes(spread[0], np.full(2 * n_modes, 0.5), spread[1])

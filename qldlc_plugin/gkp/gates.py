@@ -44,8 +44,8 @@ def symplectic_encoder(code: GkpCode) -> Array:
 
     With d = ``code.invariant_factors``, the rows of diag(sqrt(d), sqrt(d)) S generate the lattice.
     """
-    form = code._normal_form
-    canonical = exact.to_floats(exact.integer_matrix(form.transform) * code._short[0])
+    form = code.algebra.normal_form
+    canonical = exact.to_floats(exact.integer_matrix(form.transform) * code.algebra.short[0])
     return np.asarray(canonical / np.sqrt(np.array(2 * form.factors, np.float64))[:, None])
 
 
@@ -120,7 +120,7 @@ def logical_gate(code: GkpCode, gate: Any, *, targets: Sequence[int] | None = No
     frame = PauliFrame(code)
     x2x, x2z, z2x, z2z, x_signs, z_signs = _tableau(gate, frame.qubits, targets).to_numpy()
     images = np.block([[x2x, x2z], [z2x, z2z]]).astype(np.int64)
-    stabilizers = make_frame(code._short_rows)
+    stabilizers = make_frame(code.algebra.short_rows)
 
     def shortened(vector: Array) -> Array:
         return np.asarray(vector - closest_point(stabilizers, vector, _NODES_PER_VECTOR)[0])

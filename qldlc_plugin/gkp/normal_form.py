@@ -38,8 +38,8 @@ class NormalForm(NamedTuple):
 
 
 def _gram_matrix(source: Any) -> Exact:
-    if hasattr(source, "_basis_gram"):
-        return source._basis_gram
+    if hasattr(source, "algebra"):
+        return source.algebra.basis_gram
     rational = exact.rational_matrix(source)
     if rational is None:
         floats = np.asarray(source, dtype=np.float64)

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array
-from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS, GkpCode
+from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
+from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.units import symplectic_form
 
 

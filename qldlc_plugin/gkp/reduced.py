@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Exact, Matrix, Sparse
+from qldlc_plugin._types import Array, Exact, Matrix
+from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
 from qldlc_plugin.gkp.balancing import prime_factors
-from qldlc_plugin.gkp.code import MAX_GENERAL_ROWS, GkpCode
+from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.distance import DEFAULT_BUDGET, DistanceBoundsError
 from qldlc_plugin.gkp.magic_square import MAX_DEGREE, magic_square
 from qldlc_plugin.gkp.normal_form import symplectic_normal_form
@@ -64,18 +65,17 @@ class ReducedCode(GkpCode):
             exact.rational_matrix(self.exact_logicals),
         )
         assert extended is not None and logicals is not None
-        coefficients, denominator = (extended * self._basis.inv()).numer_denom()
+        coefficients, denominator = (extended * self.algebra.basis.inv()).numer_denom()
         if denominator != 1 or abs((exact.spanning_combinations(coefficients) * coefficients).det()) != 1:
             raise ValueError("the sparse and dense checks do not generate the lattice of the reduced checks")
         form = exact.integer_matrix(symplectic_form(self.n_modes).toarray())
         pairings = np.diag(exact.to_objects(logicals * form * logicals.transpose()), logicals.nrows() // 2)
-        commuting = (logicals * form * self._basis.transpose()).numer_denom()[1] == 1
+        commuting = (logicals * form * self.algebra.basis.transpose()).numer_denom()[1] == 1
         if not commuting or math.prod(pairing.denominator for pairing in pairings) != self.dimension:
             raise ValueError("the logicals are not a full set of logical operators for these checks")
 
-    @property
-    def _graph(self) -> Sparse:
-        return sparse.csr_array(self.extended_generator.astype(np.float64)) @ symplectic_form(self.n_modes)
+    def _graph_rows(self) -> Array:
+        return self.extended_generator.astype(np.float64)
 
 
 def shortest_logicals(code: GkpCode, *, budget: int = DEFAULT_BUDGET) -> dict[str, Logical]:
@@ -83,7 +83,7 @@ def shortest_logicals(code: GkpCode, *, budget: int = DEFAULT_BUDGET) -> dict[st
     if code.dimension != 2:
         raise ValueError(f"X, Y and Z need a single qubit, and this code has dimension {code.dimension}")
     x, z = sparse.csr_array(code.logicals).toarray()
-    frame = make_frame(reduce_basis(code._short_rows, 30))
+    frame = make_frame(reduce_basis(code.algebra.short_rows, 30))
     found = {}
     for label, vector in (("X", x), ("Y", x + z), ("Z", z)):
         point, proven, _ = closest_point(frame, vector, _validate.integer("budget", budget, 1))
@@ -124,13 +124,13 @@ class Reduction:
     """The algebra that all reductions of one code to one dimension share."""
 
     def __init__(self, code: GkpCode, dimension: int) -> None:
-        if code._rational is None:
+        if code.exact_checks is None:
             raise ValueError("reduction needs a code given in exact numbers: integers or fractions")
         form = symplectic_normal_form(code)
         remaining = _validate.integer("dimension", dimension, 1, 2**4096)
         if code.dimension % remaining:
             raise NotReducibleError(f"{dimension} does not divide the dimension {code.dimension}", form.factors)
-        self._basis = code._basis
+        self._basis = code.algebra.basis
         self.factors = form.factors
         self._pairs: list[tuple[Array, Array, int, int]] = []
         for mode in reversed(range(code.n_modes)):

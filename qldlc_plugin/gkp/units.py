@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin._types import Array, Matrix, Sparse
 
 PHYSICAL_PER_LATTICE = math.sqrt(2 * math.pi)
 QUBIT_SHIFT = math.sqrt(math.pi)  # The square qubit's logical displacement, in physical units.
@@ -18,6 +18,26 @@ def symplectic_form(n_modes: int) -> Sparse:
     """J = [[0, I], [-I, 0]] for the order q1..qn, p1..pn."""
     block = np.array([[0, 1], [-1, 0]], np.int64)
     return sparse.csr_array(sparse.kron(block, sparse.eye_array(n_modes, dtype=np.int64), format="csr"))
+
+
+def parity_rows(stabilizers: Matrix) -> Sparse:
+    """M J, which takes exactly the dual of the lattice that M generates to integer vectors."""
+    return sparse.csr_array(stabilizers) @ symplectic_form(stabilizers.shape[1] // 2)
+
+
+def on_each_mode(matrix: Array, n_modes: int) -> Sparse:
+    """A 2 x 2 matrix applied to the q and p of every mode."""
+    return sparse.csr_array(sparse.kron(sparse.coo_array(matrix), sparse.eye_array(n_modes), format="csr"))
+
+
+def split_rows(matrix: Sparse) -> dict[str, Sparse]:
+    """The matrix under ``both``; also its two diagonal blocks if no row mixes q and p."""
+    half = matrix.shape[1] // 2
+    q, p = matrix[:, :half], matrix[:, half:]
+    on_q, on_p = (np.flatnonzero(abs(part).sum(axis=1)) for part in (q, p))
+    if len(np.intersect1d(on_q, on_p)):
+        return {"both": matrix}
+    return {"both": matrix, "q": q[on_q], "p": p[on_p]}
 
 
 def sigma_from_squeezing(db: float) -> float:

@@ -7,7 +7,8 @@ from oracles import ROOT_PI, all_vectors, analog_shots, comb_weights, dense, lea
 from scipy import sparse
 
 from qldlc_plugin import LdlcDecoder, codes
-from qldlc_plugin.decoders import UnreachableSyndromeError, priors
+from qldlc_plugin.decoders import UnreachableSyndromeError
+from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights
 
 EFFORTS = ["fast", "balanced", "thorough"]
 
@@ -15,7 +16,7 @@ EFFORTS = ["fast", "balanced", "thorough"]
 @pytest.mark.parametrize("sigma", [0.1, 0.3, 0.5, 1.0, 2.0])
 def test_weights_match_the_comb_sum(sigma):
     readings = np.linspace(-ROOT_PI / 2, ROOT_PI / 2, 301)[:, None]
-    weights = priors.AnalogWeights(np.array([sigma]))(readings, ROOT_PI)
+    weights = AnalogWeights(np.array([sigma]))(readings, ROOT_PI)
     assert np.allclose(weights, comb_weights(readings, sigma), rtol=1e-3, atol=1e-5)
 
 

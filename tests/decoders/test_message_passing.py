@@ -7,7 +7,7 @@ from oracles import ROOT_PI, all_vectors, dense, failures, is_integer, noise, se
 from scipy import sparse
 
 from qldlc_plugin import LdlcDecoder, codes, gkp, make_decoder
-from qldlc_plugin.decoders.message_passing import local_search, mixture
+from qldlc_plugin.decoders.engines.message_passing import local_search, mixture
 
 METHODS = ["mp-lsd", "mp-nearest", "mp-quantized"]
 GRID = np.linspace(-4, 4, 40001)
@@ -88,7 +88,7 @@ def test_one_flooding_step_matches_quadrature(method, options, tolerance, seed):
 
 
 def test_memory_blends_the_posterior_into_the_channel():
-    from qldlc_plugin.decoders.message_passing.graph import Channel, channel_message
+    from qldlc_plugin.decoders.engines.message_passing.graph import Channel, channel_message
 
     channel = Channel(*(np.array(value) for value in ([[0.2]], [[0.05]], [0.3], [[-0.4]], [[0.01]])))
     blend = 0.7 * gaussian(GRID, 0.2, 0.05) / 0.05**0.5 + 0.3 * gaussian(GRID, -0.4, 0.01) / 0.01**0.5

@@ -64,8 +64,8 @@ def test_codes_with_one_fingerprint_but_another_content_differ():
     reduced, steane = codes.get("ldlc-8"), codes.get("steane")
     stretched = [adapters.from_css(steane.hx, steane.hz, adapters.rectangular(1 + tiny)) for tiny in (0, 1e-12)]
     for one, other in [(reduced, GkpCode(reduced.checks)), (steane, GkpCode(steane.checks)), stretched]:
-        assert one._fingerprint == other._fingerprint and content_id(one) != content_id(other)
-    other_graph = copy.copy(reduced)
+        assert one.problem.fingerprint == other.problem.fingerprint and content_id(one) != content_id(other)
+    other_graph = codes.get("ldlc-8")
     other_graph.extended_generator = reduced.extended_generator[::-1]
     assert content_id(other_graph) != content_id(reduced)
     assert content_id(GkpCode(steane.checks)) == content_id(GkpCode(steane.checks.toarray()))

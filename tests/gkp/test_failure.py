@@ -108,7 +108,7 @@ def test_large_general_generators_agree_with_the_concatenated_code(kind):
     duals = rng.integers(-1, 2, (20, 144)) @ plain.generator + np.eye(20, 24, -10) @ plain.logicals
     assert code.is_logical_error(ROOT_2PI * duals @ frame).tolist() == [False] * 10 + [True] * 10
     errors = rng.normal(0, 0.1, (3, 144))
-    pure = code._pure_error(code.syndrome(errors), slice(None))
+    pure = np.hstack([block.pure_errors(code.syndrome(errors)) for block in code.problem.blocks])
     assert is_integer((errors / ROOT_2PI - pure) @ (dense(plain.checks) @ frame @ form(72)).T)
 
 

@@ -1,0 +1,80 @@
+"""What is known about each bit before its syndrome: flip probabilities, or GKP noise and readings."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Array, ArrayLike
+from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
+from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
+from qldlc_plugin.gkp.units import QUBIT_SHIFT, per_variable
+
+_DEFAULT_ERROR_RATE = 0.01
+
+
+def _is_given(prior: Any) -> bool:
+    """ldpc's own default for a list of priors is [None]."""
+    if isinstance(prior, list | tuple | np.ndarray) and np.shape(prior) == (1,):
+        return prior[0] is not None
+    return prior is not None
+
+
+def probabilities(name: str, value: Any, n_bits: int) -> Array:
+    """A probability for each bit. Only an ``error_rate`` may be one number for all."""
+    values = _validate.reals(name, value, 0, 1)
+    if values.shape != (n_bits,) and (values.ndim or name != "error_rate"):
+        raise ValueError(f"{name} must give one probability for each of {n_bits} bits, not shape {values.shape}")
+    return np.full(n_bits, values)
+
+
+def _from_channel(channel: Array) -> tuple[Array, Array, bool]:
+    weights = weights_from_probabilities(channel[None])
+    return channel, weights, bool(weights.min() < 0)
+
+
+class BitPriors(NamedTuple):
+    """A change makes a new object, so a refusal loses nothing and copies of a decoder stay apart."""
+
+    channel: Array
+    weights: Array  # one row
+    signed: bool  # whether a weight is negative
+    sigma: Array | None = None
+    given_sigma: Any = None
+    analog: AnalogWeights | None = None
+
+    def with_channel(self, name: str, value: Any) -> "BitPriors":
+        return BitPriors(*_from_channel(probabilities(name, value, len(self.channel))), *self[3:])
+
+    def with_sigma(self, value: ArrayLike | None) -> "BitPriors":
+        return BitPriors(*self[:3]) if value is None else _from_sigma(value, len(self.channel))
+
+    def of_shots(
+        self, rows: slice, analog: Array | None, channel: Array | None, use_analog: bool
+    ) -> tuple[Array, bool]:
+        """The weights of these shots, and whether any is negative. Readings are checked even if they are not used."""
+        if channel is not None:
+            weights = weights_from_probabilities(channel[rows] if channel.ndim == 2 else channel[None])
+            return weights, bool(weights.min() < 0)
+        if analog is not None and self.analog is not None:
+            read = self.analog(np.ascontiguousarray(analog[rows], np.float64), QUBIT_SHIFT)
+            if read is None:  # This names the reading and raises.
+                _validate.reals("analog (wrapped to +-sqrt(pi)/2)", analog, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
+            elif use_analog:
+                return read, False
+        return self.weights, self.signed
+
+
+def _from_sigma(value: ArrayLike, n_bits: int) -> BitPriors:
+    sigma = per_variable(value, n_bits)
+    return BitPriors(*_from_channel(flip_probability(sigma)), sigma, np.asarray(value).tolist(), AnalogWeights(sigma))
+
+
+def initial_priors(n_bits: int, sigma: ArrayLike | None, named: dict[str, Any]) -> BitPriors:
+    """The first of the ``named`` priors that is given; else the flip rate of ``sigma``; else a small rate."""
+    if sigma is None:
+        priors = BitPriors(*_from_channel(np.full(n_bits, _DEFAULT_ERROR_RATE)))
+    else:
+        priors = _from_sigma(sigma, n_bits)
+    given = [priors.with_channel(name, prior) for name, prior in named.items() if _is_given(prior)]
+    return given[0] if given else priors

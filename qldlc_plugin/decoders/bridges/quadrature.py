@@ -1,0 +1,46 @@
+"""From one quadrature of a CSS code's syndrome to a binary problem with analog priors, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin._jit import kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
+from qldlc_plugin.decoders.engines.interface import BitEngine, Method, Outcome
+from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
+from qldlc_plugin.gkp.problem import OuterBlock
+from qldlc_plugin.gkp.units import QUBIT_SHIFT
+
+
+class QuadratureBridge:
+    """The q or the p block of a code on square or rectangular qubits."""
+
+    def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
+        stretch = float(block.inner[1, 1] if block.sector == "p" else block.inner[0, 0])
+        sigma = sigma[block.columns] / abs(stretch)
+        self._shift, self._first = QUBIT_SHIFT * stretch, block.columns.start
+        self._reader = block.reader
+        self._analog = AnalogWeights(sigma) if method.analog else None
+        self._fixed = None if method.analog else weights_from_probabilities(flip_probability(sigma)[None])
+        self.engine: BitEngine = method.engine(abs(block.lattice.parity), options)
+
+    def decode(self, syndromes: Array, estimates: Array) -> Outcome:
+        fractions, outer = self._reader.read(syndromes)
+        flips = np.zeros(fractions.shape, np.uint8)
+        if outer.size:
+            weights = self._fixed if self._analog is None else self._analog(fractions, 1.0)
+            assert weights is not None
+            outcome = self.engine.solve(outer.astype(np.uint8), weights, flips)
+        else:
+            outcome = Outcome(np.ones(len(flips), np.bool_), np.zeros(len(flips), np.int32))
+        _shortest_shifts(fractions, flips, self._shift, self._first, estimates)
+        return outcome
+
+
+@kernel
+def _shortest_shifts(fractions: Array, flips: Array, shift: float, first: int, estimates: Array) -> None:
+    for shot in range(len(fractions)):
+        out = estimates[shot, first:]
+        for mode in range(fractions.shape[1]):
+            out[mode] = shift * (fractions[shot, mode] - np.copysign(flips[shot, mode], fractions[shot, mode]))

@@ -1,0 +1,63 @@
+"""The options of ``analog-bp`` and the plan that they stand for."""
+
+import math
+from dataclasses import dataclass
+
+from qldlc_plugin import _validate
+from qldlc_plugin.decoders.engines.analog_bp.ensemble import Disorder
+from qldlc_plugin.decoders.engines.analog_bp.osd import Depth
+from qldlc_plugin.decoders.engines.analog_bp.second_look import Doubt, Plan, Quorum
+from qldlc_plugin.decoders.engines.analog_bp.tuning import TUNINGS
+from qldlc_plugin.decoders.engines.ldpc_spellings import osd_settings
+
+EFFORTS = tuple(TUNINGS)
+
+
+@dataclass
+class AnalogBpOptions:
+    effort: str = "balanced"
+    max_iter: int = 0  # Caps each run; 0 leaves it to the effort.
+    osd_method: str | None = None
+    osd_order: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _validate.choice("effort", self.effort, EFFORTS)
+        self.max_iter = _validate.integer("max_iter", self.max_iter)
+        self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
+        self.seed = _validate.integer("seed", self.seed)
+
+    def capped(self, iterations: int) -> int:
+        return min(iterations, self.max_iter or iterations)
+
+    @property
+    def first_run_length(self) -> int:
+        return self.capped(TUNINGS[self.effort].first_run_length)
+
+    def plan(self, n_bits: int) -> Plan:
+        tuning, order = TUNINGS[self.effort], min(self.osd_order or 0, n_bits)
+        depth = Depth(
+            singles=True,
+            pairs=max(tuning.pairs, order if self.osd_method == "OSD_CS" else 0),
+            subsets=order if self.osd_method == "OSD_E" else 0,
+            whole=self.osd_method != "OSD_0",
+        )
+        late = max(tuning.least_lateness, round(math.log2(n_bits)) - tuning.earliness)
+        spread = min(tuning.most_spread, tuning.spread * (128 / n_bits) ** tuning.spread_power)
+        return Plan(
+            doubt=Doubt(float(late), tuning.doubtful_cost * n_bits, tuning.nats_an_iteration),
+            rounds=tuning.rounds,
+            sweeps=self.capped(tuning.sweeps),
+            plain_sweeps=tuning.plain_sweeps,
+            searches=tuning.searches,
+            quorum=Quorum(
+                tuning.least_votes,
+                tuning.votes,
+                tuning.typical_cost * n_bits,
+                tuning.vote_power,
+                tuning.most_relative_cost,
+            ),
+            seed=self.seed,
+            disorder=Disorder(spread, tuning.memory, tuning.shrink, tuning.offset),
+            depth=depth,
+        )

@@ -1,0 +1,62 @@
+"""The tuned numbers of ``analog-bp`` on bits, for each effort. ``benchmarks/tune_analog_bp.py`` tunes them again.
+
+They trade failures against time on bicycle and product codes of 60 to 550 bits, under analog noise and plain flips.
+"""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # A first run that is still unconverged here seldom converges later, and reruns then pay more than going on.
+    first_run_length: int = 20
+
+    # A converged first run is doubted if it was late. A typical run grows with log2 of the size, so that is the
+    # mark, less this many iterations.
+    earliness: float = 1.0
+    least_lateness: int = 2  # Runs that converge sooner are never late.
+    # With analog priors it is also doubted if its cost, in nats a bit, passes this. Wrong answers are the costly ones.
+    doubtful_cost: float = 0.235
+    nats_an_iteration: float = 3.0  # Added to that cost, so that the two signs of a wrong answer add up.
+
+    rounds: int = 1  # Times that the 32 reruns start afresh. Further rounds gain most on large codes.
+    sweeps: int = 14  # Iterations in a round. Most reruns that converge at all have done so by then.
+    searches: int = 1  # Ordered-statistics searches after a round. They are the slowest step.
+    pairs: int = 15  # A search tries all pairs of this many spare bits, at a cost that grows with the square.
+
+    # A second look ends once enough runs and searches agree on the cheapest answer. One of typical cost needs
+    # ``votes``. The need grows with the cost to ``vote_power``, since costly answers more often have a cheaper rival.
+    votes: float = 3.6
+    least_votes: int = 2  # One vote may be the first run's mistake made again.
+    typical_cost: float = 0.19  # In nats a bit.
+    vote_power: int = 3
+    most_relative_cost: float = 1.5  # Past this the shot is nearly always lost, and more votes only take time.
+
+    # Reruns scale each prior at random by 1 +- a spread. That is ``spread`` on 128 bits. A larger code has more
+    # weak spots for the disorder to break, so the spread falls with the size to ``spread_power``.
+    spread: float = 0.62
+    spread_power: float = 0.25
+    most_spread: float = 0.75  # Past this, reruns on small codes forget the priors.
+    memory: float = 0.12  # The share of its posterior that a bit keeps, which damps oscillations.
+    plain_sweeps: int = 3  # Memory only helps runs that have not converged by then.
+    # Min-sum overstates its messages, so they lose a share and then some nats.
+    shrink: float = 0.12
+    offset: float = 0.22
+
+
+TUNINGS = {
+    "fast": Tuning(earliness=-math.inf, doubtful_cost=math.inf, rounds=0),
+    "balanced": Tuning(),
+    "thorough": Tuning(
+        earliness=4.0,
+        least_lateness=1,
+        doubtful_cost=0.15,
+        rounds=12,
+        sweeps=24,
+        searches=3,
+        pairs=50,
+        votes=12.0,
+        least_votes=7,
+    ),
+}

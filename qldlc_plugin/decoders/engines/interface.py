@@ -1,0 +1,70 @@
+"""The problems that engines solve, and what they report."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from types import MappingProxyType
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+from qldlc_plugin._types import Array
+
+Scratch = TypeVar("Scratch")
+
+
+class Outcome(NamedTuple):
+    """How each shot went. Every array has one shot a row."""
+
+    converged: Array
+    iterations: Array
+    details: Mapping[str, Array] = MappingProxyType({})
+
+
+class BitEngine(Protocol):
+    """Finds a cheap binary error for each syndrome. Safe to call from several threads."""
+
+    chunk: int  # Shots to hand over at a time.
+
+    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+        """Fill ``errors``. Bits are uint8; weights are float32 log((1 - p) / p) >= 0, in one row or one a shot."""
+
+
+class PointEngine(Protocol):
+    """Finds a lattice point near each received word. Safe to call from several threads."""
+
+    chunk: int
+
+    def solve(self, received: Array, sigma: Array, points: Array) -> Outcome:
+        """Fill ``points``. ``sigma`` gives each variable's noise, in one row or one a shot."""
+
+
+class Method(NamedTuple):
+    """An engine with what bridges need to know about it.
+
+    ``engine`` takes (matrix, options) if it works on bits, and else (lattice, sigma, options).
+    """
+
+    engine: Callable[..., Any]
+    options: type
+    on_bits: bool
+    analog: bool = True  # Whether it reads the analog part of a syndrome.
+    correlated: bool = False  # Whether it can use the correlation between q and p.
+    library: str = ""  # Another package that decides its answers, whose version goes into result ids.
+
+
+class ScratchPool(Generic[Scratch]):
+    """Work space that one thread holds at a time, and that is left out of pickles."""
+
+    def __init__(self, make: Callable[..., Scratch], *arguments: Any) -> None:
+        self._make, self._arguments = make, arguments
+        self._idle: list[Scratch] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._make, *self._arguments)
+
+    @contextmanager
+    def borrow(self) -> Iterator[Scratch]:
+        try:
+            scratch = self._idle.pop()
+        except IndexError:
+            scratch = self._make(*self._arguments)
+        yield scratch
+        self._idle.append(scratch)

@@ -1,0 +1,158 @@
+"""The iteration loop, stopping rule and hard decision that the ``mp-*`` methods share."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.engines.interface import Outcome
+from qldlc_plugin.decoders.engines.message_passing import local_search, mixture, quantized
+from qldlc_plugin.decoders.engines.message_passing.graph import Channel, make_graph
+from qldlc_plugin.decoders.engines.message_passing.options import (
+    LsdOptions,
+    MessageOptions,
+    NearestOptions,
+    QuantizedOptions,
+)
+from qldlc_plugin.lattice.basis import CheckBasis, grid_form
+from qldlc_plugin.lattice.check_lattice import CheckLattice
+
+MAX_STATE_BYTES = 2**32  # For one shot.
+_SETTLED = 0.1  # How near to integers all checks must be, where there is no grid to round to.
+# Moment matching needs some width to move a mean by. A variable far quieter than the others is given this share
+# of its shortest period as noise, which still leaves its next peak 50 nats away or more.
+_LEAST_WIDTH_ON_GRID, _LEAST_WIDTH = 0.1, 0.05
+
+
+def _narrow(means: Array, variances: Array, received: Array, precision: Array) -> None:
+    """Give posteriors the precision of the channel that message passing ran without."""
+    pull = variances * precision
+    means += (received - means) * pull / (1 + pull)
+    variances /= 1 + pull
+
+
+class MessagePassing:
+    """A :class:`~qldlc_plugin.decoders.engines.interface.PointEngine`. The type of the options picks the rule."""
+
+    def __init__(self, lattice: CheckLattice, sigma: Array, options: MessageOptions) -> None:
+        self._options, self._basis = options, CheckBasis(lattice.square)
+        self._basis.solve(np.ones((1, lattice.size)))  # Refuses a singular matrix now rather than later.
+        self._checks = lattice.graph if options.graph == "overcomplete" else lattice.square
+        self._graph = make_graph(self._checks)
+        self._degree = int(np.diff(self._graph.starts).max())
+        grid = grid_form(lattice.graph)
+        self._spacing = None if grid is None else grid[2]
+        self._all_checks = lattice.graph
+        periods = 1 / abs(lattice.graph).max(axis=0).toarray().ravel()
+        self._least_noise = (periods * (_LEAST_WIDTH if grid is None else _LEAST_WIDTH_ON_GRID)) ** 2
+        remembers = options.graph == "square" or isinstance(options, NearestOptions)
+        helpful = 0.15 if grid is not None and remembers else 0.0
+        gamma = np.asarray(helpful if options.gamma is None else options.gamma)
+        if gamma.shape not in ((), (lattice.size,)):
+            raise ValueError(f"gamma must be one number or {lattice.size} numbers, not of shape {gamma.shape}")
+        self._gamma = np.full(lattice.size, gamma, np.float64)
+        self._rule = self._make_rule(combed=grid is not None and options.graph == "overcomplete")
+        per_edge = 2 if isinstance(self._rule, mixture.Rule) else len(self._rule.backward)
+        size = 8 * (per_edge * self._checks.nnz + 2 * options.record * options.max_iter * lattice.size)
+        if size > MAX_STATE_BYTES:
+            raise ValueError(f"these options need {size / 2**30:.1f} GiB for one shot; the limit is 4 GiB")
+        self.chunk = max(1, min(256, 2**19 // size))
+
+    def _make_rule(self, *, combed: bool) -> mixture.Rule | quantized.Grid:
+        options, floor, serial = (
+            self._options,
+            self._options.variance_floor,
+            self._options.schedule == "serial",
+        )
+        tooth2 = 0.0 if self._spacing is None else float(self._spacing.min()) ** 2
+        if isinstance(options, QuantizedOptions):
+            # A comb's teeth must be a bin wide, or the grid samples them unevenly however fine it is.
+            floor = combed * options.resolution**2 if floor is None else floor
+            cells = round(1 / options.resolution)
+            return quantized.make_grid(
+                options.bins, cells, serial=serial, widening=options.widening, variance_floor=floor
+            )
+        # On a grid, variances that collapse before the means agree let rounding errors grow without bound.
+        floor = max((0.02 if combed else 2e-5) * tooth2 if floor is None else floor, 1e-10)
+        if isinstance(options, LsdOptions):
+            return mixture.Rule(serial, False, floor, options.list_margin, options.list_steps, 0.0)
+        assert isinstance(options, NearestOptions)
+        radius = self._default_radius() if options.radius is None else options.radius
+        return mixture.Rule(serial, True, floor, 0.0, 0, radius)
+
+    def _default_radius(self) -> float:
+        """The paper gives none, and the nearest rule is sensitive to it."""
+        if self._spacing is not None:
+            return float(np.sqrt(2) * self._spacing.min())
+        periods = 1 / np.abs(self._graph.weights)
+        like_normalised_ldlc = 0.8 < periods.min() < 1.25 and periods.max() >= 2
+        return 1.5 if like_normalised_ldlc else 0.6 * float(periods.min())
+
+    def _begin(self, channel: Channel) -> tuple[Callable[[Array], None], Array]:
+        """A function that runs one iteration on the listed shots, and the array that holds their estimates."""
+        graph, rule, shots = self._graph, self._rule, len(channel.received)
+        if isinstance(rule, mixture.Rule):
+            moments = np.stack([channel.received, channel.noise], axis=2)
+            messages, trains = (
+                np.repeat(moments, np.diff(graph.starts), axis=1),
+                mixture.make_trains(self._degree),
+            )
+            return lambda live: mixture.sweep(graph, rule, channel, messages, trains, live), channel.means
+        spectra, modes = np.empty((shots, len(graph.checks), len(rule.backward))), channel.received.copy()
+        quantized.begin(graph, rule, channel, spectra)
+        return lambda live: quantized.sweep(graph, rule, channel, spectra, modes, self._degree, live), modes
+
+    def _settled(self, estimates: Array) -> tuple[Array, Array]:
+        """Which estimates are as good as lattice points, and the estimates rounded to the grid if there is one."""
+        if self._spacing is not None:
+            estimates = np.rint(estimates / self._spacing) * self._spacing
+        products = self._all_checks @ estimates.T
+        tolerance = _SETTLED if self._spacing is None else 1e-6
+        return np.abs(products - np.rint(products)).max(axis=0) < tolerance, estimates
+
+    def solve(self, received: Array, sigma: Array, points: Array) -> Outcome:
+        options, shots = self._options, len(received)
+        true_noise = np.broadcast_to(sigma**2, received.shape)
+        noise = np.maximum(true_noise, np.minimum(self._least_noise, true_noise.max(axis=1, keepdims=True)), order="C")
+        channel = Channel(received, noise, self._gamma, received.copy(), noise.copy())
+        step, estimates = self._begin(channel)
+        history = np.empty((2, shots, options.record * (options.max_iter + 1), received.shape[1]))
+        history[0], history[1] = received[:, None], noise[:, None]
+        live, iterations = np.arange(shots), np.zeros(shots, np.int32)
+        for iteration in range(1, options.max_iter + 1):
+            step(live)
+            iterations[live] = iteration
+            if options.record:
+                history[:, :, iteration] = channel.means, channel.variances
+            if options.early_stop and not len(live := live[~self._settled(estimates[live])[0]]):
+                history[:, :, iteration:] = history[:, :, iteration : iteration + 1]
+                break
+        converged, rounded = self._settled(estimates)
+        soft = (self._basis.matrix @ estimates.T).T
+        on_grid = converged & (self._spacing is not None)
+        points[on_grid], points[~on_grid] = rounded[on_grid], self._basis.solve(np.rint(soft[~on_grid]))
+        if (excess := 1 / true_noise - 1 / noise).any():
+            _narrow(channel.means, channel.variances, received, excess)
+            _narrow(history[0], history[1], received[:, None], excess[:, None])
+            channel = channel._replace(noise=true_noise)
+        if options.local_search:
+            for shot in range(shots):
+                points[shot] += self._local_move(channel, shot, soft[shot], points[shot])
+        details = {"means": channel.means, "variances": channel.variances}
+        if options.record:
+            details |= {"mean_history": history[0], "variance_history": history[1]}
+        return Outcome(converged, iterations, details)
+
+    def _local_move(self, channel: Channel, shot: int, soft: Array, point: Array) -> Array:
+        options = self._options
+        if options.reliability == "distance":
+            doubt = np.abs(soft - np.rint(soft))
+        else:
+            doubt = self._basis.matrix.power(2) @ channel.variances[shot]
+        chosen = np.argsort(-doubt, kind="stable")[: options.local_search]
+        moves = self._basis.solve((chosen[:, None] == np.arange(len(soft))).astype(np.float64))
+        scale = 1 / np.sqrt(channel.noise[shot])
+        radius = options.box_radius if options.search == "box" else None
+        return np.asarray(
+            local_search.improvement(moves * scale, (channel.received[shot] - point) * scale, radius) @ moves
+        )

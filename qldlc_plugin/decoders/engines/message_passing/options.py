@@ -1,0 +1,81 @@
+"""The options of the ``mp-*`` methods. Those left at None depend on the graph."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qldlc_plugin import _validate
+from qldlc_plugin.decoders.engines.message_passing.local_search import MAX_BOX_POINTS
+
+PAPER_SETTING = {"graph": "square", "schedule": "serial", "gamma": 0.15, "max_iter": 50, "early_stop": False}
+
+
+@dataclass
+class MessageOptions:
+    graph: str = "overcomplete"  # All the given checks; or "square", a basis.
+    schedule: str = "serial"
+    gamma: Any = None
+    max_iter: int = 50
+    early_stop: bool = True
+    variance_floor: float | None = None
+    local_search: int = 0  # How many coordinates to search over.
+    reliability: str = "distance"
+    search: str = "sphere"
+    box_radius: int = 1
+    record: bool = False
+
+    def __post_init__(self) -> None:
+        _validate.choice("graph", self.graph, ("overcomplete", "square"))
+        self.schedule = "flooding" if self.schedule == "parallel" else self.schedule
+        _validate.choice("schedule", self.schedule, ("serial", "flooding"))
+        if self.gamma is not None:
+            self.gamma = _validate.reals("gamma", self.gamma, -1, 1).tolist()
+        self.max_iter = _validate.integer("max_iter", self.max_iter, 1, 1_000_000)
+        self.early_stop = _validate.flag("early_stop", self.early_stop)
+        self.record = _validate.flag("record", self.record)
+        if self.variance_floor is not None:
+            self.variance_floor = _validate.number("variance_floor", self.variance_floor, 0, 1e6)
+        self.local_search = _validate.integer("local_search", self.local_search, 0, 64)
+        _validate.choice("reliability", self.reliability, ("distance", "variance"))
+        _validate.choice("search", self.search, ("sphere", "box"))
+        self.box_radius = _validate.integer("box_radius", self.box_radius, 0, 1000)
+        if self.search == "box" and (2 * self.box_radius + 1) ** self.local_search > MAX_BOX_POINTS:
+            raise ValueError(
+                f"a box of radius {self.box_radius} in {self.local_search} coordinates has more than "
+                f"{MAX_BOX_POINTS:,} points; use search='sphere'"
+            )
+
+
+@dataclass
+class LsdOptions(MessageOptions):
+    list_margin: float = 12.0
+    list_steps: int = 2000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.list_margin = _validate.number("list_margin", self.list_margin, 0, 1000)
+        self.list_steps = _validate.integer("list_steps", self.list_steps, 1, 10_000_000)
+
+
+@dataclass
+class NearestOptions(MessageOptions):
+    radius: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.radius is not None:
+            self.radius = _validate.number("radius", self.radius, 0, float("inf"))
+
+
+@dataclass
+class QuantizedOptions(MessageOptions):
+    bins: int = 256
+    resolution: float = 1 / 64
+    widening: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.bins = _validate.integer("bins", self.bins, 4, 16384)
+        self.resolution = _validate.number("resolution", self.resolution, 1 / 1024, 1 / 2)
+        if abs(1 / self.resolution - round(1 / self.resolution)) > 1e-6:
+            raise ValueError(f"1 / resolution must be a whole number, not {1 / self.resolution:g}")
+        self.widening = _validate.flag("widening", self.widening)

@@ -1,0 +1,192 @@
+"""Decoders that take real syndromes of a GKP code, or received words of a classical lattice."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Array, ArrayLike, Matrix
+from qldlc_plugin.decoders.base import Decoder
+from qldlc_plugin.decoders.bridges.both_quadratures import BothQuadraturesBridge
+from qldlc_plugin.decoders.bridges.nearest_point import NearestPointBridge
+from qldlc_plugin.decoders.bridges.quadrature import QuadratureBridge
+from qldlc_plugin.decoders.engines.interface import Outcome
+from qldlc_plugin.decoders.methods import METHODS, choose, make_options
+from qldlc_plugin.gkp.classical import ClassicalLdlc
+from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.units import per_variable
+from qldlc_plugin.lattice.basis import square_checks
+from qldlc_plugin.lattice.check_lattice import CheckLattice, ModularLattice
+
+
+class LatticeDecoder(Decoder):
+    """What :func:`make_decoder` returns. ``method`` and ``options`` say what runs, with defaults filled in."""
+
+    _input_name: str
+    _input_width: int
+    _chunk: int
+
+    def __init__(self, method: str, options: dict[str, Any], width: int, sigma: ArrayLike, threads: int) -> None:
+        super().__init__(threads, width, np.float64)
+        self.method, self._options = method, make_options(method, options)
+        self.sigma = sigma
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.method}>"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dataclasses.asdict(self._options)
+
+    @property
+    def sigma(self) -> Any:
+        """The assumed noise. Setting it keeps the reduced bases, as long as the ratios between axes stay."""
+        return self._sigma
+
+    @sigma.setter
+    def sigma(self, value: ArrayLike) -> None:
+        self._prepare(value)
+        self._sigma = np.asarray(value).tolist()
+
+    def _prepare(self, sigma: ArrayLike) -> None:
+        raise NotImplementedError
+
+    def _solve(self, inputs: Array, answers: Array) -> Outcome:
+        raise NotImplementedError
+
+    def decode(self, syndrome: ArrayLike) -> Array:
+        """The estimated error for one syndrome; for a classical lattice, the point for one received word."""
+        array = _validate.numeric(self._input_name, syndrome)
+        return np.asarray(self.decode_batch(_validate.one_shot(self._input_name, array, self._input_width))[0])
+
+    def decode_batch(self, syndromes: ArrayLike) -> Array:
+        """As :meth:`decode`, with one shot a row."""
+        inputs = _validate.reals(self._input_name, syndromes, -1e9, 1e9)
+        _validate.many_shots(self._input_name, inputs, self._input_width)
+        return self._run(len(inputs), self._chunk, lambda rows, answers: self._solve(inputs[rows], answers))
+
+    def _detail(self, key: str, needs: str) -> Array:
+        if key not in self._outcome.details:
+            raise AttributeError(f"this is available after a call to {needs}")
+        return self._outcome.details[key].copy()
+
+    @property
+    def proven(self) -> Array:
+        """For each shot of the last call, whether no closer point exists."""
+        return self._detail("proven", "a closest-point decoder")
+
+    @property
+    def means(self) -> Array:
+        """The last shot's posterior means: of the error, or of the sent point for a classical lattice."""
+        return np.asarray(self._detail("means", "an mp-* decoder")[-1])
+
+    @property
+    def variances(self) -> Array:
+        return np.asarray(self._detail("variances", "an mp-* decoder")[-1])
+
+    @property
+    def history(self) -> tuple[Array, Array]:
+        """The last shot's means and variances, a row for each iteration; row 0 is the channel."""
+        means, variances = (
+            self._detail(f"{k}_history", "an mp-* decoder with record=True") for k in ("mean", "variance")
+        )
+        return means[-1, : self.iter + 1], variances[-1, : self.iter + 1]
+
+
+class CodeDecoder(LatticeDecoder):
+    """Decodes the blocks of a GKP code one after the other."""
+
+    _input_name = "syndrome"
+
+    def __init__(
+        self, method: str, code: GkpCode, sigma: ArrayLike, sector: str, threads: int, options: dict[str, Any]
+    ):
+        self.code, self.sector, self._input_width = code, sector, code.problem.n_checks
+        self._blocks = code.problem.blocks_of(sector, code.name)
+        lattices, self._split = [block.lattice for block in self._blocks], self._blocks[0].sector != "both"
+        if method == "auto":
+            method, options = choose(lattices, options, split=self._split)
+        if METHODS[method].on_bits and not all(isinstance(b, ModularLattice) and b.modulus == 2 for b in lattices):
+            raise ValueError(f"{method} needs a code concatenated from qubits; 'auto' decodes any code")
+        super().__init__(method, options, 2 * code.n_modes, sigma, threads)
+
+    def _prepare(self, sigma: ArrayLike) -> None:
+        method, values = METHODS[self.method], per_variable(sigma, 2 * self.code.n_modes, pair=True)
+        bridge: Any = NearestPointBridge
+        if method.on_bits:
+            bridge = QuadratureBridge if self._split else BothQuadraturesBridge
+        self._parts = [bridge(block, values, method, self._options) for block in self._blocks]
+        self._chunk = min(part.engine.chunk for part in self._parts)
+
+    def _solve(self, inputs: Array, answers: Array) -> Outcome:
+        if self.sector != "both":
+            answers[:] = 0
+        outcomes: list[Outcome] = [part.decode(inputs, answers) for part in self._parts]
+        first, *others = outcomes
+        if not others:
+            return first
+        second = others[0]
+        details = {
+            key: value & second.details[key]
+            if key == "proven"
+            else np.concatenate([value, second.details[key]], axis=-1)
+            for key, value in first.details.items()
+        }
+        return Outcome(first.converged & second.converged, np.maximum(first.iterations, second.iterations), details)
+
+
+class WordDecoder(LatticeDecoder):
+    """Finds the point of the lattice {x: H x integer} that was sent."""
+
+    _input_name = "received"
+
+    def __init__(self, method: str, checks: Matrix, sigma: ArrayLike, threads: int, options: dict[str, Any]) -> None:
+        graph = _validate.real_matrix("checks", checks)
+        self._lattice, self._input_width = CheckLattice(graph, square_checks(graph)), graph.shape[1]
+        method = "mp-lsd" if method == "auto" else method
+        if METHODS[method].on_bits:
+            raise ValueError(
+                f"{method} decodes bits; give it a concatenated GkpCode, or a binary matrix to LdlcDecoder"
+            )
+        super().__init__(method, options, graph.shape[1], sigma, threads)
+
+    def _prepare(self, sigma: ArrayLike) -> None:
+        values = per_variable(sigma, self._input_width)
+        self._engine, self._noise = (
+            METHODS[self.method].engine(self._lattice, values, self._options),
+            values[None],
+        )
+        self._chunk = self._engine.chunk
+
+    def _solve(self, inputs: Array, answers: Array) -> Outcome:
+        outcome: Outcome = self._engine.solve(inputs.copy(), self._noise, answers)
+        return outcome
+
+
+def make_decoder(
+    method: str,
+    code: GkpCode | ClassicalLdlc | Matrix,
+    *,
+    sigma: ArrayLike,
+    sector: str = "both",
+    threads: int = 1,
+    **options: Any,
+) -> LatticeDecoder:
+    """A decoder for a GKP code, a classical LDLC, or any real check matrix.
+
+    ``sigma`` is one number, a (q, p) pair, or one for each variable. With ``sector="q"`` or ``"p"`` only
+    that quadrature is decoded, and the other half of each estimate is zero.
+
+    >>> code = GkpCode(np.sqrt(2) * np.eye(2))
+    >>> make_decoder("auto", code, sigma=0.4).decode(code.syndrome([0.3, -0.2])).round(6).tolist()
+    [0.3, -0.2]
+    """
+    _validate.choice("method", method, ["auto", *METHODS])
+    if isinstance(code, GkpCode):
+        return CodeDecoder(method, code, sigma, sector, threads, options)
+    if isinstance(code, str):
+        raise TypeError(f"code must be a code or a matrix, not a name; use codes.get({code!r})")
+    if sector != "both":
+        raise ValueError("a classical lattice has no sectors")
+    return WordDecoder(method, code.checks if isinstance(code, ClassicalLdlc) else code, sigma, threads, options)

@@ -1,0 +1,112 @@
+"""ldpc's constructor options and settable attributes, mapped onto a method's own options."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin.decoders.base import Decoder
+from qldlc_plugin.decoders.engines.ldpc_spellings import UPDATE_RULE, long_form, osd_settings, update_rule_value
+from qldlc_plugin.decoders.methods import make_options, option_names
+
+LDPC_OPTIONS = (*UPDATE_RULE, "max_iter", "osd_method", "osd_order")
+
+
+class LdpcSettings:
+    """The options as given, and what comes of them. A change makes a new object, so a refusal loses nothing."""
+
+    def __init__(
+        self, method: str, n_bits: int, given: dict[str, Any], announce: tuple[str, ...] | None = None
+    ) -> None:
+        own = option_names(method)
+        self.given = {name: value for name, value in given.items() if value is not None}
+        self.values = dict(UPDATE_RULE)
+        self.values |= {n: update_rule_value(n, v, n_bits) for n, v in self.given.items() if n in UPDATE_RULE}
+        self.values["max_iter"] = _validate.integer("max_iter", self.given.get("max_iter", 0)) or n_bits
+        passed = {n: self.values.get(n, v) if n in (*UPDATE_RULE, "max_iter") else v for n, v in self.given.items()}
+        self.options = make_options(method, {n: v for n, v in passed.items() if n in own or n not in LDPC_OPTIONS})
+        if "osd_method" not in own:
+            search = osd_settings(self.given.get("osd_method"), self.given.get("osd_order"))
+            self.values["osd_method"], self.values["osd_order"] = search
+        for name in set(LDPC_OPTIONS) & set(own):
+            self.values[name] = getattr(self.options, name) or self.values.get(name, 0)
+        self.values["schedule"] = self.values["schedule"].replace("flooding", "parallel")
+        runs = UPDATE_RULE if method == "analog-bp" else {}
+        unused = [
+            name
+            for name in (self.given if announce is None else announce)
+            if name in LDPC_OPTIONS and name not in own and self.values[name] != runs.get(name, None)
+        ]
+        if unused:
+            instead = "runs serial product-sum and its own reruns" if runs else "has no use for them"
+            warnings.warn(f"{', '.join(unused)}: accepted but not applied, since {method} {instead}", stacklevel=3)
+
+
+def _setting(name: str) -> Any:
+    def read(self: "LdpcAttributes") -> Any:
+        value = self._settings.values[name] if name in LDPC_OPTIONS else getattr(self._settings.options, name)
+        return np.array(value) if isinstance(value, list) else value
+
+    def write(self: "LdpcAttributes", value: Any) -> None:
+        given = self._settings.given | {name: value}
+        if name == "osd_method" and long_form(name, value) == "OSD_0":
+            given["osd_order"] = 0
+        self._configure(LdpcSettings(self.method, self._bit_count, given, announce=(name,)))
+
+    return property(read, write)
+
+
+class LdpcAttributes(Decoder):
+    """ldpc's options as attributes. Setting one checks it, and hands the new settings to ``_configure``."""
+
+    _method: str
+    _settings: LdpcSettings
+    _check_count: int
+    _bit_count: int
+
+    effort = _setting("effort")
+    seed = _setting("seed")
+    max_iter = _setting("max_iter")
+    osd_method = _setting("osd_method")
+    osd_order = _setting("osd_order")
+    bp_method = _setting("bp_method")
+    ms_scaling_factor = _setting("ms_scaling_factor")
+    schedule = _setting("schedule")
+    random_serial_schedule = _setting("random_serial_schedule")
+    random_schedule_seed = _setting("random_schedule_seed")
+    serial_schedule_order = _setting("serial_schedule_order")
+    omp_thread_count = Decoder.threads
+
+    def _configure(self, settings: LdpcSettings) -> None:
+        raise NotImplementedError
+
+    @property
+    def method(self) -> str:
+        return self._method
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options of ``method``, with defaults filled in."""
+        return dataclasses.asdict(self._settings.options)
+
+    @property
+    def check_count(self) -> int:
+        return self._check_count
+
+    @property
+    def bit_count(self) -> int:
+        return self._bit_count
+
+    @property
+    def input_vector_type(self) -> str:
+        """With "received_vector", ``decode`` takes a noisy word and returns a codeword."""
+        return self._input_type
+
+    @input_vector_type.setter
+    def input_vector_type(self, value: str) -> None:
+        kind = long_form("input_vector_type", value)
+        if kind == "auto" and self.check_count == self.bit_count:
+            raise ValueError("input_vector_type='auto' cannot tell syndromes from words with a square matrix")
+        self._input_type = kind

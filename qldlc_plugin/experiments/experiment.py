@@ -1,0 +1,131 @@
+"""An experiment: one subject at one level of one kind of noise.
+
+Each kind is a subclass in a file of its own in ``noise/``, where it is found without being listed. Sweeps, result
+files, tables, plots and threshold fits know a kind only through this class.
+"""
+
+import functools
+import importlib
+import math
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin.experiments import noise
+from qldlc_plugin.experiments.trials import Trials, digest
+
+Metadata = dict[str, Any]
+
+
+class Axis(NamedTuple):
+    """A quantity that a sweep varies."""
+
+    key: str  # In the metadata, and as the heading of a table's column.
+    title: str  # Under a plot; it may hold TeX.
+    symbol: str  # Before a value in a legend.
+    more_is_noisier: bool = True
+
+
+class Experiment(ABC):
+    """An object draws and scores shots. The class methods describe them, from the metadata that results keep."""
+
+    name: ClassVar[str]  # What ``compare(noise=...)`` takes.
+    axis: ClassVar[Axis]
+    point_keys: ClassVar[tuple[str, ...]]  # The metadata that fix the shots, apart from the seed.
+    subjects: ClassVar[tuple[type, ...]]
+    is_default: ClassVar[bool] = False  # Whether its subjects get this noise unless another is named.
+
+    metadata: Metadata  # With at least "code", "n_modes", the point keys and, for a new kind, its name as "noise".
+    chunk_shots: int
+
+    @abstractmethod
+    def __init__(self, subject: Any, level: Any, sector: str) -> None:
+        """Check the level and the sector, and leave heavy work for later."""
+
+    @abstractmethod
+    def content_id(self) -> str:
+        """A digest of all that decoders see of the subject."""
+
+    @abstractmethod
+    def make_decoder(self, method: str, options: dict[str, Any]) -> Any:
+        """A decoder with ``decode``, ``decode_batch``, ``method`` and ``options``."""
+
+    @abstractmethod
+    def set_level(self, decoder: Any) -> None:
+        """Tell this noise level to a decoder that was made for another, so that its preprocessing is kept."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, shots: int) -> Trials:
+        """Fewer shots from the same generator are the start of more."""
+
+    @classmethod
+    def wrote(cls, metadata: Metadata) -> bool:
+        return metadata.get("noise") == cls.name and is_level(metadata.get(cls.axis.key))
+
+    @classmethod
+    def level_label(cls, metadata: Metadata) -> str:
+        return f"{metadata[cls.axis.key]:.6g}"
+
+    @classmethod
+    def plot_axis(cls, points: Sequence[Metadata]) -> Axis:
+        return cls.axis
+
+    @classmethod
+    def sweep_names(cls, points: Sequence[Metadata]) -> Callable[[Metadata], str]:
+        """Names the settings that stay fixed along a curve. Points with different names never share a line or a fit."""
+        return lambda _: ""
+
+    @classmethod
+    def noise_cells(cls, metadata: Metadata) -> dict[str, str]:
+        """The columns of a table that say what the noise was."""
+        return {cls.axis.key: cls.level_label(metadata)}
+
+    @classmethod
+    def count_cells(cls, metadata: Metadata, counts: Mapping[str, int], shots: int) -> dict[str, str]:
+        """Further columns, from the other counts that scoring gave."""
+        return {}
+
+
+def is_level(value: Any) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+@functools.cache
+def _load_kinds() -> None:
+    for module in pkgutil.iter_modules(noise.__path__, f"{noise.__name__}."):
+        importlib.import_module(module.name)
+
+
+def kinds() -> list[type[Experiment]]:
+    _load_kinds()
+    return Experiment.__subclasses__()
+
+
+def kind_for(subject: Any, name: str | None) -> type[Experiment]:
+    """The named kind of experiment, or the subject's usual one."""
+    if name is not None:
+        _validate.choice("noise", name, [kind.name for kind in kinds()])
+    wanted = [kind for kind in kinds() if (kind.is_default if name is None else kind.name == name)]
+    for kind in wanted:
+        if isinstance(subject, kind.subjects):
+            return kind
+    allowed = " or a ".join(option.__name__ for kind in wanted for option in kind.subjects)
+    raise TypeError(f"a code must be a name or a {allowed}, not {type(subject).__name__}")
+
+
+def kind_of(metadata: Metadata) -> type[Experiment]:
+    """The kind of experiment that wrote a result."""
+    for kind in kinds():
+        if "code" in metadata and kind.wrote(metadata):
+            return kind
+    if "noise" in metadata:
+        raise ValueError(f"its json_metadata gives no level of a known kind of noise, but {metadata['noise']!r}")
+    raise ValueError("its json_metadata gives no code and sigma")
+
+
+def point_key(metadata: Metadata) -> str:
+    return digest(*(metadata.get(key) for key in kind_of(metadata).point_keys))
