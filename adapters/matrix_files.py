@@ -18,7 +18,7 @@ from qldlc_plugin.adapters.formats.pauli_lists import lists_paulis
 from qldlc_plugin.adapters.formats.printed import parse_printed
 from qldlc_plugin.adapters.formats.sparse_text import parse_alist, parse_matrix_market
 from qldlc_plugin.adapters.formats.supports import load_json, parse_json_matrices
-from qldlc_plugin.adapters.formats.tables import starts_with_column_numbers
+from qldlc_plugin.adapters.formats.tables import doubt_about_entries, starts_with_column_numbers
 from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
 
 ALIST_ORDERS = ("columns-first", "rows-first")
@@ -103,7 +103,11 @@ def settle(path: PathLike, found: Found, modulus: int | None) -> Found:
     if found.may_have_header and found.modulus in (None, 2) and starts_with_column_numbers(found.values):
         if found.modulus is None:
             found.doubts.append(f"line {found.lines[0]} was skipped as column numbers; give a modulus if it is a row")
+        elif found.values[0, -1] == 2:  # One slip turns a row of bits into 0 1 2.
+            found.doubts.append(f"line {found.lines[0]} was skipped as column numbers, but could be a mistyped row")
         found.values, found.lines = found.values[1:], found.lines[1:]
+    elif found.may_have_header and found.modulus is None and (doubt := doubt_about_entries(found.values)):
+        found.doubts.append(doubt)
     for doubt in found.doubts:
         warnings.warn(f"{path}: {doubt}", stacklevel=3)
     return found

@@ -16,7 +16,7 @@ from qldlc_plugin._types import Array, Matrix, PathLike, Sparse
 from qldlc_plugin.adapters.code_kinds import KINDS
 from qldlc_plugin.adapters.formats.arrays import NOTES_KEY
 from qldlc_plugin.adapters.formats.entries import EXACT_FLOATS
-from qldlc_plugin.adapters.formats.tables import starts_with_column_numbers
+from qldlc_plugin.adapters.formats.tables import doubt_about_entries, starts_with_column_numbers
 
 WRITABLE_SUFFIXES = (".txt", ".csv", ".npy", ".npz", ".mtx")
 _MAX_DENSE_CELLS = 2**28
@@ -43,7 +43,7 @@ def _large_integers(matrix: Matrix, rows: Sparse) -> Array | None:
 
 def _write_text(file: BinaryIO, dense: Array, delimiter: str, notes: list[str]) -> None:
     # A column 10, 11 would read as strings of bits, and a first row 0, 1, 2 as a header.
-    if not len(dense) or (dense.shape[1] == 1 and dense.max() > 9) or starts_with_column_numbers(dense):
+    if not len(dense) or doubt_about_entries(dense) or starts_with_column_numbers(dense):
         notes = [*notes, f"Shape: {dense.shape[0]} x {dense.shape[1]}"]
     style = "%.17g" if dense.dtype.kind == "f" else "%d"
     np.savetxt(file, dense, fmt=style, delimiter=delimiter, header="\n".join(notes))

@@ -168,8 +168,8 @@ def split_at_bars(text: str, split: Callable[[str], list[str]]) -> tuple[list[st
     parts = [part.strip(" \t,") for part in text.strip().strip("|").split("|")]
     are_bits = all(re.fullmatch("[01]+", part) for part in parts)
     groups = [list(part) if are_bits else split(part) for part in parts]
-    if text.lstrip().startswith("|") and all(len(group) == 1 for group in groups):  # A Markdown table.
-        return [group[0] for group in groups], ()
+    if text.lstrip().startswith("|") and all(len(group) <= 1 for group in groups):  # A Markdown table.
+        return ["".join(group) for group in groups], ()
     places = np.cumsum([len(group) for group in groups[:-1]], dtype=int)
     return [cell for group in groups for cell in group], tuple(places.tolist())
 

@@ -13,7 +13,7 @@ SECTION = re.compile(
 NAME = r"[^\W\d][\w.']{0,60}"
 _NUMBERS = r" ?(?![01]\b)\d+ ?, ?\d+ ?(?:, ?\d+ ?)?"
 PARAMETERS = re.compile(rf"\[\[{_NUMBERS}\]\]|(?<!\[)\[{_NUMBERS}\]")  # As in "the [[7,1,3]] code".
-RULE = re.compile(r"[-=+|_*~─┼ \t]*")
+RULE = re.compile(r"[-=+|:_*~─┼ \t]*")
 # Julia's and MATLAB's line above a display.
 SIZE = re.compile(r"(\d{1,9}) ?[×x] ?(\d{1,9}) (?:.*:|\w+ (?:array|matrix))|(\d{1,9})-element .*:")  # noqa: RUF001
 _LABEL = re.compile(rf"({NAME}(?: {NAME}){{0,3}}) ?(?::=|=|:)")

@@ -65,6 +65,25 @@ def starts_with_column_numbers(values: Array) -> bool:
     return bool(len(values) > 1 and counts_up(values[0]) and values[0, -1] > 1 and np.abs(values[1:]).max() <= 1)
 
 
+def _is_numbering(line: Array, rest: Array, shortest: int) -> bool:
+    return bool(len(line) >= shortest and rest.size and counts_up(line) and np.abs(rest).max() < line[-1])
+
+
+def doubt_about_entries(values: Array) -> str | None:
+    """Why some numbers of a table, all of which were kept, may not be entries."""
+    if not values.size:
+        return None
+    if _is_numbering(values[:, 0], values[:, 1:], 3):
+        return "the first column counts up like row numbers, but was read as entries"
+    if _is_numbering(values[0], values[1:], 4):
+        return "the first row counts up like column numbers, but was read as entries"
+    if (values.shape[1] == 1 and values.max() > 9) or all(
+        entry >= 100 and re.fullmatch(r"[01]+(?:\.0)?", str(entry)) for entry in values.flat
+    ):
+        return "each run of digits was read as one number; if each digit is an entry, put spaces between them"
+    return None
+
+
 def _are_labels(cells: list[str]) -> bool:
     numbers = [entries.parse_entry(cell) for cell in cells]
     if None not in numbers:
@@ -81,6 +100,9 @@ def _has_row_labels(header: list[str], rows: list[list[str]]) -> bool:
     is_unmistakable = len(rows) > 2 and (
         header[0] == "0" or all(len(name) < 3 or name[-1].isdigit() for name in header)
     )
+    # Two rows start with 0 and 1 by chance, so there the columns must be numbered too.
+    are_numbered = len(header) > 2 and all(name[-1:].isdigit() for name in header)
+    is_unmistakable |= are_numbered and (len(rows) > 1 or rows[0][0][:1].isalpha())
     return len(header) == len(rows[0]) - 1 and is_unmistakable and _are_labels(header)
 
 
@@ -135,7 +157,7 @@ def parse_table(path: PathLike, lines: list[Line], header: str = "", *, split_bi
         return Found(entries.stack_rows(path, numbers, values), numbers, may_have_header=True)
     cut = [entries.split_at_bars(text, split) for text in texts]
     rows, bar = [cells or [""] for cells, _ in cut], entries.common_bar(path, numbers, [bars for _, bars in cut])
-    names = split(_unquoted(header).replace("Unnamed: 0", "index"))
+    names = entries.split_at_bars(_unquoted(header).replace("Unnamed: 0", "index"), split)[0]
     indent = min(next((at for at, cell in enumerate(cells) if cell), 0) for cells in rows)  # Empty first columns.
     rows, names = [cells[indent:] for cells in rows], names if any(names[:indent]) else names[indent:]
     if _has_row_labels(names, rows):

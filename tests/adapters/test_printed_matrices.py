@@ -16,6 +16,7 @@ from oracles import seeds
 
 from qldlc_plugin import adapters
 from qldlc_plugin.adapters import FileFormatError
+from qldlc_plugin.adapters.shot_files import read_shots
 
 
 def read(text, **options):
@@ -47,6 +48,10 @@ def gap_list(m):
     return "gap> H;\n" + "\\\n".join(text[start : start + 77] for start in range(0, len(text), 77))
 
 
+def indexed(m):
+    return np.column_stack([range(len(m)), m])
+
+
 def size(m):
     return f"{m.shape[0]}\N{MULTIPLICATION SIGN}{m.shape[1]}"
 
@@ -68,6 +73,18 @@ FORMS = {
     "numpy source on lines": lambda m: f"h = np.array(\n    {m.tolist()},\n    dtype=int,\n)",
     "quoted bits": lambda m: json.dumps(rows(m, "").split()),
     "markdown": lambda m: rows(m, " | ", left="| ", right=" |"),
+    "pandas markdown": lambda m: (
+        "|  | "
+        + rows([range(m.shape[1])], " | ")
+        + " |\n|---:|:---|\n"
+        + rows(indexed(m), " | ", left="| ", right=" |")
+    ),
+    "named markdown": lambda m: (
+        "|  | "
+        + rows([range(m.shape[1])], " | ", spell="q{}".format)
+        + " |\n|:---|\n"
+        + rows(indexed(m), " | ", left="| ", right=" |")
+    ),
     "latex rows": lambda m: rows(m, " & ", " \\\\\n"),
     "galois": lambda m: f"GF({m.tolist()}, order=2)",
     "tuples": lambda m: str(tuple(map(tuple, m.tolist()))),
@@ -124,7 +141,7 @@ def test_many_rows_read_as_few_do(form):
     assert np.array_equal(read(FORMS[form](matrix)).toarray(), matrix)
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", [form for form in FORMS if not form.endswith(" markdown")])
 @given(seeds, st.integers(0, 10**6), st.sampled_from(["", "O", "l", "x", "?", "nan", "1 1", "...", "-", "two"]))
 def test_a_damaged_entry_never_changes_the_shape(form, seed, place, damage):
     matrix = bits(seed, 8)
@@ -240,6 +257,9 @@ def test_what_cannot_be_read_with_certainty_is_refused(text, message):
         ("[1 0 1\n 1 1;\n 0 1 1\n 0 0]", [[1, 0, 1, 1, 1], [0, 1, 1, 0, 0]], None),
         ("   0  1  2\n0  1  0  1\n1  0  1  1\n2  1  1  0\n", [[1, 0, 1], [0, 1, 1], [1, 1, 0]], None),
         ("   a  b  c\n0  1  0  1\n1  0  1  1\n2  1  1  0\n", [[1, 0, 1], [0, 1, 1], [1, 1, 0]], None),
+        ('"V1" "V2" "V3"\n"1" 1 1 0\n"2" 0 1 1\n', [[1, 1, 0], [0, 1, 1]], None),
+        ("   0  1  2\n0  1  0  1\n1  0  1  1\n", [[1, 0, 1], [0, 1, 1]], None),
+        ("   q0 q1 q2\ns0  1  0  1\n", [[1, 0, 1]], None),
         (",a,b,c\n0,1,0,1\n1,0,1,1\n", [[1, 0, 1], [0, 1, 1]], None),
         ("1,0 0,0\n0,0 1,0\n", [[1, 0], [0, 1]], None),
     ],
@@ -283,3 +303,30 @@ def test_numpy_wraps_long_rows_anywhere():
     matrix = np.ones((2, 74), int)
     with np.printoptions(threshold=sys.maxsize):
         assert read(str(matrix)).shape == (2, 74) and read(repr(matrix[0])).shape == (1, 74)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("0,1,0\n1,1,1\n2,0,1\n", "row numbers"),
+        ("1. 1 0\n2. 1 1\n3. 0 1\n", "row numbers"),
+        ("0,1,2,3\n2,1,0,2\n", "column numbers"),
+        ("102\n021\n", "run of digits"),
+        ("1100 1001\n1100 1011\n", "run of digits"),
+    ],
+)
+def test_numbers_that_may_be_no_entries_get_a_warning_unless_we_wrote_them(text, doubt, tmp_path):
+    with pytest.warns(UserWarning, match=doubt):
+        matrix = read(text)
+    adapters.write_matrix(matrix, tmp_path / "h.txt")
+    with warnings.catch_warnings(action="error"):
+        assert np.array_equal(adapters.read_matrix(tmp_path / "h.txt").toarray(), matrix.toarray())
+
+
+@pytest.mark.parametrize("text", ["1 2\n1 0\n", "0 1 2\n1 0 1\n"])
+def test_a_header_one_slip_from_a_row_of_bits_is_never_skipped_in_silence(text, tmp_path):
+    with pytest.warns(UserWarning, match="mistyped row"):
+        width = read(text, modulus=2).shape[1]
+    (tmp_path / "shots.txt").write_text(text)
+    with pytest.warns(UserWarning, match="mistyped row"):
+        read_shots(tmp_path / "shots.txt", width, "checks")
