@@ -14,6 +14,7 @@ Line = tuple[int, str]  # A line's number, counted from 1, and its text.
 _COMMENT = re.compile(
     r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)|(?<!\d)(?:%|//)|%(?![\"']?(?:$|[,;\t]| [-\d]))|//(?!\d)"
 )
+_AFTER_ARRAY = re.compile(r"(?<=\))\s*(?:%|//) ?\d+\s*(?=#|$)")  # Python's operators, as in "np.array(...) % 2".
 _SPREADSHEET_MAGIC = (b"PK", b"\xd0\xcf\x11\xe0")
 
 
@@ -83,9 +84,12 @@ def split_comments(text: str) -> tuple[list[Line], list[Line]]:
     """The lines that hold something, without their comments, and the comments."""
     for opening, closing in (("(*", "*)"), ("/*", "*/"), ("%{\n", "%}"), ("#=\n", "=#")):
         text = _without_block_comments(text, opening, closing)
-    content, comments = [], []
+    content, comments, is_python = [], [], "array(" in text
     for number, line in enumerate(text.split("\n"), 1):
-        if ("#" in line or "%" in line or "//" in line) and (mark := _COMMENT.search(line)):
+        mark = _COMMENT.search(line) if "#" in line or "%" in line or "//" in line else None
+        if mark and is_python and (operation := _AFTER_ARRAY.match(line, len(line[: mark.start()].rstrip()))):
+            mark = _COMMENT.search(line, operation.end())
+        if mark:
             comments.append((number, line[mark.end() :].strip(' \t#%,;"')[:1000]))
             line = line[: mark.start()]
         if line.strip().strip(" \t\xa0,;\"'") and not line.startswith("```"):  # Markdown's fence holds nothing.

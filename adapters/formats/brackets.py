@@ -136,7 +136,11 @@ def nested_rows(path: PathLike, group: Group) -> Found:
         if not child.is_row:
             cause = "these brackets hold several matrices or blocks; save one matrix, with one list for each row"
             raise FileFormatError(path, child.line, cause)
-    return rows_to_matrix(path, _bit_strings([as_one_row(child) for child in group.children], False))
+    rows = [as_one_row(child) for child in group.children]
+    found = rows_to_matrix(path, _bit_strings(rows, False))
+    if len(rows) > 1 and not group.text and rows[0][0] == rows[-1][0] and "," in rows[0][1]:
+        found.doubts.append(f"the lists on line {group.line} were read as rows, but in Julia they would be columns")
+    return found
 
 
 def _continued(path: PathLike, group: Group) -> list[Line]:
@@ -167,10 +171,15 @@ def semicolon_rows(path: PathLike, group: Group) -> Found:
     if group.is_row and any(_QUOTED_BITS.search(text) for _, text in lines):  # A string of bits for each row.
         strings = [(n, cell.strip(" \t\"'")) for n, text in lines for cell in text.split(",") if cell.strip()]
         return rows_to_matrix(path, [(number, " ".join(bits)) for number, bits in strings])
+    for number, text in lines:
+        if re.search(r";;\s*[^;\s]", text):
+            raise FileFormatError(
+                path, number, "';;' ends a column in Julia but a row in MATLAB; write the rows with ';'"
+            )
     by_line = [(number, part) for number, text in lines for part in text.split(";") if part.strip()]
     by_semicolon = [(group.line, part) for part in " ".join(text for _, text in lines).split(";") if part.strip()]
     if len(by_line) == len(by_semicolon):
-        return rows_to_matrix(path, by_line)
+        return rows_to_matrix(path, _bit_strings(by_line) if len(by_line) > 1 else by_line)
     if group.is_row:
         if len(split := _bit_strings(by_line)) > 1 and split is not by_line:
             return rows_to_matrix(path, split)

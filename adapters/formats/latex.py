@@ -20,6 +20,7 @@ def _arithmetic(cell: str) -> str:
         return cell.strip()
     if entries.SHORTENED.search(cell):
         return cell
+    cell = re.sub(r"^\s*(?:\\(?:mathbf|mathrm|textbf|boldsymbol)\{|\{\\bf ?)(-?[\d.]+)\}\s*$", r"\1", cell)
     cell = re.sub(r"\\(?:mathbf|mathrm|textbf|boldsymbol|left|right)", "", cell).replace("\\cdot", "*")
     cell = re.sub(r"\\sqrt\[(\d)\]\{(\d+)\}", r"(\2^(1/\1))", re.sub(r"\\sqrt ?(\d)", r"\\sqrt{\1}", cell))
     cell = re.sub(r"\\[dt]?frac ?(\d)(\d)", r"\\frac{\1}{\2}", cell)

@@ -4,6 +4,8 @@ import math
 import re
 from fractions import Fraction
 
+import numpy as np
+
 from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats import brackets, entries
 from qldlc_plugin.adapters.formats.found import Found, modulus_in_source
@@ -24,7 +26,7 @@ _OPENING = re.compile(
 )
 _CLOSING = re.compile(
     r"(?:[\s,;)]|dtype ?= ?[\w.'\"]+|order ?= ?[\d^*]+|shape ?= ?\((?P<shape>\d+, ?\d+)\)|u?int\d*|bool|float\d*"
-    r"|np\.\w+|\.astype\([\w.]+\))*+(?:(?P<operator>[*/]) ?(?P<factor>[^;]+))?[;\s]*"
+    r"|np\.\w+|\.astype\([\w.]+\))*+(?:(?P<operator>[*/]) ?(?P<factor>[^;/][^;]*)|% ?(?P<divisor>[1-9]\d{0,8}))?[;\s]*"
 )
 _UNIT = re.compile(r"One\(GF\(\d+\)\)|Z\(\d+\)\^0|Z\(2\)")
 _LONGEST_WRAPPER = 200
@@ -141,7 +143,14 @@ def parse_literal(path: PathLike, lines: list[Line], at: int) -> tuple[Found, in
         found = (brackets.nested_rows if groups[0].children else brackets.semicolon_rows)(path, groups[0])
     _reshape(path, start, found, sizes, is_flat)
     _reshape(path, last, found, [int(size) for size in re.findall(r"\d+", closing["shape"] or "")], False)
+    if (
+        re.search(r"(?i)bool|logical|BitMatrix", opening[0] + after)
+        and ((found.values != 0) & (found.values != 1)).any()
+    ):
+        raise FileFormatError(path, start, "a matrix of booleans holds other entries than 0 and 1; save the result")
     found.values = entries.scaled(found.values, _factor(path, start, opening["factor"]))
+    if closing["divisor"]:
+        found.values = found.values.astype(np.promote_types(found.values.dtype, np.int64)) % int(closing["divisor"])
     if closing["operator"]:  # The 1 keeps the order of operations in "/ 2 * sqrt(3)".
         is_unit = closing["operator"] == "*" and _UNIT.fullmatch(closing["factor"].strip())
         _factor(path, last, closing["factor"])

@@ -20,6 +20,12 @@ _WIDE_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)}
 _TUPLES = re.compile(rf"(?:{headings.NAME} ?= ?)?\([-\d\s,.|()]*\)[,;]?")
 _SCALAR = re.compile(rf"{headings.NAME} ?:?= ?\d+;*")
 _SHAPE_COMMENT = re.compile(r"Shape: (\d{1,9}) x (\d{1,9})\b")
+_CHANGE = re.compile(
+    r"\s*(?:del |(?:Add|Remove|Append|Sort|Swap\w+|\w+!)\(~?|(?=\w+(?:(?:[\[(][^=]*[\])])? ?[-+*/%^:]?=(?!=)"
+    r"|\.(?:append|extend|insert|pop|remove|reverse|sort|resize|fill|swap_\w+|(?:row|col)_(?:del|swap|op))\()))(\w+)"
+)
+_EXPRESSION = re.compile(rf"\s*{headings.NAME} ?:?= ?[^\[{{]+[\[{{]")
+_SPARSE_ENTRY = re.compile(r"\s*\( ?\d+, ?\d+\)\s+(?:-> )?\S+\s*")
 _LOOK_AHEAD = 50
 
 
@@ -80,6 +86,11 @@ def _table(path: PathLike, lines: list[Line], is_sized: bool) -> tuple[Found | N
         return None, titles
     if is_display_mark(rows[0][1]):
         return parse_display(path, rows), titles
+    if _SPARSE_ENTRY.fullmatch(rows[0][1][:100]):
+        cause = "this print lists a sparse matrix's entries; save it as .npz, .mat or .mtx, or print it dense"
+        raise FileFormatError(path, rows[0][0], cause)
+    if _EXPRESSION.match(rows[0][1][:200]):
+        raise FileFormatError(path, rows[0][0], "an operation stands before the matrix; save the result instead")
     if inline := re.match(rf"\s*({headings.NAME}) ?:?= ?(?=[-\d])", rows[0][1]):  # As in "H = 1 1 0; 0 1 1".
         rows[0] = rows[0][0], rows[0][1][inline.end() :]
     found = parse_table(path, rows, titles[-1] if titles else "", split_bits=not is_sized)
@@ -106,7 +117,9 @@ def _check_size(path: PathLike, line: int, sizes: list[int], found: Found) -> No
 
 
 def _refuse_changes(path: PathLike, line: Line, matrices: list[Found]) -> None:
-    target = re.match(r"\s*(\w+)(?:[\[(][^=]*[\])])? ?[-+*^:]?=", line[1][:200])
+    if re.match(r"\s*\.(?:T\b|[a-z_]+\()", line[1]):
+        raise FileFormatError(path, line[0], "this line changes the matrix; save the result and not the program")
+    target = _CHANGE.match(line[1][:200])
     if target and any(found.name == target[1] for found in matrices):
         raise FileFormatError(path, line[0], f"this line changes {target[1]}; save the result and not the program")
 
@@ -129,11 +142,12 @@ def _scan(path: PathLike, lines: list[Line], is_sized: bool) -> list[Found]:
                 name, at = None, at + 1  # The code's name, whatever numbers it holds.
         else:
             end = next((i for i in range(at + 1, len(lines)) if _starts_matrix(lines[i][1])), len(lines))
+            for line in lines[at:end] if matrices else []:
+                _refuse_changes(path, line, matrices)
             found, titles = _table(path, lines[at:end], is_sized or size is not None)
             if matrices and found is None:  # Below a matrix, words may be what is left of a row.
                 for line in lines[at:end]:
                     refuse_shortened(path, *line)
-                    _refuse_changes(path, line, matrices)
             notes, at = notes + titles, end
         if found is not None:
             if size:
