@@ -54,7 +54,7 @@ def opens_literal(text: str) -> bool:
     parameters = PARAMETERS.match(opening[2])
     if parameters and "=" not in text and not opening[1][0]:
         first, *others = map(int, re.findall(r"\d+", parameters[0]))
-        return not (first > max(2, *others) and re.search(r"[^\W\d]{3}", text))
+        return not (first >= max(3, *others) and re.search(r"[^\W\d]{3}", text))
     return True
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from qldlc_plugin._types import PathLike
-from qldlc_plugin.adapters.formats import headings, latex
+from qldlc_plugin.adapters.formats import code_tables, headings, latex
 from qldlc_plugin.adapters.formats.column_blocks import is_display_mark, parse_display
 from qldlc_plugin.adapters.formats.entries import refuse_shortened
 from qldlc_plugin.adapters.formats.found import Found, css_half, declare
@@ -168,6 +168,15 @@ def _without_echoes(matrices: list[Found]) -> list[Found]:
     return matrices[:1] + [b for a, b in pairs if b.name or not a.name or not np.array_equal(a.values, b.values)]
 
 
+def _without_parameters(lines: list[Line], matrices: list[Found]) -> list[Found]:
+    """A first line "[[7,1,3]]" is a title if the matrix below it has 7 or 14 columns."""
+    if len(matrices) > 1 and headings.PARAMETERS.fullmatch(lines[0][1].strip()) and len(matrices[0].values) == 1:
+        n = int(matrices[0].values[0, 0])
+        if matrices[1].values.shape[1] in (n, 2 * n):
+            return matrices[1:]
+    return matrices
+
+
 def parse_printed(path: PathLike, text: str) -> list[Found]:
     """Every matrix of a text. There is at least one."""
     content, comments = split_comments(_without_noise(text))
@@ -177,11 +186,16 @@ def parse_printed(path: PathLike, text: str) -> list[Found]:
         matrices = latex.parse_latex(path, lines)
     elif lines and all("&" in line for _, line in lines):  # The rows of a LaTeX matrix, copied without its frame.
         matrices = [latex.parse_rows(path, 1, latex.as_text(lines), has_spec=False)]
+    elif page := code_tables.recognise(path, lines):
+        matrices = _scan(path, page.rows, False)
+        for found in matrices:
+            code_tables.check(path, page, found)
     elif shapes and not lines and shapes[0][1][0] == 0:
         matrices = [Found(np.zeros(shapes[0][1]))]
     else:
         labels = _comment_labels(path, comments, {number for number, _ in lines})
         matrices = _without_echoes(_scan(path, join_constructors(sorted(lines + labels)), bool(shapes)))
+        matrices = _without_parameters(lines, matrices)
     if not matrices:
         raise FileFormatError(path, None, "the file holds no rows of numbers")
     if len(matrices) == 1:

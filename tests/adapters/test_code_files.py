@@ -275,3 +275,24 @@ def test_stim_circuit_files(tmp_path):
         path.write_text(text)
         with pytest.raises(FileFormatError, match=message):
             adapters.from_detector_error_model(path)
+
+
+def code_table(field, rows):
+    return (
+        f"Construction of a [[4,2,2]] quantum code:\n[1]:  [[6, 4, 2]] quantum code over GF({field})\n"
+        f"     with polynomials x^2 + w*x + 1, 1\n[2]:  [[4, 2, 2]] quantum code over GF({field})\n"
+        f"     Shortening of [1] at {{ 5 .. 6 }}\n\n    stabilizer matrix:\n\n{rows}\n\nlast modified: 2020-01-02\nNotes\n"
+    )
+
+
+def test_a_page_of_code_tables_gives_its_field_and_its_size():
+    x, z = "  [1 1 1 1|0 0 0 0]\n", "  [0 0 0 0|1 1 1 1]\n"
+    assert np.array_equal(read(code_table("2^2", x + z)).stabilizers.toarray(), symplectic(["XXXX", "ZZZZ"]))
+    assert read(code_table("3^2", x + "  [0 0 0 0|1 2 1 2]")).dimension == 9
+    for text, message in [
+        (code_table("2^4", x + z), r"GF\(4\)"),
+        (code_table("2^2", x), "needs 2 rows"),
+        (code_table("2^2", x + z) * 2, "second code"),
+    ]:
+        with pytest.raises(FileFormatError, match=message):
+            read(text)

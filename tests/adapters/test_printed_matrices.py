@@ -204,7 +204,19 @@ def test_a_damaged_first_row_is_no_title(first):
 
 
 @pytest.mark.parametrize(
-    "title", ["Steane 7 1 3", "Code: [[7,1,3]]", "H =", "n = 7", "H (2 x 7)", "Loading...", "a b c d e f g", "======"]
+    "title",
+    [
+        "Steane 7 1 3",
+        "[[7,1,3]]",
+        "[7,1,7] code",
+        "Code: [[7,1,3]]",
+        "H =",
+        "n = 7",
+        "H (2 x 7)",
+        "Loading...",
+        "a b c d e f g",
+        "======",
+    ],
 )
 def test_titles_are_passed_over(title):
     assert read(f"{title}\n0 1 1 0 1 1 1\n1 1 0 0 0 0 1\n").shape == (2, 7)
