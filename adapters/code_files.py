@@ -42,12 +42,14 @@ def write_code(code: GkpCode, path: PathLike) -> None:
         file.write(("{\n" + ",\n".join(fields) + "\n}\n").encode())
 
 
-def _from_paulis(path: PathLike, text: str, kind: str | None, inner: Any, modulus: int | None) -> GkpCode:
+def _from_paulis(
+    path: PathLike, text: str, kind: str | None, inner: Any, modulus: int | None, variable: str | None = None
+) -> GkpCode:
     if modulus not in (None, 2):
         raise ValueError("Pauli strings describe qubits, so the modulus must be 2")
     if kind not in (None, "stabilizers"):
         raise ValueError(f"Pauli strings are stabilizers, so kind cannot be {kind!r}")
-    return from_stabilizers(parse_paulis(path, text), "square" if inner is None else inner)
+    return from_stabilizers(parse_paulis(path, text, variable), "square" if inner is None else inner)
 
 
 def _from_matrices(path: PathLike, matrices: list[Found], kind: str | None, inner: Any, modulus: int | None) -> GkpCode:
@@ -102,7 +104,7 @@ def read_code(
         inner: The inner code, as for :func:`from_css`. The default is square.
         modulus: The qudit dimension. The default is the file's, or 2.
         alist_order: As for :func:`read_matrix`.
-        variable: The name of the matrix to read, if the file holds several.
+        variable: The name of the matrix or list of Pauli strings to read, if the file holds several.
         lift: The size of the circulants, if the file holds quasi-cyclic base matrices.
 
     Returns:
@@ -125,7 +127,7 @@ def read_code(
         elif isinstance(listed := document.get("stabilizers"), list) and listed and isinstance(listed[0], str):
             code = _from_paulis(path, json.dumps(listed), kind, inner, modulus)
         elif text and not document and Path(path).suffix.lower() != ".stim" and lists_paulis(text):
-            code = _from_paulis(path, text, kind, inner, modulus)
+            code = _from_paulis(path, text, kind, inner, modulus, variable)
         else:
             matrices = matrix_files.find_matrices(path, data, text, alist_order, variable, lift)
             code = _from_matrices(path, matrices, kind, inner, modulus)

@@ -1,5 +1,6 @@
 """GKP codes from qubit and qudit codes."""
 
+import warnings
 from typing import Any
 
 from scipy import sparse
@@ -89,6 +90,8 @@ def _words(items: list[Any]) -> list[str]:
         # stim's objects may stop short of the last qubit, as "X0*Z2" does.
         if isinstance(items[index], str) and pauli.has_fixed_length and len(pauli.word) != longest:
             raise ValueError(f"stabilizer {index} acts on {len(pauli.word)} qubits, but another acts on {longest}")
+    if not any(pauli.has_fixed_length or pauli.word[0] != "I" for pauli in paulis):
+        warnings.warn("no check touches mode 0; modes are numbered from 0, so do these count from 1?", stacklevel=3)
     return [pauli.word for pauli in paulis]
 
 

@@ -57,6 +57,16 @@ LISTS = {
     "labels on a line": lambda words: ", ".join(f"S{i} = {word}" for i, word in enumerate(words)),
     "spaced labels": lambda words: "".join(f"g_{i}: {' '.join(word)}\n" for i, word in enumerate(words)),
     "labelled csv": lambda words: "label,pauli\n" + "".join(f"S{i},{word}\n" for i, word in enumerate(words)),
+    "parameters": lambda words: "[[5,1,3]]\n" + "\n".join(words),
+    "title with a colon": lambda words: "Barnes code with 1 logical qubit:\n" + "\n".join(words),
+    "logicals amid": lambda words: f"S1 = {words[0]}\nlogs = [\n'ZZZZZ'\n]\n" + "\n".join(words[1:]),
+    "tagged logicals": lambda words: "\n".join(words) + "\nL1 ZZZZZ\nlogical2,XXXXX\nZ\u0304 = ZZZZZ",
+    "logical sections": lambda words: "Logical Z\nZZZZZ\nStabilizers\n" + "\n".join(words) + "\nNormalizer:\nXXXXX",
+    "latex table": lambda words: (
+        "\\begin{tabular}{c|ccccc}\n"
+        + "".join(f"$M_{{{i}}}$ & {' & '.join(word)} \\\\\n" for i, word in enumerate(words))
+        + "\\hline\n$\\bar{Z}$ & Z & Z & Z & Z & Z\n\\end{tabular}"
+    ),
     "stim": lambda words: repr([stim.PauliString(word) for word in words]),
     "products": lambda words: ", ".join(numbered(word, "*") for word in words),
     "spaced terms": lambda words: "\n".join(numbered(word, " ") for word in words),
@@ -296,3 +306,27 @@ def test_a_page_of_code_tables_gives_its_field_and_its_size():
     ]:
         with pytest.raises(FileFormatError, match=message):
             read(text)
+
+
+def test_paulis_that_may_be_no_stabilizers_are_not_joined_in_silence():
+    text = f"errors = ['ZZZZZ']\nstabilizers = {FIVE}\n"
+    with pytest.warns(UserWarning, match=r"several lists \(errors, stabilizers\)"):
+        read(text)
+    assert read(text, variable="stabilizers").dimension == 2
+    with pytest.raises(FileFormatError, match="holds errors, stabilizers"):
+        read(text, variable="S")
+    assert read("sx = ['XXXX']\nz_checks = ['ZZZZ']\n").dimension == 4
+    for ending in ("# logical Z\nZZZZZ", "\nZZZZZ  # logical Z"):
+        with pytest.warns(UserWarning, match="line 6 .* calls it logical"):
+            read("\n".join([*FIVE, ending]))
+
+
+@pytest.mark.parametrize("text", ["KZZKL\nIXZZX\n", "X & X &  & X \\\\\nZ &  & Z & Z\n"])
+def test_a_badly_damaged_string_or_an_empty_cell_is_refused(text):
+    with pytest.raises(FileFormatError, match="line 1"):
+        read(text)
+
+
+def test_strings_numbered_from_one_get_a_warning_in_python_too():
+    with pytest.warns(UserWarning, match="count from 1"):
+        adapters.from_stabilizers(["X1 X2", "Z1 Z2"])
