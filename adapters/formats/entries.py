@@ -167,6 +167,8 @@ def split_at_bars(text: str, split: Callable[[str], list[str]]) -> tuple[list[st
         return split(text), ()
     parts = [part.strip(" \t,") for part in text.strip().strip("|").split("|")]
     are_bits = all(re.fullmatch("[01]+", part) for part in parts)
+    if text.lstrip().startswith("| ") and len(parts) > 2 and all(len(part) == 1 for part in parts[1:]):
+        are_bits = False  # Markdown's row number 10 is no pair of bits.
     groups = [list(part) if are_bits else split(part) for part in parts]
     if text.lstrip().startswith("|") and all(len(group) <= 1 for group in groups):  # A Markdown table.
         return ["".join(group) for group in groups], ()

@@ -291,7 +291,8 @@ def code_table(field, rows):
     return (
         f"Construction of a [[4,2,2]] quantum code:\n[1]:  [[6, 4, 2]] quantum code over GF({field})\n"
         f"     with polynomials x^2 + w*x + 1, 1\n[2]:  [[4, 2, 2]] quantum code over GF({field})\n"
-        f"     Shortening of [1] at {{ 5 .. 6 }}\n\n    stabilizer matrix:\n\n{rows}\n\nlast modified: 2020-01-02\nNotes\n"
+        f"     Shortening of [1] at {{ 5 .. 6 }}\n\n"
+        f"    stabilizer matrix:\n\n{rows}\n\nlast modified: 2020-01-02\nNotes\n"
     )
 
 
