@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from itertools import pairwise
 
 from qldlc_plugin._types import PathLike, Sparse
 from qldlc_plugin.adapters.formats.entries import refuse_shortened
@@ -128,12 +129,21 @@ def _opened(line: str) -> int:
 
 def _stabilizer_lines(path: PathLike, text: str, variable: str | None) -> list[Line]:
     lines = _listed_lines(path, text)
-    names = list(dict.fromkeys(name for _, line, name in lines if _paulis_on(line)))
+    names: list[str] = []
+    for _, line, name in lines:
+        if name not in names and _paulis_on(line):
+            names.append(name)
     if variable is not None:
         if variable not in names:
             held = ", ".join(filter(None, names)) or "no list with a name"
             raise FileFormatError(path, None, f"no list is named {variable!r}; the file holds {held}")
         return [(number, line) for number, line, name in lines if name == variable]
+    for (number, line, name), (_, below, same) in pairwise(lines):
+        if name == same and _LOGICAL.search(name) and not _paulis_on(line) and _paulis_on(below):
+            cause = f"{line.strip()[:60]!r} stands among the logicals; if it is a heading, end it with a colon"
+            raise FileFormatError(path, number, cause)
+    if names and all(map(_is_other, names)):
+        raise FileFormatError(path, None, f"the file lists no stabilizers: all its strings stand under {names[0]!r}")
     names = [name for name in names if not _is_other(name)]
     if len(names) > 1 and not all(map(_CHECKS.search, names)):
         joined = ", ".join(name or "one without a name" for name in names[:12])

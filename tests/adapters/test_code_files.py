@@ -331,3 +331,10 @@ def test_a_badly_damaged_string_or_an_empty_cell_is_refused(text):
 def test_strings_numbered_from_one_get_a_warning_in_python_too():
     with pytest.warns(UserWarning, match="count from 1"):
         adapters.from_stabilizers(["X1 X2", "Z1 Z2"])
+
+
+def test_a_section_of_logicals_swallows_no_heading():
+    text = "X checks\nXXXX\nLogical X\nXXII\nNow the other type{}\nZZZZ\n"
+    with pytest.raises(FileFormatError, match=r"line 5: .* among the logicals"):
+        read(text.format(""))
+    assert read(text.format(" of check:")).dimension == 4
