@@ -27,7 +27,7 @@ _WHOLE_CODE = "this file holds a whole code (JSON or Pauli strings), not a matri
 
 
 def is_json_object(text: str) -> bool:
-    return bool(re.match(r"""\s*\{\s*(?:\}|["'][^"'\n]*["']\s*:)""", text))
+    return bool(re.match(r"""(?:\s|(?:```|//|#).*)*+\{\s*(?:\}|["'][^"'\n]*["']\s*:)""", text))
 
 
 def text_of(path: PathLike, data: bytes) -> str | None:

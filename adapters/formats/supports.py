@@ -1,6 +1,7 @@
 """JSON objects from other programs: checks as lists of qubits, or matrices by name."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,11 @@ def load_json(path: PathLike, text: str) -> dict[str, Any]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         seen: dict[str, Any] = {}
         for key, value in pairs:
-            if seen.setdefault(key, value) != value:
+            if (first := seen.setdefault(key, value)) is not value and first != value:
                 raise FileFormatError(path, None, f"the JSON gives the field {key!r} twice")
         return seen
 
+    text = re.sub(r"(?m)^[ \t]*(?:```|//|#).*", "", text)  # No line of JSON starts so, even inside a string.
     try:
         return dict(json.loads(text, object_pairs_hook=without_repeats))
     except json.JSONDecodeError as error:

@@ -338,3 +338,9 @@ def test_a_section_of_logicals_swallows_no_heading():
     with pytest.raises(FileFormatError, match=r"line 5: .* among the logicals"):
         read(text.format(""))
     assert read(text.format(" of check:")).dimension == 4
+
+
+@pytest.mark.parametrize("frame", ["```json\n{}\n```\n", "// my code\n{}", "# my code\n{}"])
+def test_json_in_a_fence_or_below_a_comment(frame):
+    document = {"n": 4, "d": float("nan"), "checks": {"X": [[0, 1, 2, 3]], "Z": [[0, 1, 2, 3]]}}
+    assert read(frame.format(json.dumps(document))).dimension == 4
