@@ -1,5 +1,7 @@
 """Thresholds by finite-size scaling."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -91,6 +93,11 @@ def _check_one_family(results: Sequence[Result]) -> None:
     codes = {(one["n_modes"], one.get("code_id"), one.get("content_id")) for one in metadata}
     if len(codes) > len(sizes) or len(set(map(kind_of, metadata))) > 1:
         raise ValueError("a threshold needs one family, with one code for each size, under one kind of noise")
+    stems = sorted({re.sub(r"[\W\d_]|(?<=\d)x(?=\d)", "", r.code) for r in results if not r.code.startswith("code-")})
+    if len(stems) > 1:
+        warnings.warn(
+            f"a threshold needs one family, but these codes' names suggest {' and '.join(stems)}", stacklevel=3
+        )
 
 
 def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int = 0) -> Threshold:

@@ -56,6 +56,12 @@ def test_threshold_interval_covers_the_true_crossing():
     assert all(abs(fit.sigma - 0.57) < 0.004 and fit.interval[1] - fit.interval[0] < 0.008 for fit in fits)
 
 
+def test_a_fit_over_unrelated_families_warns():
+    levels = np.linspace(0.54, 0.62, 6)
+    with pytest.warns(UserWarning, match="names suggest surface and toric"):
+        fit_threshold(family(levels, name="surface-")[:12] + family(levels, name="toric-")[12:], resamples=10)
+
+
 @pytest.mark.parametrize("sigmas", [[0.1, 0.15], [0.45, 0.5, 0.55], [0.6, 0.62, 0.64]])
 def test_curves_that_do_not_cross_are_reported(sigmas):
     with pytest.raises(NoCrossingError, match="do not cross"):
