@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import HAMMING, ROOT_PI, all_vectors, analog_shots, least_cost, seeds, syndromes_of
+from oracles import HAMMING, ROOT_PI, all_vectors, analog_shots, failures, least_cost, noise, seeds, syndromes_of
 from scipy import sparse
 
 from qldlc_plugin import GkpCode, LdlcDecoder, adapters, codes, make_decoder
@@ -159,6 +159,44 @@ def test_repeated_checks_change_no_answer(copies):
     broken[7, -1] ^= 1
     with pytest.raises(UnreachableSyndromeError, match="shot 7"):
         repeated.decode_batch(broken)
+
+
+@pytest.mark.parametrize("method", ["mp-lsd", "mp-nearest"])
+@pytest.mark.parametrize("code", [codes.get("gb-30-8-4"), codes.toric(3, modulus=3)], ids=["qubits", "qutrits"])
+def test_mixture_messages_count_a_repeated_check_once(method, code):
+    errors, results = np.random.default_rng(0).normal(0, 0.4, (40, 2 * code.n_modes)), []
+    for multiples in ([1], [1, -1, 1]):
+        rows = np.vstack([k * code.stabilizers.toarray() % code.modulus for k in multiples])
+        listed = adapters.from_stabilizers(rows, modulus=code.modulus)
+        decoder = make_decoder(method, listed, sigma=0.4)
+        decoder.decode_batch(listed.syndrome(errors))
+        results.append(decoder.batch_iter)
+    assert np.array_equal(*results)
+
+
+@pytest.mark.parametrize("method", [m for m in ALL_METHODS if m not in ("matching", "mp-quantized")])
+@pytest.mark.parametrize("rate", [0.05, 1e-2, 1e-4, 1e-9, 1e-100])
+def test_single_flips_are_corrected_at_any_error_rate(method, rate):
+    matrix, flips = codes.get("gb-30-8-4").hz, np.eye(30, dtype=np.uint8)
+    assert (
+        LdlcDecoder(matrix, error_rate=rate, method=method).decode_batch(syndromes_of(matrix, flips)) == flips
+    ).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "mp-lsd", "mp-nearest"])
+@pytest.mark.parametrize("name", ["surface-3", "five-qubit", "qutrit-3-1-2", "surface-3-hex"])
+def test_one_erased_mode_is_recovered(method, name):
+    code = codes.get(name)
+    sigma = np.where(np.arange(2 * code.n_modes) % code.n_modes, 1e-5, 2)
+    errors = np.random.default_rng(0).standard_normal((40, len(sigma))) * sigma
+    assert failures(make_decoder(method, code, sigma=sigma), code, errors) <= 2
+
+
+@pytest.mark.parametrize("name", ["ldlc-8", "ldlc-12", "d4"])
+@pytest.mark.parametrize("method", ["mp-lsd", "mp-nearest"])
+def test_the_papers_setting_decodes_nearly_noiseless_shots(method, name):
+    code = codes.get(name)
+    assert failures(make_decoder(method, code, sigma=1e-3, preset="paper"), code, noise(code, 1e-3, 10)) == 0
 
 
 @pytest.mark.parametrize("weight", [50, 130, 300, 5000])

@@ -13,6 +13,10 @@ from qldlc_plugin.lattice.check_lattice import ModularLattice
 
 _REFERENCE_SIGMA = 0.45  # For priors that come with no noise level; the variance floor suits it.
 _METRICS_KEPT = 16
+# Mixture messages need a shift to break the tie between the peaks on either side, and a large one misleads them.
+_TYPICAL_SHIFT = 0.17
+_MOST_LEAST_WEIGHT = 7.0  # Above this all weights are scaled down, which keeps the likeliest error the same.
+_LEAST_STIFFNESS = 2.0
 
 
 def _lattice_sigma(stiffness: Array) -> Array:
@@ -40,6 +44,9 @@ class BitsAsLattice:
         lattice = ModularLattice.of_bits(matrix)
         self._engine: PointEngine = method.engine(lattice, _lattice_sigma(self._stiffness), options)
         self._solver, self.chunk = lattice.solver, self._engine.chunk
+        self._has_readings = sigma is not None
+        # Shifts that all point one way would add up in a check as real noise never does.
+        self._signs = np.random.default_rng(0).choice([-1.0, 1.0], len(stiffness))
         self._by_metric: dict[bytes, PointEngine] = {}
 
     def _engine_for(self, metric: Array) -> PointEngine:
@@ -62,8 +69,11 @@ class BitsAsLattice:
             metrics, kinds = np.unique(factors / factors.min(axis=1, keepdims=True), axis=0, return_inverse=True)
             kinds = np.broadcast_to(kinds.ravel(), len(errors))
             groups = [(self._engine_for(metric), np.flatnonzero(kinds == k)) for k, metric in enumerate(metrics)]
+        elif not self._has_readings:
+            weights = weights / np.maximum(weights.min(axis=1, keepdims=True) / _MOST_LEAST_WEIGHT, 1)
+            factors = np.maximum(weights / (1 - 2 * _TYPICAL_SHIFT), _LEAST_STIFFNESS) / self._stiffness
         stiffness = np.broadcast_to(factors * self._stiffness, errors.shape)
-        shifts, known = (1 - weights / stiffness) / 2, self._solver.solve(syndromes)
+        shifts, known = self._signs * (1 - weights / stiffness) / 2, self._solver.solve(syndromes)
         received, sigma = (known + shifts) / np.sqrt(2), _lattice_sigma(stiffness)
         converged, iterations = np.empty(len(errors), np.bool_), np.empty(len(errors), np.int64)
         for engine, shots in groups:

@@ -5,13 +5,14 @@ import numpy as np
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp import osd
 from qldlc_plugin.decoders.engines.analog_bp.ensemble import Ensemble, make_ensemble
-from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, first_copies, make_graph
+from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, make_graph
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.analog_bp.propagation import first_runs, make_beliefs
 from qldlc_plugin.decoders.engines.analog_bp.second_look import second_looks
 from qldlc_plugin.decoders.engines.analog_bp.single import first_run
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
 from qldlc_plugin.lattice import modular
+from qldlc_plugin.lattice.repeats import first_copies
 
 MAX_CHECKS = 100_000
 MAX_ELIMINATION_BITS = 2**35  # Checks times bits.
@@ -55,7 +56,6 @@ class AnalogBp:
                 f"analog-bp takes at most {MAX_CHECKS:,} checks, and checks times bits at most 2^35; "
                 f"this matrix is {height:,} x {width:,}"
             )
-        # Propagation would take each copy of a check for new evidence.
         self._copies = first_copies(matrix)
         if self._copies is not None:
             self._distinct = np.unique(self._copies)

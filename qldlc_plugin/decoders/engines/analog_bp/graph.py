@@ -21,18 +21,6 @@ class Graph(NamedTuple):
     checks: Array
 
 
-def first_copies(matrix: Sparse) -> Array | None:
-    """For each row, the first row equal to it; None if no row repeats. Empty rows count as different."""
-    tags = np.random.default_rng(0).integers(1, 2**64, matrix.shape[1], np.uint64)
-    sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(tags[matrix.indices])])  # They wrap around.
-    rows, hashes = np.arange(matrix.shape[0]), np.diff(sums[matrix.indptr])
-    _, firsts, kinds = np.unique(hashes, return_index=True, return_inverse=True)
-    copies = np.where(hashes, firsts[kinds], rows)
-    if (copies == rows).all():
-        return None
-    return np.where((abs(matrix) != abs(matrix[copies])).sum(axis=1), rows, copies)
-
-
 def make_graph(matrix: Sparse) -> Graph:
     by_bit = sparse.csc_array(matrix)
     return Graph(*(part.astype(np.uint32) for part in (matrix.indptr, matrix.indices, by_bit.indptr, by_bit.indices)))

@@ -16,12 +16,16 @@ from qldlc_plugin.decoders.engines.message_passing.options import (
 )
 from qldlc_plugin.lattice.basis import CheckBasis, grid_form
 from qldlc_plugin.lattice.check_lattice import CheckLattice
+from qldlc_plugin.lattice.repeats import without_repeats
 
 MAX_STATE_BYTES = 2**32  # For one shot.
 _SETTLED = 0.1  # How near to integers all checks must be, where there is no grid to round to.
 # Moment matching needs some width to move a mean by. A variable far quieter than the others is given this share
 # of its shortest period as noise, which still leaves its next peak 50 nats away or more.
 _LEAST_WIDTH_ON_GRID, _LEAST_WIDTH = 0.1, 0.05
+# Rounding takes all coordinates for equally noisy. Where the noise differs by more than this factor, a shot that
+# did not converge gets a local search on this many coordinates, which weighs each by its own noise.
+_UNEVEN, _SEARCH_IF_UNEVEN = 3, 12
 
 
 def _narrow(means: Array, variances: Array, received: Array, precision: Array) -> None:
@@ -37,14 +41,15 @@ class MessagePassing:
     def __init__(self, lattice: CheckLattice, sigma: Array, options: MessageOptions) -> None:
         self._options, self._basis = options, CheckBasis(lattice.square)
         self._basis.solve(np.ones((1, lattice.size)))  # Refuses a singular matrix now rather than later.
-        self._checks = lattice.graph if options.graph == "overcomplete" else lattice.square
+        self._checks = without_repeats(lattice.graph) if options.graph == "overcomplete" else lattice.square
         self._graph = make_graph(self._checks)
         self._degree = int(np.diff(self._graph.starts).max())
         grid = grid_form(lattice.graph)
         self._spacing = None if grid is None else grid[2]
         self._all_checks = lattice.graph
         periods = 1 / abs(lattice.graph).max(axis=0).toarray().ravel()
-        self._least_noise = (periods * (_LEAST_WIDTH if grid is None else _LEAST_WIDTH_ON_GRID)) ** 2
+        off_grid = 0.0 if isinstance(options, NearestOptions) else _LEAST_WIDTH  # Its two peaks never collapse.
+        self._least_noise = (periods * (off_grid if grid is None else _LEAST_WIDTH_ON_GRID)) ** 2
         remembers = options.graph == "square" or isinstance(options, NearestOptions)
         helpful = 0.15 if grid is not None and remembers else 0.0
         gamma = np.asarray(helpful if options.gamma is None else options.gamma)
@@ -85,7 +90,8 @@ class MessagePassing:
         if self._spacing is not None:
             return float(np.sqrt(2) * self._spacing.min())
         periods = 1 / np.abs(self._graph.weights)
-        like_normalised_ldlc = 0.8 < periods.min() < 1.25 and periods.max() >= 2
+        shortest = np.minimum.reduceat(periods, self._graph.starts[:-1].astype(np.int64))  # Of each variable.
+        like_normalised_ldlc = 0.8 < shortest.min() <= shortest.max() < 1.25 and periods.max() >= 2
         return 1.5 if like_normalised_ldlc else 0.6 * float(periods.min())
 
     def _begin(self, channel: Channel) -> tuple[Callable[[Array], None], Array]:
@@ -135,24 +141,25 @@ class MessagePassing:
             _narrow(channel.means, channel.variances, received, excess)
             _narrow(history[0], history[1], received[:, None], excess[:, None])
             channel = channel._replace(noise=true_noise)
-        if options.local_search:
-            for shot in range(shots):
-                points[shot] += self._local_move(channel, shot, soft[shot], points[shot])
+        uneven = true_noise.max(axis=1) > _UNEVEN**2 * true_noise.min(axis=1)
+        widths = np.where(uneven & ~converged & (not options.local_search), _SEARCH_IF_UNEVEN, options.local_search)
+        for shot in np.flatnonzero(widths).tolist():
+            points[shot] += self._local_move(channel, shot, soft[shot], points[shot], int(widths[shot]))
         details = {"means": channel.means, "variances": channel.variances}
         if options.record:
             details |= {"mean_history": history[0], "variance_history": history[1]}
         return Outcome(converged, iterations, details)
 
-    def _local_move(self, channel: Channel, shot: int, soft: Array, point: Array) -> Array:
+    def _local_move(self, channel: Channel, shot: int, soft: Array, point: Array, width: int) -> Array:
         options = self._options
         if options.reliability == "distance":
             doubt = np.abs(soft - np.rint(soft))
         else:
             doubt = self._basis.matrix.power(2) @ channel.variances[shot]
-        chosen = np.argsort(-doubt, kind="stable")[: options.local_search]
+        chosen = np.argsort(-doubt, kind="stable")[:width]
         moves = self._basis.solve((chosen[:, None] == np.arange(len(soft))).astype(np.float64))
         scale = 1 / np.sqrt(channel.noise[shot])
-        radius = options.box_radius if options.search == "box" else None
+        radius = options.box_radius if options.search == "box" and options.local_search else None
         return np.asarray(
             local_search.improvement(moves * scale, (channel.received[shot] - point) * scale, radius) @ moves
         )
