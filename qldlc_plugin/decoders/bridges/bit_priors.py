@@ -72,9 +72,8 @@ def _from_sigma(value: ArrayLike, n_bits: int) -> BitPriors:
 
 def initial_priors(n_bits: int, sigma: ArrayLike | None, named: dict[str, Any]) -> BitPriors:
     """The first of the ``named`` priors that is given; else the flip rate of ``sigma``; else a small rate."""
-    if sigma is None:
-        priors = BitPriors(*_from_channel(np.full(n_bits, _DEFAULT_ERROR_RATE)))
-    else:
-        priors = _from_sigma(sigma, n_bits)
-    given = [priors.with_channel(name, prior) for name, prior in named.items() if _is_given(prior)]
-    return given[0] if given else priors
+    priors = None if sigma is None else _from_sigma(sigma, n_bits)
+    given = [probabilities(name, prior, n_bits) for name, prior in named.items() if _is_given(prior)]
+    if priors is None:
+        return BitPriors(*_from_channel(given[0] if given else np.full(n_bits, _DEFAULT_ERROR_RATE)))
+    return priors.with_channel("the priors", given[0]) if given else priors

@@ -40,12 +40,13 @@ class Matching:
             )
         self._matrix = sparse.csc_matrix(matrix, dtype=np.uint8)
         self._faults = sparse.identity(matrix.shape[1], dtype=np.uint8, format="csc")
+        sound_pymatching()
 
     def _graph(self, weights: Array) -> Any:
-        # PyMatching refuses very heavy edges, and a common factor changes nothing.
-        scaled = weights.astype(np.float64) / max(1.0, float(weights.max()) / _FIRST_CAP)
-        return sound_pymatching().Matching.from_check_matrix(
-            self._matrix, weights=scaled, faults_matrix=self._faults, use_virtual_boundary_node=True
+        import pymatching  # Checked at construction. A worker is checked to have the same version.
+
+        return pymatching.Matching.from_check_matrix(
+            self._matrix, weights=weights.astype(np.float64), faults_matrix=self._faults, use_virtual_boundary_node=True
         )
 
     def _with_heavy_edges(self, syndrome: Array, weights: Array, error: Array) -> Array:
@@ -56,20 +57,21 @@ class Matching:
         cap = np.inf
         while (lower := min(2 * (error @ weights), weights.max())) < cap / 2:
             cap = lower
-            error = self._graph(np.minimum(weights, cap)).decode(syndrome)
+            error = self._graph(np.minimum(weights / cap, 1) * _FIRST_CAP).decode(syndrome)  # It refuses huge weights.
         return error
 
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         errors[:] = 0
-        graph = None
+        graph, is_heavy, capped = None, weights > _FIRST_CAP, np.minimum(weights, _FIRST_CAP)
+        has_heavy = is_heavy.any(axis=1).tolist()
         for shot in np.flatnonzero(syndromes.any(axis=1)):
             if graph is None or len(weights) > 1:
-                own = weights[min(int(shot), len(weights) - 1)]
-                graph, capped = self._graph(np.minimum(own, _FIRST_CAP)), np.flatnonzero(own > _FIRST_CAP)
+                row = min(int(shot), len(weights) - 1)
+                graph = self._graph(capped[row])
             try:
                 errors[shot] = graph.decode(syndromes[shot])
             except ValueError:
                 raise modular.UnreachableSyndromeError(int(shot)) from None
-            if len(capped) and errors[shot, capped].any():
-                errors[shot] = self._with_heavy_edges(syndromes[shot], own, errors[shot])
+            if has_heavy[row] and errors[shot, is_heavy[row]].any():
+                errors[shot] = self._with_heavy_edges(syndromes[shot], weights[row], errors[shot])
         return Outcome(np.ones(len(syndromes), np.bool_), np.zeros(len(syndromes), np.int32))
