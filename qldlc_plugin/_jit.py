@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -11,6 +12,7 @@ from numba.core import event
 from qldlc_plugin._kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Value = TypeVar("Value")
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -45,4 +47,28 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         """Nothing to add once the kernel is ready."""
 
 
+class _Loads(event.Listener):  # type: ignore[misc]
+    """Counts the times that numba compiles something or loads it from the cache."""
+
+    count = 0
+
+    def on_start(self, started: Any) -> None:
+        self.count += 1
+
+    def on_end(self, ended: Any) -> None:
+        """The start has been counted."""
+
+
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compiler_lock", _loads := _Loads())
+
+
+def timed_without_compiling(call: Callable[[], Value]) -> tuple[Value, float]:
+    """The result and the seconds of a repeatable call. It is made again if a kernel had to be compiled or loaded."""
+    for _ in range(3):  # Another thread may be the one that compiles, so do not insist.
+        loads, began = _loads.count, time.perf_counter()
+        result = call()
+        seconds = time.perf_counter() - began
+        if _loads.count == loads:
+            break
+    return result, seconds

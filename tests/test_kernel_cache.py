@@ -7,9 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import qldlc_plugin
+from qldlc_plugin._jit import timed_without_compiling
 
 SOURCES = {
     "__init__.py": "",
@@ -71,3 +73,10 @@ def test_a_damaged_entry_is_compiled_again_and_repaired(package):
 def test_a_full_disk_leaves_nothing_behind(package):
     assert run(package, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))) == (21, 0)
     assert not [path for path in (package.parent / "cache").rglob("*") if path.is_file()]
+
+
+def test_a_call_that_compiles_is_timed_again():
+    double, calls = numba.njit(lambda x: 2 * x), []
+    for argument, expected_calls in ((1, 2), (2, 3), (0.5, 5)):
+        result, _ = timed_without_compiling(lambda x=argument: calls.append(x) or double(x))
+        assert (result, len(calls)) == (2 * argument, expected_calls)

@@ -52,7 +52,7 @@ class Experiment(ABC):
 
     @abstractmethod
     def make_decoder(self, method: str, options: dict[str, Any]) -> Any:
-        """A decoder with ``decode``, ``decode_batch``, ``method`` and ``options``."""
+        """A decoder with ``decode_batch``, ``method`` and ``options``."""
 
     @abstractmethod
     def set_level(self, decoder: Any) -> None:

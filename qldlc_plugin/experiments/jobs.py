@@ -2,11 +2,12 @@
 
 import pickle
 import threading
-import time
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qldlc_plugin._jit import timed_without_compiling
 from qldlc_plugin.experiments.experiment import Experiment, point_key
 from qldlc_plugin.experiments.rows import Row
 from qldlc_plugin.experiments.trials import Trials, chunk_rng
@@ -44,7 +45,6 @@ class Job(NamedTuple):
         np.empty(30 << 20, np.uint8)
         inputs, score, extras = self._draw(-1, 2)
         for contender in self.contenders:
-            contender.decoder.decode(inputs[0], **{name: rows[0] for name, rows in extras.items()})
             score(contender.decoder.decode_batch(inputs, **extras), 0)
 
     def run(self, span: Span) -> list[list[Row]]:
@@ -58,9 +58,8 @@ class Job(NamedTuple):
         rows = []
         for (strong_id, label, metadata, decoder), done in zip(self.contenders, span.done, strict=True):
             if (first := max(0, done - origin)) < len(inputs):
-                began = time.perf_counter()
-                answers = decoder.decode_batch(inputs[first:], **{name: rows[first:] for name, rows in extras.items()})
-                seconds = time.perf_counter() - began
+                own = {name: values[first:] for name, values in extras.items()}
+                answers, seconds = timed_without_compiling(partial(decoder.decode_batch, inputs[first:], **own))
                 failed, counts = score(answers, first)
                 totals = (len(failed), int(failed.sum()), seconds, counts)
                 rows.append(Row(strong_id, label, metadata, *totals, self.seed, chunk, origin + first, failed))

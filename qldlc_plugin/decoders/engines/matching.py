@@ -63,7 +63,7 @@ class Matching:
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         errors[:] = 0
         graph, is_heavy, capped = None, weights > _FIRST_CAP, np.minimum(weights, _FIRST_CAP)
-        has_heavy = is_heavy.any(axis=1).tolist()
+        has_heavy = np.asarray(is_heavy.any(axis=1)).tolist()
         for shot in np.flatnonzero(syndromes.any(axis=1)):
             if graph is None or len(weights) > 1:
                 row = min(int(shot), len(weights) - 1)

@@ -8,7 +8,7 @@ from qldlc_plugin.decoders.engines.analog_bp.ensemble import Ensemble, make_ense
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, make_graph
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.analog_bp.propagation import first_runs, make_beliefs
-from qldlc_plugin.decoders.engines.analog_bp.second_look import second_looks
+from qldlc_plugin.decoders.engines.analog_bp.second_look import all_stand, second_looks
 from qldlc_plugin.decoders.engines.analog_bp.single import first_run
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
 from qldlc_plugin.lattice import modular
@@ -16,6 +16,9 @@ from qldlc_plugin.lattice.repeats import first_copies
 
 MAX_CHECKS = 100_000
 MAX_ELIMINATION_BITS = 2**35  # Checks times bits.
+# Any batch on a smaller matrix compiles every kernel, so that a user's warm-up is complete. From this many bits
+# on, the second look's long compile and large work space wait until a shot needs them.
+_LARGE = 10_000
 # Trying all solutions takes solutions times bits steps. Up to 2^14 of them cost about as much as a second look.
 _LOG_TRIAL_CELLS, _FEWEST_FREE_BITS, _MOST_FREE_BITS = 14, 2, 8
 
@@ -81,7 +84,10 @@ class AnalogBp:
         if shots > 1:
             with self._beliefs.borrow() as beliefs:
                 first_runs(self._graph, beliefs, syndromes, weights, self._first_run_length, *results)
-        if shots > 1 or not first_run(*self._single, syndromes, weights, *results):
+            done = errors.shape[1] >= _LARGE and all_stand(self._plan.doubt, errors, converged, iterations, weights)
+        else:
+            done = first_run(*self._single, syndromes, weights, *results)
+        if not done:
             with self._reruns.borrow() as (runs, work):
                 unreachable = second_looks(self._graph, runs, work, self._plan, syndromes, weights, *results)
         if unreachable >= 0:

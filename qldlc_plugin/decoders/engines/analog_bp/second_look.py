@@ -92,6 +92,17 @@ def is_doubtful(doubt: Doubt, error: Array, weights: Array, iterations: int) -> 
     return bool(_is_uneven(weights) and cost > 0 and cost + doubt.nats_an_iteration * iterations > doubt.cost)
 
 
+@lean_kernel
+def all_stand(doubt: Doubt, errors: Array, converged: Array, iterations: Array, weights: Array) -> bool:
+    """Whether no shot needs a second look."""
+    for shot in range(len(errors)):
+        if not converged[shot] or is_doubtful(
+            doubt, errors[shot], weights[min(shot, len(weights) - 1)], iterations[shot]
+        ):
+            return False
+    return True
+
+
 @helper
 def _mix(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
