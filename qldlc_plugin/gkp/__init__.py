@@ -12,6 +12,7 @@ from qldlc_plugin.gkp.convergence import (
 )
 from qldlc_plugin.gkp.distance import DistanceBoundsError
 from qldlc_plugin.gkp.gates import logical_action, logical_gate, squeezing_db, symplectic_encoder
+from qldlc_plugin.gkp.hashing import hashing_bound, hashing_gap_db, qubits_per_mode, sigma_from_hashing_gap
 from qldlc_plugin.gkp.normal_form import are_equivalent, symplectic_normal_form
 from qldlc_plugin.gkp.reduced import (
     NotReducibleError,
@@ -34,14 +35,18 @@ __all__ = [
     "balance_dimensions",
     "capacity_gap_db",
     "classical_ldlc",
+    "hashing_bound",
+    "hashing_gap_db",
     "logical_action",
     "logical_gate",
     "orthogonality_defect",
+    "qubits_per_mode",
     "reduce_dimension",
     "reduce_to_qubit",
     "search_ldlc",
     "shortest_logicals",
     "sigma_from_capacity_gap",
+    "sigma_from_hashing_gap",
     "sigma_from_squeezing",
     "spectral_radius",
     "squeezing_db",
