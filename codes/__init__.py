@@ -23,6 +23,8 @@ __all__ = [
     "info",
     "lifted_product",
     "names",
+    "qudit_bicycle",
+    "random_lda",
     "random_ldlc",
     "repetition",
     "surface",
@@ -35,14 +37,15 @@ if TYPE_CHECKING:
         generalized_bicycle,
         hypergraph_product,
         lifted_product,
+        qudit_bicycle,
         repetition,
         surface,
         toric,
     )
-    from qldlc_plugin.codes.library import get, random_ldlc
+    from qldlc_plugin.codes.library import get, random_lda, random_ldlc
 else:
     __getattr__ = lazy_exports(
-        __name__, dict.fromkeys(__all__, "families") | {"get": "library", "random_ldlc": "library"}
+        __name__, dict.fromkeys(__all__, "families") | dict.fromkeys(("get", "random_lda", "random_ldlc"), "library")
     )
 
 

@@ -106,13 +106,23 @@ def document(name: str) -> tuple[dict[str, Any], bool]:
 def _summary_of_search(data: dict[str, Any]) -> dict[str, Any]:
     """Lets a file from ``qldlc construct`` join the library as it is."""
     search, (lower, upper) = data["origin"], data["origin"]["distance_bounds"]
+    command = f"qldlc construct --modes {data['n_modes']}"
+    draws = f"--tries {search['tries']} --seed {search['seed']}"
+    if data["kind"] == "concatenated":
+        return {
+            "family": "lda",
+            "dimension": data["modulus"] ** search["logical_qudits"],
+            "distance": [upper, "upper bound"],
+            "check_weights": [search["check_weight"]],
+            "origin": f"{command} --modulus {data['modulus']} --check-weight {search['check_weight']} {draws}",
+        }
     rows = data["sparse_checks"]["numerators"] + data["dense_checks"]["numerators"]
     return {
         "family": "ldlc",
         "dimension": int(data["dimension"]),
         "distance": [upper, "exact" if lower == upper else "upper bound"],
         "check_weights": sorted({sum(entry != "0" for entry in row.split()) for row in rows}),
-        "origin": f"qldlc construct --modes {data['n_modes']} --tries {search['tries']} --seed {search['seed']}",
+        "origin": f"{command} {draws}",
     }
 
 
@@ -121,12 +131,17 @@ def info(name: str) -> Entry:
     data, hexagonal = document(name)
     summary = data.get("summary") or _summary_of_search(data)
     outer = Distance(*summary["qubit_distance"]) if "qubit_distance" in summary else None
-    if outer and (hexagonal or "distance" not in summary):
-        # Each qudit that a logical acts on adds the inner code's distance in quadrature.
-        squared = outer.value / data.get("modulus", 2) * (2 / math.sqrt(3) if hexagonal else 1)
-        distance = Distance(math.sqrt(squared), outer.standing)
-    else:
+    modulus = data.get("recipe", data).get("modulus", 2)
+    if "distance" in summary:
         distance = Distance(*summary["distance"])
+    else:  # Each qubit or qutrit that a logical acts on adds the inner code's distance in quadrature.
+        assert outer is not None
+        distance = Distance(math.sqrt(outer.value / modulus), outer.standing)
+    if hexagonal:
+        # Y is as short as X here. Above modulus 3, X^2 Z^-1 is even shorter than X^2, so the scaled length only bounds.
+        length = math.sqrt(outer.value / modulus) if outer and modulus <= 3 else distance.value
+        standing = outer.standing if outer and modulus <= 3 else "upper bound"
+        distance = Distance(length * math.sqrt(2 / math.sqrt(3)), standing)
     weights = tuple(summary["check_weights"])
     return Entry(
         name,

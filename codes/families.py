@@ -87,6 +87,21 @@ def toric(size: int, *, inner: Any = "square", modulus: int = 2) -> Concatenated
     return _with_distance(code, size)
 
 
+def _polynomials(x_order: int, y_order: int, *polynomials: Sequence[Sequence[int]]) -> list[Sparse]:
+    """The matrices of polynomials in two cyclic shifts, whose terms are (coefficient, power of x, power of y)."""
+    x_order, y_order = _validate.integer("x_order", x_order, 1), _validate.integer("y_order", y_order, 1)
+    _check_size(2 * x_order * y_order)
+    if not all(map(len, polynomials)):
+        raise ValueError("a and b must each list at least one term")
+    return [
+        sum(
+            _validate.integer("a coefficient", c, -(2**31), 2**31) * _kron(_shift(x_order, i), _shift(y_order, j))
+            for c, i, j in terms
+        )
+        for terms in polynomials
+    ]
+
+
 def bivariate_bicycle(
     x_order: int,
     y_order: int,
@@ -96,20 +111,41 @@ def bivariate_bicycle(
     inner: Any = "square",
 ) -> ConcatenatedCode:
     """Hx = [A | B] and Hz = [B^T | A^T], where each pair (i, j) adds the monomial x^i y^j."""
-    x_order, y_order = _validate.integer("x_order", x_order, 1), _validate.integer("y_order", y_order, 1)
-    _check_size(2 * x_order * y_order)
-    if not (len(a) and len(b)) or any(np.shape(term) != (2,) for term in (*a, *b)):
+    if any(np.shape(term) != (2,) for term in (*a, *b)):
         raise ValueError("a and b must each list at least one term, with one exponent for each variable")
-    left, right = (
-        reduce_mod(sum(_kron(_shift(x_order, i), _shift(y_order, j)) for i, j in terms), 2) for terms in (a, b)
-    )
-    return from_css(sparse.hstack([left, right]), sparse.hstack([right.T, left.T]), inner)
+    left, right = ([(1, i, j) for i, j in terms] for terms in (a, b))
+    return qudit_bicycle(x_order, y_order, left, right, modulus=2, inner=inner)
 
 
 def generalized_bicycle(size: int, a: Sequence[int], b: Sequence[int], *, inner: Any = "square") -> ConcatenatedCode:
     """The same with circulants of one ``size``, given by their exponents."""
     size = _validate.integer("size", size, 1)
     return bivariate_bicycle(size, 1, [(i, 0) for i in a], [(i, 0) for i in b], inner=inner)
+
+
+def qudit_bicycle(
+    x_order: int,
+    y_order: int,
+    a: Sequence[Sequence[int]],
+    b: Sequence[Sequence[int]],
+    *,
+    modulus: int,
+    factors: Sequence[int] = (1, 1, 1, -1),
+    inner: Any = "square",
+) -> ConcatenatedCode:
+    """Hx = [f1 A | f2 B] and Hz = [f3 B^T | f4 A^T] modulo d, where each (c, i, j) adds the term c x^i y^j.
+
+    The checks commute if f1 f3 + f2 f4 = 0. The family is from Spencer et al., arXiv:2510.06495.
+    """
+    modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
+    if any(np.shape(term) != (3,) for term in (*a, *b)) or np.shape(factors) != (4,):
+        raise ValueError("each term needs a coefficient and two exponents, and there must be four factors")
+    left, right = _polynomials(x_order, y_order, a, b)
+    scales = [_validate.integer("a factor", factor, -(2**31), 2**31) % modulus for factor in factors]
+    blocks = [
+        reduce_mod(scale * part, modulus) for scale, part in zip(scales, (left, right, right.T, left.T), strict=True)
+    ]
+    return from_css(sparse.hstack(blocks[:2]), sparse.hstack(blocks[2:]), inner, modulus)
 
 
 def lifted_product(base: ArrayLike, size: int, *, inner: Any = "square") -> ConcatenatedCode:

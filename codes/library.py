@@ -4,9 +4,10 @@ from qldlc_plugin.adapters.code_files import from_document
 from qldlc_plugin.codes import catalog, families
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import ConcatenatedCode
+from qldlc_plugin.gkp.lda.construction import random_lda
 from qldlc_plugin.gkp.search import random_ldlc
 
-__all__ = ["get", "random_ldlc"]
+__all__ = ["get", "random_lda", "random_ldlc"]
 
 
 def get(name: str) -> GkpCode:

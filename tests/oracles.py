@@ -2,6 +2,7 @@
 
 import itertools
 
+import flint
 import numpy as np
 from hypothesis import strategies as st
 from scipy import sparse
@@ -34,6 +35,18 @@ def all_vectors(values, length):
 
 def span(matrix, modulus):
     return set(map(tuple, all_vectors(range(modulus), len(matrix)) @ matrix % modulus))
+
+
+def rank_mod(matrix, prime):
+    return flint.nmod_mat(dense(matrix).tolist(), prime).rank()
+
+
+def is_qudit_logical(code, word):
+    """Whether a sparse X or Z word of a CSS code of prime modulus meets the checks, and is no stabilizer."""
+    x, z = np.bincount(word["columns"], word["values"], 2 * code.n_modes).astype(int).reshape(2, -1)
+    vector, checks, own = (x, code.hz, code.hx) if x.any() else (z, code.hx, code.hz)
+    is_new = rank_mod(np.vstack([own.toarray(), vector]), code.modulus) > rank_mod(own, code.modulus)
+    return is_new and not (x.any() and z.any()) and not (checks @ vector % code.modulus).any()
 
 
 def unimodular(rng, size, steps):

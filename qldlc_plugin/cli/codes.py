@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     filters = parser.add_argument_group(
         "filters", "a number, or LOW:HIGH with either end left out; --distance is in lattice units"
     )
-    filters.add_argument("--family", help="such as gb, bb, lp, ldlc or surface")
+    filters.add_argument("--family", help="such as gb, bb, lp, lda, ldlc or surface")
     for name, flag in _FILTERS.items():
         filters.add_argument(flag, dest=name, type=_range, metavar="RANGE")
     parser.add_argument("--json", action="store_true", help="print JSON")
@@ -92,7 +92,8 @@ def run(arguments: argparse.Namespace) -> None:
         _export(arguments.name, Path(arguments.export), arguments.format)
     elif arguments.name:
         entry = catalog.info(arguments.name)
-        fields = _cells(entry) | {"dimension": str(entry.dimension), "origin": entry.origin}
+        dimension = str(entry.dimension) if entry.logical_qubits < 200 else f"2^{entry.logical_qubits:.6g}"
+        fields = _cells(entry) | {"dimension": dimension, "origin": entry.origin}
         print(json.dumps(catalog.as_json(entry), indent=2) if arguments.json else align(list(fields.items())))
     elif arguments.json:
         print(json.dumps([catalog.as_json(entry) for entry in catalog.find(**filters)], indent=2))

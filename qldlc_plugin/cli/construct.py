@@ -1,4 +1,4 @@
-"""Search for a single-qubit GKP-LDLC with a large distance."""
+"""Search for a single-qubit GKP-LDLC, or a sparse LDA code, with a large distance."""
 
 import argparse
 import contextlib
@@ -9,11 +9,17 @@ from typing import Any
 
 from qldlc_plugin.cli.common import check_output, whole_number
 
-EXAMPLE = "qldlc construct --modes 12 --tries 200 --seed 1 --out code.json"
+EXAMPLE = (
+    "qldlc construct --modes 12 --tries 200 --seed 1 --out code.json\n"
+    "  qldlc construct --modes 1016 --modulus 17 --check-weight 8 --tries 5 --out lda.json"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--modes", type=whole_number, required=True, help="8 to 80")
+    parser.add_argument("--modes", type=whole_number, required=True, help="8 to 80, or any size that fits an LDA code")
+    lda = parser.add_argument_group("LDA codes", "either option asks for one")
+    lda.add_argument("--modulus", type=whole_number, help="a prime from 3 to 251 (default: 17)")
+    lda.add_argument("--check-weight", type=whole_number, help="5 to 12 (default: 8)")
     parser.add_argument("--tries", type=whole_number, default=100, help="codes to draw (default: 100)")
     parser.add_argument("--seed", type=whole_number, default=0, help="default: 0")
     parser.add_argument(
@@ -25,6 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace the file whatever it holds")
 
 
+def _lda_shape(arguments: argparse.Namespace) -> tuple[Any, Any]:
+    """The modulus and the check weight, or None twice for a single-qubit code."""
+    modulus, weight = arguments.modulus, arguments.check_weight
+    if modulus is None and weight is None:
+        return None, None
+    return 17 if modulus is None else modulus, 8 if weight is None else weight
+
+
 def _distance_to_beat(arguments: argparse.Namespace) -> float:
     """An earlier search's result is replaced only by one as good, and no other file at all."""
     from qldlc_plugin import adapters
@@ -33,9 +47,12 @@ def _distance_to_beat(arguments: argparse.Namespace) -> float:
     if arguments.force or not (path.is_file() and path.stat().st_size):
         return 0.0
     with contextlib.suppress(ValueError, KeyError, TypeError), warnings.catch_warnings(action="ignore"):
-        if (old := adapters.read_code(path)).n_modes == arguments.modes:
-            return float((old.origin or {})["distance_bounds"][1])
-    raise ValueError(f"{path} holds no search on {arguments.modes} modes; add --force to replace it")
+        old = adapters.read_code(path)
+        origin = old.origin or {}
+        shape = getattr(old, "modulus", None), origin.get("check_weight")
+        if (old.n_modes, shape) == (arguments.modes, _lda_shape(arguments)):
+            return float(origin["distance_bounds"][1])
+    raise ValueError(f"{path} holds no search of this kind on {arguments.modes} modes; add --force to replace it")
 
 
 def _keep(code: Any, path: str, to_beat: float) -> None:
@@ -43,6 +60,7 @@ def _keep(code: Any, path: str, to_beat: float) -> None:
 
     lower, upper = code.origin["distance_bounds"]
     distance = f"{upper:.6f} (exact)" if lower == upper else f"between {lower:.6f} and {upper:.6f}"
+    distance = distance if lower else f"at most {upper:.6f}"
     if upper < to_beat - 1e-9:
         print(f"{path}: kept, since its distance {to_beat:.6f} beats this search's {distance}; --force replaces it")
     else:
@@ -53,12 +71,19 @@ def _keep(code: Any, path: str, to_beat: float) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from tqdm import tqdm
 
+    from qldlc_plugin.gkp.lda.construction import LdaSearch
     from qldlc_plugin.gkp.search import LdlcSearch
 
     check_output(arguments.out)
     if arguments.tries < 1:
         raise ValueError(f"--tries must be at least 1, not {arguments.tries}")
-    search, to_beat = LdlcSearch(arguments.modes, arguments.seed), _distance_to_beat(arguments)
+    modulus, weight = _lda_shape(arguments)
+    search: LdaSearch | LdlcSearch = (
+        LdlcSearch(arguments.modes, arguments.seed)
+        if modulus is None
+        else LdaSearch(arguments.modes, modulus, weight, arguments.seed)
+    )
+    to_beat = _distance_to_beat(arguments)
     try:
         for _ in (bar := tqdm(range(arguments.tries), unit="try", leave=False, disable=None)):
             if search.try_one():

@@ -15,8 +15,9 @@ from qldlc_plugin.gkp.distance import lattice_bounds
 from qldlc_plugin.gkp.failure import FailureTest, inner_probes
 from qldlc_plugin.gkp.outer_algebra import OuterAlgebra
 from qldlc_plugin.gkp.problem import DecodingProblem, outer_blocks
-from qldlc_plugin.gkp.units import on_each_mode, parity_rows, split_rows, symplectic_form
+from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, on_each_mode, parity_rows, split_rows, symplectic_form
 from qldlc_plugin.lattice import modular
+from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE
 from qldlc_plugin.lattice.membership import ROUNDING, Probes
 from qldlc_plugin.lattice.min_weight import lightest_outside
 
@@ -139,9 +140,25 @@ class ConcatenatedCode(GkpCode):
     def _failure_test(self) -> FailureTest:
         return FailureTest(inner_probes(self.inner, self.modulus, self.n_modes), self._outer.group)
 
+    def _recorded_length(self) -> float:
+        """The length of the logical that a search left in ``origin``, if there is one and it is a logical."""
+        try:
+            word = (self.origin or {})["short_word"]
+            row = sparse.csr_array((word["values"], word["columns"], [0, len(word["values"])]), (1, 2 * self.n_modes))
+            row.check_format(full_check=True)
+            vector = self._embed(row).toarray()[0]
+        except (KeyError, TypeError, ValueError):
+            return math.inf
+        shift = PHYSICAL_PER_LATTICE * vector
+        is_logical = np.abs(self.syndrome(shift)).max() < 1e-6 and self.is_logical_error(shift)
+        return float(np.linalg.norm(vector)) if is_logical else math.inf
+
     def _distance_bounds(self, budget: int) -> tuple[float, float]:
+        recorded = self._recorded_length()
+        if recorded < math.inf and self.n_modes > MAX_ENUMERATION_SIZE:
+            return 0.0, recorded
         n, logicals = self.n_modes, self._outer.logicals
-        known = math.sqrt(self.logicals.power(2).sum(axis=1).min())
+        known = min(recorded, math.sqrt(self.logicals.power(2).sum(axis=1).min()))
         is_square = np.allclose(self.inner, SQUARE, rtol=0, atol=1e-12)
         is_hexagonal = np.allclose(self.inner, HEXAGONAL, rtol=0, atol=1e-12)
         if self.modulus != 2 or logicals is None or not (is_square or is_hexagonal):

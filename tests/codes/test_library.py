@@ -13,13 +13,18 @@ SLOW_TO_PROVE = {"lp-225-21", "ldlc-23", "ldlc-24", "ldlc-25"}
 
 @pytest.mark.parametrize(
     "name",
-    [*codes.names(), "surface-3x5", "surface-4x2-hex", "five-qubit-hex", "qutrit-3-1-2-hex", "gb-30-8-4-hex", "rep-1"],
+    [
+        *(*codes.names(), "surface-3x5", "surface-4x2-hex", "five-qubit-hex", "qutrit-3-1-2-hex", "gb-30-8-4-hex"),
+        *("rep-1", "bb-24-4-4-mod3-hex", "bb-28-4-5-mod5-hex", "lda-296-w8-mod17-hex"),
+    ],
 )
 def test_each_entry_is_true_of_its_code(name):
     entry, code = codes.info(name), codes.get(name)
     assert (code.name, code.n_modes, code.dimension) == (name, entry.n_modes, entry.dimension)
     if entry.distance.standing == "exact" and name not in SLOW_TO_PROVE:
         assert code.distance() == pytest.approx(entry.distance.value)
+    elif entry.family == "qudit-bb" and code.n_modes < 30:  # Only bounded on hexagonal qudits, but easy to compute.
+        assert code.distance() <= entry.distance.value + 1e-9
     else:
         with pytest.raises(gkp.DistanceBoundsError) as caught:
             code.distance(budget=10**5)

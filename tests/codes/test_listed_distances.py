@@ -2,12 +2,15 @@
 
 In a library file, ``light_logical`` is the support of a logical among q1..qn and p1..pn, and ``short_logical``
 holds a logical's integer symplectic products with the rows of ``checks``. Without one, the search must find a witness.
+Qudit codes give ``light_word`` for their weight and ``short_word`` for their length, as columns and values.
 """
 
 import functools
 
+import numpy as np
 import pytest
 from logical_searches import ExactLattice, is_css_logical, lightest_css_logical
+from oracles import is_qudit_logical, rank_mod
 
 from qldlc_plugin import codes
 from qldlc_plugin.codes import catalog
@@ -52,6 +55,21 @@ def test_the_search_alone_reaches_the_distance(name):
     """So a heavier logical, listed with its own witness, would not pass."""
     witness, least = evidence(name)
     assert least == pytest.approx(witness)
+
+
+@pytest.mark.parametrize("name", [entry.name for family in ("qudit-bb", "lda") for entry in codes.find(family=family)])
+def test_a_qudit_entry_has_its_dimension_its_weights_and_its_witnesses(name):
+    entry, code, document = codes.info(name), codes.get(name), catalog.document(name)[0]
+    short = document.get("origin", document)["short_word"]
+    assert np.linalg.norm(short["values"]) / np.sqrt(code.modulus) == pytest.approx(entry.distance.value)
+    assert tuple(np.unique(np.diff(code.stabilizers.indptr))) == entry.check_weights
+    assert is_qudit_logical(code, short)
+    if code.n_modes < 2000:
+        qudits = code.n_modes - rank_mod(code.hx, code.modulus) - rank_mod(code.hz, code.modulus)
+        assert code.modulus**qudits == entry.dimension
+    if entry.qubit_distance:
+        light = document["light_word"]
+        assert is_qudit_logical(code, light) and len(light["columns"]) == entry.qubit_distance.value
 
 
 def test_a_stabilizer_or_a_detected_error_is_no_witness():

@@ -1,0 +1,1 @@
+"""Low-density Construction A codes."""

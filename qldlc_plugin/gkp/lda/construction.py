@@ -1,0 +1,144 @@
+"""Drawing low-density Construction A (LDA) codes."""
+
+import math
+import secrets
+
+import flint
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Sparse
+from qldlc_plugin.gkp.balancing import prime_factors
+from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
+from qldlc_plugin.gkp.hashing import sigma_from_hashing_gap
+from qldlc_plugin.gkp.lda.cycles import Cycle, short_cycles
+from qldlc_plugin.gkp.lda.scaling import Residues, Scales
+from qldlc_plugin.gkp.lda.tiling import Tiling, best_cover, flat_shifts, smallest_tiling
+from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
+
+MODULUS_RANGE = (3, 251)
+WEIGHT_RANGE = (5, 12)
+_FEWEST_SHEETS = 12  # Smaller covers of the heavier tilings seldom keep all pairs of modes on different checks.
+_DESIGN_GAP_DB = 1.0  # Labels are chosen for noise this far below the hashing bound.
+_REPORT_STEPS = 2 * 10**9
+
+
+def _labelled_checks(tiling: Tiling, residues: Residues, rng: np.random.Generator) -> tuple[Sparse, Sparse]:
+    """hx and hz. A dart multiplies what it carries by a gain, and the gains round each face multiply to 1."""
+    order, darts = len(residues.powers), np.arange(len(tiling.opposite))
+    gains, forward = flat_shifts(tiling, order, 1, rng)[0], darts < tiling.opposite
+    modes = np.unique(np.minimum(darts, tiling.opposite), return_inverse=True)[1]
+    (faces, face_of), vertex_of = tiling.faces(), tiling.dual.faces()[1]
+    carried = np.empty_like(gains)  # What a walk round the face carries into each dart.
+    carried[faces] = np.cumsum(gains[faces], axis=1) - gains[faces]
+    # As logarithms. A mode takes its value from the vertex that it leaves, and gives its gain times that to the other.
+    on_x = np.where(forward, residues.half, -gains)
+    on_z = np.where(forward, carried, carried + gains + residues.half)
+    hx, hz = (
+        sparse.csr_array((residues.powers[logs % order], (rows, modes)))
+        for logs, rows in ((on_x, vertex_of), (on_z, face_of))
+    )
+    return hx, hz
+
+
+def _checked_sheets(n_modes: int, weight: int) -> int:
+    """How many copies of the smallest tiling give this many modes."""
+    n_modes, step = _validate.integer("n_modes", n_modes, 1), len(smallest_tiling(weight).opposite) // 2
+    least, most = _FEWEST_SHEETS, MAX_MODES // step
+    if n_modes % step or not least <= n_modes // step <= most:
+        nearest = sorted({step * min(max(sheets, least), most) for sheets in (n_modes // step, -(-n_modes // step))})
+        raise ValueError(
+            f"check weight {weight} needs a multiple of {step} modes, from {step * least} to {step * most:,}; "
+            f"the nearest to {n_modes} {'are' if len(nearest) > 1 else 'is'} {' and '.join(map(str, nearest))}"
+        )
+    return n_modes // step
+
+
+def _shortest_logical(code: ConcatenatedCode, limit: int) -> Cycle:
+    """The shortest logical on a cycle of either graph, with its modes as columns of [X | Z]."""
+    n, shift = code.n_modes, PHYSICAL_PER_LATTICE / math.sqrt(code.modulus)
+    while True:
+        found = [
+            Cycle(first + modes, values)
+            for first, checks in ((0, code.hz), (n, code.hx))
+            for modes, values in short_cycles(checks, code.modulus, limit, _REPORT_STEPS)[0]
+        ]
+        for cycle in sorted(found, key=lambda cycle: cycle.values @ cycle.values):
+            if code.is_logical_error(shift * np.bincount(cycle.modes, cycle.values, 2 * n)):
+                return cycle
+        limit += 1 + limit // 16
+
+
+class LdaSearch:
+    """Random LDA codes of one shape, ranked by the shortest logical found in each."""
+
+    def __init__(self, n_modes: int, modulus: int, check_weight: int, seed: int | None) -> None:
+        self._weight = _validate.integer("check_weight", check_weight, *WEIGHT_RANGE)
+        modulus = _validate.integer("modulus", modulus, *MODULUS_RANGE)
+        if not flint.fmpz(modulus).is_prime():
+            primes = [p for p in range(MODULUS_RANGE[0], MODULUS_RANGE[1] + 1) if flint.fmpz(p).is_prime()]
+            below, above = max(p for p in primes if p < modulus), min(p for p in primes if p > modulus)
+            raise ValueError(f"the modulus must be a prime; the nearest to {modulus} are {below} and {above}")
+        self._sheets, self._residues = _checked_sheets(n_modes, self._weight), Residues(modulus)
+        self._seed = secrets.randbits(31) if seed is None else _validate.integer("seed", seed)
+        self._rng = np.random.default_rng(self._seed)
+        self.tries, self.best = 0, 0.0
+
+    def _draw(self) -> tuple[ConcatenatedCode, Cycle]:
+        modulus, tiling = self._residues.modulus, smallest_tiling(self._weight)
+        # Covers in several steps have shifts that do not commute, and so fewer unavoidable cycles of six.
+        for prime, count in prime_factors(self._sheets):
+            for _ in range(count):
+                tiling = best_cover(tiling, prime, self._rng)
+        sigma = sigma_from_hashing_gap((1 - 4 / self._weight) * math.log2(modulus), _DESIGN_GAP_DB)
+        noise = sigma * math.sqrt(modulus) / PHYSICAL_PER_LATTICE
+        scales = Scales(*_labelled_checks(tiling, self._residues, self._rng), self._residues, noise)
+        scales.separate_labels(self._rng)
+        cleared = scales.lengthen_cycles()
+        code = ConcatenatedCode(sparse.block_diag(scales.matrices()), modulus=modulus)
+        return code, _shortest_logical(code, cleared + 1)
+
+    def try_one(self) -> bool:
+        """Draw one more code; return whether it is the best so far."""
+        code, logical = self._draw()
+        length = math.sqrt(logical.values @ logical.values / code.modulus)
+        if improved := length > self.best:
+            self._winner, self.best = (code, logical, self.tries), length
+        self.tries += 1
+        return improved
+
+    def best_code(self, budget: int | None = None) -> ConcatenatedCode:
+        """No ``budget`` would prove the distance of such a code, so none is spent."""
+        code, logical, index = self._winner
+        code.name = f"lda-{code.n_modes}-w{self._weight}-mod{code.modulus}"
+        code.origin = {
+            "tries": self.tries,
+            "seed": self._seed,
+            "best_try": index,
+            "distance_bounds": [0.0, self.best],
+            "check_weight": self._weight,
+            "logical_qudits": round(math.log(code.dimension, code.modulus)),
+            "short_word": {"columns": logical.modes.tolist(), "values": logical.values.tolist()},
+        }
+        return code
+
+
+def random_lda(n_modes: int, *, modulus: int = 17, check_weight: int = 8, seed: int | None = None) -> ConcatenatedCode:
+    """A random low-density Construction A code: a sparse CSS code on square qudits of prime dimension.
+
+    Every check has ``check_weight`` modes, from 5 to 12, and every mode is in two X checks and two Z checks. The code
+    holds about (1 - 4 / ``check_weight``) log2(``modulus``) qubits a mode. ``n_modes`` must be a multiple of the check
+    weight, or of twice it if that is odd; a ``ValueError`` names the nearest sizes that fit. The same ``seed`` gives
+    the same code.
+
+    ``code.origin["distance_bounds"][1]`` is the length of the shortest logical found, in lattice units, which is an
+    upper bound on the distance. ``code.origin["short_word"]`` is that logical.
+
+    >>> code = random_lda(120, modulus=7, check_weight=6, seed=1)
+    >>> code.dimension == 7**40, code.hx.shape
+    (True, (40, 120))
+    """
+    search = LdaSearch(n_modes, modulus, check_weight, seed)
+    search.try_one()
+    return search.best_code()
