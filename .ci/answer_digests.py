@@ -35,10 +35,10 @@ def on_bits(name, method, options):
         show(f"{method} {options} analog bits of {name}:", answers, soft.batch_iter)
 
 
-def on_code(name, method, options):
+def on_code(name, method, options, sigma=0.52):
     code = codes.get(name)
-    errors = np.random.default_rng(2).normal(0, 0.52, (SHOTS, 2 * code.n_modes))
-    decoder = make_decoder(method, code, sigma=0.52, **options)
+    errors = np.random.default_rng(2).normal(0, sigma, (SHOTS, 2 * code.n_modes))
+    decoder = make_decoder(method, code, sigma=sigma, **options)
     estimates = decoder.decode_batch(code.syndrome(errors))
     show(f"{method} {options} {name}:", estimates, code.is_logical_error(errors - estimates), decoder.batch_iter)
 
@@ -67,3 +67,6 @@ for method, properties in METHODS.items():
             on_bits(name, method, options)
         for name in binary + others:
             on_code(name, method, options)
+        if properties.on_qudits:
+            on_code("lda-296-w8-mod17", method, options, 0.26)
+            on_code("bb-48-4-7-mod3-hex", method, options, 0.48)

@@ -11,6 +11,8 @@ from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.both_quadratures import BothQuadraturesBridge
 from qldlc_plugin.decoders.bridges.nearest_point import NearestPointBridge
 from qldlc_plugin.decoders.bridges.quadrature import QuadratureBridge
+from qldlc_plugin.decoders.bridges.qudit_pairs import QuditPairBridge
+from qldlc_plugin.decoders.bridges.qudit_quadrature import QuditQuadratureBridge
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.methods import METHODS, choose, make_options
 from qldlc_plugin.gkp.classical import ClassicalLdlc
@@ -107,14 +109,18 @@ class CodeDecoder(LatticeDecoder):
         lattices, self._split = [block.lattice for block in self._blocks], self._blocks[0].sector != "both"
         if method == "auto":
             method, options = choose(lattices, options, split=self._split)
-        if METHODS[method].on_bits and not all(isinstance(b, ModularLattice) and b.modulus == 2 for b in lattices):
-            raise ValueError(f"{method} needs a code concatenated from qubits; 'auto' decodes any code")
+        self._modulus = lattices[0].modulus if isinstance(lattices[0], ModularLattice) else None
+        if METHODS[method].on_bits and self._modulus != 2 and not (self._modulus and METHODS[method].on_qudits):
+            qudits = " or qudits" if METHODS[method].on_qudits else ""
+            raise ValueError(f"{method} needs a code concatenated from qubits{qudits}; 'auto' decodes any code")
         super().__init__(method, options, 2 * code.n_modes, sigma, threads)
 
     def _prepare(self, sigma: ArrayLike) -> None:
         method, values = METHODS[self.method], per_variable(sigma, 2 * self.code.n_modes, pair=True)
         bridge: Any = NearestPointBridge
-        if method.on_bits:
+        if method.on_bits and self._modulus != 2:
+            bridge = QuditQuadratureBridge if self._split else QuditPairBridge
+        elif method.on_bits:
             bridge = QuadratureBridge if self._split else BothQuadraturesBridge
         self._parts = [bridge(block, values, method, self._options) for block in self._blocks]
         self._chunk = min(part.engine.chunk for part in self._parts)

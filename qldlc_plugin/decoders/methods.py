@@ -7,6 +7,7 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Sparse
+from qldlc_plugin.decoders.bridges.qudit_pairs import variable_axes
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, all_codewords, is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.options import EFFORTS, AnalogBpOptions
 from qldlc_plugin.decoders.engines.bposd import BpOsd, BpOsdOptions
@@ -20,14 +21,16 @@ from qldlc_plugin.decoders.engines.message_passing.options import (
     NearestOptions,
     QuantizedOptions,
 )
+from qldlc_plugin.decoders.engines.qudit_bp import engine as qudit_bp
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
 
 _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
 _DENSE_DEGREE = 12
+_LARGEST_PROPAGATED_MODULUS = 512  # An exact message takes d^2 steps, and a mixture's does not grow with d.
 
 
 METHODS = {
-    "analog-bp": Method(AnalogBp, AnalogBpOptions, on_bits=True, correlated=True),
+    "analog-bp": Method(AnalogBp, AnalogBpOptions, on_bits=True, correlated=True, on_qudits=qudit_bp.QuditBp),
     "mp-lsd": Method(MessagePassing, LsdOptions, on_bits=False),
     "mp-nearest": Method(MessagePassing, NearestOptions, on_bits=False),
     "mp-quantized": Method(MessagePassing, QuantizedOptions, on_bits=False),
@@ -65,6 +68,17 @@ def _is_dense(block: CheckLattice) -> bool:
     return bool((np.bincount(block.graph.indices) ** 2).sum() > _DENSE_DEGREE**2 * block.size)
 
 
+def _suits_qudit_bp(block: CheckLattice, *, split: bool) -> bool:
+    if not isinstance(block, ModularLattice) or block.modulus > _LARGEST_PROPAGATED_MODULUS:
+        return False
+    return qudit_bp.is_within_limits(block.parity, block.modulus, 1 if split else variable_axes(block.modulus))
+
+
+def _takes(method: str, options: dict[str, Any]) -> bool:
+    """A caller who gives ``auto`` the options of ``mp-lsd`` still gets that method."""
+    return set(options) <= set(option_names(method)) or not set(options) <= set(option_names("mp-lsd"))
+
+
 def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) -> tuple[str, dict[str, Any]]:
     """The most accurate practical method and its options, for a code whose blocks may be ``split`` into q and p.
 
@@ -83,7 +97,9 @@ def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) ->
         margin, budget = {"fast": (4.0, 10**7), "balanced": (7.0, 3 * 10**8), "thorough": (10.0, 3 * 10**9)}[effort]
         mode = "exact" if size <= ALWAYS_EXACT_SIZE else "noise-aware"
         return "closest-point", {"mode": mode, "margin": margin, "budget": budget} | options
-    if not isinstance(blocks[0], ModularLattice) and any(map(_is_dense, blocks)):
+    if _takes("analog-bp", options) and all(_suits_qudit_bp(block, split=split) for block in blocks):
+        return "analog-bp", {"effort": effort, "seed": seed} | options
+    if _takes("closest-point", options) and not isinstance(blocks[0], ModularLattice) and any(map(_is_dense, blocks)):
         budget = {"fast": 10**5, "balanced": 10**6, "thorough": 10**8}[effort]
         return "closest-point", {"mode": "noise-aware", "block_size": 2, "bases": 1, "budget": budget} | options
     return "mp-lsd", {"local_search": {"fast": 8, "balanced": 16, "thorough": 32}[effort]} | options

@@ -35,6 +35,7 @@ CASES = [
 CASES += [
     (name, method) for name in ("tesseract", "d4", "qutrit-3-1-2", "mod 4", "overcomplete") for method in ON_LATTICES
 ]
+CASES += [(name, "analog-bp") for name in ("qutrit-3-1-2", "qutrit-3-1-2-hex", "mod 4")]
 CASES += [("surface-3", "matching"), ("surface-3-hex", "matching"), ("ldlc-16", "auto")]
 
 
@@ -152,10 +153,11 @@ def test_a_large_code_that_is_not_css_decodes_as_well_as_its_css_twin():
     assert within_sampling_error(counts[1], 3000, counts[0] / 3000, 3000)
 
 
-def test_large_qudit_codes_get_message_passing_with_local_search():
+@pytest.mark.parametrize(("options", "method"), [({}, "analog-bp"), ({"gamma": 0.0}, "mp-lsd")])
+def test_large_qudit_codes_get_exact_messages_unless_the_options_are_for_mixtures(options, method):
     code = codes.toric(6, modulus=3)
-    decoder = make_decoder("auto", code, sigma=0.38)
-    assert decoder.method == "mp-lsd" and decoder.options["local_search"] > 0
+    decoder = make_decoder("auto", code, sigma=0.38, **options)
+    assert decoder.method == method
     assert failures(decoder, code, noise(code, 0.38, 100)) <= 1
 
 

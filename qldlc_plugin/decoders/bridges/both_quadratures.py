@@ -12,6 +12,7 @@ from scipy import sparse
 
 from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.bridges.planes import reduced_planes
 from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
 from qldlc_plugin.decoders.engines.interface import BitEngine, Method, Outcome
 from qldlc_plugin.decoders.engines.weights import probabilities_from_weights, weights_from_probabilities
@@ -19,20 +20,6 @@ from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
 
 _MOST_EXCESS = 10.0  # In nats. Half of it must stay well within the 13 nats that one message can carry.
-
-
-def _gauss_reduction(basis: Array) -> Array:
-    """The inverse of the integer matrix that makes a planar basis as short as it can be, then that matrix."""
-    transform = np.eye(2)
-    while True:
-        short, long = transform @ basis
-        if short @ short > long @ long * (1 + 1e-9):
-            transform = transform[::-1].copy()
-        elif abs(ratio := short @ long / (short @ short)) > 0.5 + 1e-9:
-            transform[1] -= np.rint(ratio) * transform[0]
-        else:
-            (a, b), (c, d) = transform
-            return np.array([np.sign(a * d - b * c) * np.array([[d, -b], [-c, a]]), transform])
 
 
 @kernel
@@ -118,8 +105,7 @@ class BothQuadraturesBridge:
         self._n, self._joint, self._inverse_sigma = len(sigma) // 2, method.correlated, 1 / sigma
         self._reader = block.reader
         self._frame = QUBIT_SHIFT * block.inner
-        biases, kinds = np.unique(sigma[: self._n] / sigma[self._n :], return_inverse=True)
-        self._planes = np.array([_gauss_reduction(self._frame / [bias, 1]) for bias in biases])[kinds]
+        self._planes = reduced_planes(self._frame, sigma)
         self._fixed = None if method.analog else self._average_weights(sigma)
         self._matrix = _three_bit_matrix(abs(block.lattice.parity)) if self._joint else abs(block.lattice.parity)
         self.engine: BitEngine = method.engine(self._matrix, options)

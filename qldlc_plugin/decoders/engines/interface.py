@@ -27,6 +27,18 @@ class BitEngine(Protocol):
         """Fill ``errors``. Bits are uint8; weights are float32 log((1 - p) / p) >= 0, in one row or one a shot."""
 
 
+class ClassEngine(Protocol):
+    """Finds a cheap vector modulo d for each syndrome. Safe to call from several threads.
+
+    It is made from (matrix, d, axes, options). With two axes, columns j and j + n are one variable, of class x + d z.
+    """
+
+    chunk: int
+
+    def solve(self, syndromes: Array, costs: Array, values: Array) -> Outcome:
+        """Fill ``values``. Residues are int32; ``costs[shot, variable, class]`` are float32 nats, with a least of 0."""
+
+
 class PointEngine(Protocol):
     """Finds a lattice point near each received word. Safe to call from several threads."""
 
@@ -47,6 +59,7 @@ class Method(NamedTuple):
     on_bits: bool
     analog: bool = True  # Whether it reads the analog part of a syndrome.
     correlated: bool = False  # Whether it can use the correlation between q and p.
+    on_qudits: Callable[..., ClassEngine] | None = None  # What takes the place of a bit engine above modulus 2.
     library: str = ""  # Another package that decides its answers, whose version goes into result ids.
 
 

@@ -13,6 +13,7 @@ from qldlc_plugin.decoders.engines.analog_bp.graph import (
     check_weight,
     unsatisfied_lanes,
 )
+from qldlc_plugin.decoders.engines.scalars import decay
 from qldlc_plugin.decoders.engines.simd import (
     aligned_rows,
     less,
@@ -95,23 +96,12 @@ def _sweep(graph: Graph, state: Beliefs, fresh: int) -> None:
 
 
 @helper
-def _odds(weight: np.float32) -> np.float32:
-    """exp(-weight), from plain arithmetic that vectorises and is the same on every machine."""
-    x = -min(weight, SATURATED_WEIGHT) * np.float32(1 / 64)
-    series = np.float32(1 / 24) + x * (np.float32(1 / 120) + x * np.float32(1 / 720))
-    y = np.float32(1) + x * (np.float32(1) + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * series)))
-    for _ in range(6):
-        y *= y
-    return y
-
-
-@helper
 def _fill_lane(state: Beliefs, flat_odds: Array, lane: int, syndrome: Array, weights: Array) -> None:
     lanes, keep = np.uint64(len(state.lane_shots)), np.uint16(~(1 << lane))
     for check in range(len(syndrome)):
         state.targets[check] = (state.targets[check] & keep) | (np.uint16(syndrome[check]) << np.uint16(lane))
     for bit in range(len(weights)):
-        state.staging[bit] = _odds(weights[bit])
+        state.staging[bit] = decay(min(weights[bit], SATURATED_WEIGHT))
     for bit in range(len(weights)):
         flat_odds[np.uint64(bit) * lanes + np.uint64(lane)] = state.staging[bit]
 

@@ -8,6 +8,7 @@ from qldlc_plugin._jit import helper, lean_kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp import ensemble, osd
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT, Graph, unsatisfied_lanes
+from qldlc_plugin.decoders.engines.scalars import mix
 from qldlc_plugin.decoders.engines.simd import count_bits, lowest_bit
 
 _COST_UNITS = np.float32(1024)
@@ -104,12 +105,6 @@ def all_stand(doubt: Doubt, errors: Array, converged: Array, iterations: Array, 
 
 
 @helper
-def _mix(state: np.uint64) -> np.uint64:
-    state = (state ^ (state >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
-    return state ^ (state >> np.uint64(32))
-
-
-@helper
 def _offer(shot: Shot, kind: int, votes: int) -> None:
     cost = _cost(shot.trial, shot.weights)
     if cost < shot.tally[_BEST]:
@@ -150,9 +145,9 @@ def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: P
     for check in range(len(shot.syndrome)):
         random = random * np.uint64(31) + np.uint64(shot.syndrome[check])
     for _ in range(plan.rounds):
-        random = _mix(random)
+        random = mix(random)
         for lane in range(ensemble.LANES):
-            draw = _mix(_mix(random + np.uint64(lane)))
+            draw = mix(mix(random + np.uint64(lane)))
             runs.seeds[0, lane], runs.seeds[1, lane] = draw >> np.uint64(16), draw | np.uint64(1)
         ensemble.restart(runs, plan.disorder, shot.syndrome, shot.weights)
         live = ensemble.ALL_LANES

@@ -1,0 +1,131 @@
+"""Qudit codes that do not split into q and p: non-CSS, or on hexagonal or sheared inner codes.
+
+A mode has d^2 classes (x, z). Up to ``LARGEST_JOINT_MODULUS`` the engine sees their joint likelihood. Above it that
+would cost too much, and x and z become two variables with their own likelihoods.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin._jit import helper, kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.bridges.planes import reduced_planes
+from qldlc_plugin.decoders.engines.interface import Method, Outcome
+from qldlc_plugin.gkp.problem import OuterBlock
+from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
+
+LARGEST_JOINT_MODULUS = 19
+_FAR = 50.0  # In nats. Points dearer than this are left out, and a class with no other costs more than all that are in.
+
+
+def variable_axes(modulus: int) -> int:
+    return 2 if modulus <= LARGEST_JOINT_MODULUS else 1
+
+
+@helper
+def _times(first: float, second: float, matrix: Array) -> tuple[float, float]:
+    return first * matrix[0, 0] + second * matrix[1, 0], first * matrix[0, 1] + second * matrix[1, 1]
+
+
+@helper
+def _energy(metric: Array, a: float, b: float) -> float:
+    """Minus the log density at a point of the reduced basis, as a sum of two squares."""
+    return float((metric[0] * a + metric[1] * b) ** 2 + (metric[2] * b) ** 2)
+
+
+@helper
+def _add_point(costs: Array, value: int, energy: float) -> None:
+    least, gap = min(costs[value], energy), abs(costs[value] - energy)
+    costs[value] = least - np.log1p(np.exp(-gap)) if gap < 16 else least
+
+
+@helper
+def _settle(costs: Array) -> None:
+    least, most = np.inf, 0.0
+    for cost in costs:
+        least, most = min(least, cost), max(most, cost if cost < np.inf else 0.0)
+    for value in range(len(costs)):
+        costs[value] = min(costs[value], most + _FAR) - least
+
+
+@kernel
+def class_costs(fractions: Array, planes: Array, metrics: Array, d: int, costs: Array) -> None:
+    """Sum the density over the points near each reading, a row of the reduced basis at a time."""
+    n, is_joint = len(planes), costs.shape[2] > d
+    for shot in range(len(costs)):
+        for mode in range(n):
+            u, v, metric, back = fractions[shot, mode], fractions[shot, n + mode], metrics[mode], planes[mode, 1]
+            a0, b0 = _times(u, v, planes[mode, 0])
+            first, second = costs[shot, mode], costs[shot, mode if is_joint else n + mode]
+            first[:], second[:] = np.inf, np.inf
+            # Two periods each way are enough, since wider noise leaves all classes nearly equally likely.
+            across, along = (
+                int(min(np.sqrt(_FAR) / metric[2] + 1.5, 2 * d)),
+                int(min(np.sqrt(_FAR) / metric[0] + 1.5, 2 * d)),
+            )
+            for b in range(-int(np.rint(b0)) - across, -int(np.rint(b0)) + across + 1):
+                middle = -int(np.rint(a0 + metric[1] / metric[0] * (b0 + b)))
+                for a in range(middle - along, middle + along + 1):
+                    energy = _energy(metric, a0 + a, b0 + b)
+                    if energy < _FAR or abs(a - middle) <= 1:
+                        on_x, on_z = _times(a, b, back)
+                        x, z = int(on_x) % d, int(on_z) % d
+                        _add_point(first, x + d * z * is_joint, energy)
+                        if not is_joint:
+                            _add_point(second, z, energy)
+            _settle(first)
+            if not is_joint:
+                _settle(second)
+
+
+@kernel
+def _shortest_shifts(shifts: Array, planes: Array, metrics: Array, d: int, frame: Array, estimates: Array) -> None:
+    """The likeliest displacement among each mode's ``shifts`` plus d times the inner lattice."""
+    n = len(planes)
+    for shot in range(len(shifts)):
+        for mode in range(n):
+            u, v, metric, back = shifts[shot, mode], shifts[shot, n + mode], metrics[mode], planes[mode, 1]
+            a0, b0 = _times(u, v, planes[mode, 0])
+            least, x, z = np.inf, 0.0, 0.0
+            for row in range(-1, 2):
+                b = d * (row - np.rint(b0 / d))
+                a = -d * np.rint((a0 + metric[1] / metric[0] * (b0 + b)) / d)
+                if _energy(metric, a0 + a, b0 + b) < least:
+                    least = _energy(metric, a0 + a, b0 + b)
+                    x, z = _times(a, b, back)
+            estimates[shot, mode], estimates[shot, n + mode] = _times(u + x, v + z, frame)
+
+
+def plane_metrics(frame: Array, planes: Array, sigma: Array) -> Array:
+    """For each mode, the triangular factor of its reduced basis, in units that make a squared length nats."""
+    short, long = (planes[:, 1] @ frame / (math.sqrt(2) * sigma.reshape(2, -1).T[:, None])).transpose(1, 0, 2)
+    length = np.linalg.norm(short, axis=1)
+    area = abs(np.linalg.det(frame)) / (2 * sigma.reshape(2, -1).prod(axis=0))
+    return np.column_stack([length, (short * long).sum(axis=1) / length, area / length])
+
+
+class QuditPairBridge:
+    """Both quadratures at once."""
+
+    def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
+        assert method.on_qudits is not None
+        self._modulus, self._reader, self._axes = (
+            block.lattice.modulus,
+            block.reader,
+            variable_axes(block.lattice.modulus),
+        )
+        self._frame = block.inner * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
+        self._planes = reduced_planes(self._frame, sigma)
+        self._metrics = plane_metrics(self._frame, self._planes, sigma)
+        self.engine = method.on_qudits(block.lattice.parity, self._modulus, self._axes, options)
+
+    def decode(self, syndromes: Array, estimates: Array) -> Outcome:
+        (fractions, outer), d = self._reader.read(syndromes), self._modulus
+        costs = np.empty((len(fractions), fractions.shape[1] // self._axes, d**self._axes), np.float32)
+        values = np.empty(fractions.shape, np.int32)
+        class_costs(fractions, self._planes, self._metrics, d, costs)
+        outcome = self.engine.solve(outer, costs, values)
+        _shortest_shifts(fractions + values, self._planes, self._metrics, d, self._frame, estimates)
+        return outcome

@@ -1,0 +1,85 @@
+"""Runs the kernels of ``analog-bp`` modulo d in turn."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
+from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
+from qldlc_plugin.decoders.engines.qudit_bp.elimination import make_elimination, unit_inverses
+from qldlc_plugin.decoders.engines.qudit_bp.graph import make_graph
+from qldlc_plugin.decoders.engines.qudit_bp.propagation import LANES, make_beliefs
+from qldlc_plugin.decoders.engines.qudit_bp.runs import Batch, first_runs, second_look
+from qldlc_plugin.decoders.engines.qudit_bp.tuning import make_plan
+from qldlc_plugin.lattice import modular
+from qldlc_plugin.lattice.repeats import first_copies
+
+MAX_CHECKS = 32_768
+MAX_STATE_BYTES = 2**32  # For one thread.
+_WORK_A_CALL = 2**22  # Classes, over all shots and variables. So much stays in the allocator's hands between calls.
+
+
+def _state_bytes(matrix: Sparse, modulus: int, axes: int) -> int:
+    classes = matrix.shape[1] // axes * modulus**axes
+    return int(4 * LANES * (2 * classes + (matrix.nnz + matrix.shape[0]) * modulus) + 2 * modulus**2)
+
+
+def is_within_limits(matrix: Sparse, modulus: int, axes: int) -> bool:
+    return matrix.shape[0] <= MAX_CHECKS and _state_bytes(matrix, modulus, axes) <= MAX_STATE_BYTES
+
+
+def _distinct_rows(matrix: Sparse, modulus: int) -> Array | None:
+    """The rows that are no unit multiple of an earlier one; None if that is all of them."""
+    scaled, weights = matrix.sorted_indices(), np.diff(matrix.indptr)
+    leads = unit_inverses(modulus)[scaled.data[scaled.indptr[:-1][weights > 0]]]
+    scaled.data = scaled.data * np.repeat(np.maximum(leads, 1), weights[weights > 0]) % modulus
+    copies = first_copies(scaled)
+    return None if copies is None else np.unique(copies)
+
+
+class QuditBp:
+    """A :class:`~qldlc_plugin.decoders.engines.interface.ClassEngine`."""
+
+    def __init__(self, matrix: Sparse, modulus: int, axes: int, options: AnalogBpOptions) -> None:
+        if not is_within_limits(matrix, modulus, axes):
+            raise ValueError(
+                f"on qudits analog-bp takes at most {MAX_CHECKS:,} checks and 4 GiB of messages; this block has "
+                f"{matrix.shape[0]:,} checks and needs {_state_bytes(matrix, modulus, axes) / 2**30:.1f} GiB"
+            )
+        self._matrix, self._modulus = modular.reduce_mod(matrix, modulus).astype(np.int64), modulus
+        self._rows, n = _distinct_rows(self._matrix, modulus), matrix.shape[1] // axes
+        distinct = self._matrix if self._rows is None else self._matrix[self._rows]
+        self._graph, self._plan = make_graph(distinct, modulus, axes), make_plan(options, distinct.shape[0], n)
+        self._beliefs = ScratchPool(make_beliefs, self._graph, n)
+        self._eliminations = ScratchPool(make_elimination, distinct, modulus)
+        # Lanes idle at the end of each chunk, so a large code still gets several shots for each, as memory allows.
+        classes = n * modulus**axes
+        self.chunk = max(LANES, min(1024, _WORK_A_CALL // classes), min(8 * LANES, 16 * _WORK_A_CALL // classes))
+
+    @cached_property
+    def _solver(self) -> modular.Solver:
+        return modular.Solver(self._matrix, self._modulus)
+
+    def solve(self, syndromes: Array, costs: Array, values: Array) -> Outcome:
+        converged, (iterations, misses) = np.empty(len(values), np.bool_), np.empty((2, len(values)), np.int32)
+        own = syndromes if self._rows is None else np.ascontiguousarray(syndromes[:, self._rows])
+        batch = Batch(own, costs, values, np.empty(values.shape, np.float32), misses, converged, iterations)
+        unsure = np.full(len(values), self._rows is not None)  # Copies of a check may disagree.
+        with self._beliefs.borrow() as beliefs, self._eliminations.borrow() as work:
+            first_runs(self._graph, beliefs, self._plan, batch)
+            for shot in np.flatnonzero(~converged | (iterations >= self._plan.doubt_from)).tolist():
+                unsure[shot] |= not second_look(self._graph, beliefs, work, self._plan, batch, shot)
+        if unsure.any():
+            self._meet_syndromes(syndromes, values, np.flatnonzero(unsure))
+        return Outcome(converged, iterations)
+
+    def _meet_syndromes(self, syndromes: Array, values: Array, shots: Array) -> None:
+        """The last resort, after runs and searches: any correction of what the answer still misses."""
+        missed = (syndromes[shots] - (self._matrix @ values[shots].T).T) % self._modulus
+        shots, missed = shots[missed.any(axis=1)], missed[missed.any(axis=1)]
+        try:
+            if len(shots):
+                values[shots] = (values[shots] + self._solver.solve(missed)) % self._modulus
+        except modular.UnreachableSyndromeError as error:
+            raise modular.UnreachableSyndromeError(int(shots[error.shot])) from None
