@@ -66,6 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     q.add_argument("--sigma", **levels, help="physical standard deviation")
     q.add_argument("--squeezing-db", **levels, help="the same as squeezing: sigma^2 = 10^(-dB/10) / 2")
     q.add_argument("--capacity-db", **levels, help="distance from the Poltyrev capacity, for classical LDLCs")
+    q.add_argument("--gap-db", **levels, help="gap to the hashing bound, which gives each code its own sigma")
     p = noise.add_mutually_exclusive_group()
     p.add_argument("--sigma-p", **levels, help="other noise for p: one value, or one for each level")
     p.add_argument("--squeezing-db-p", **levels, help="the same as squeezing")
@@ -127,6 +128,12 @@ def _noise(arguments: argparse.Namespace) -> list[Any]:
 
     q = sigmas(sigma=float, squeezing_db=gkp.sigma_from_squeezing, capacity_db=gkp.sigma_from_capacity_gap)
     p = sigmas(sigma_p=float, squeezing_db_p=gkp.sigma_from_squeezing)
+    if arguments.gap_db:
+        if p or arguments.classical:
+            raise ValueError(
+                "--gap-db is for GKP codes with equal noise on q and p; classical codes take --capacity-db"
+            )
+        return sigmas(gap_db=float)
     if len(p) > 1 and len(q) not in (1, len(p)):
         raise ValueError(f"give one noise level for p, or one for each of the {len(q)} levels for q; got {len(p)}")
     return [(q[i % len(q)], p[i % len(p)]) for i in range(max(len(q), len(p)))] if p else q
@@ -145,6 +152,7 @@ def run(arguments: argparse.Namespace) -> None:
         codes,
         arguments.decoder or ["auto", "bposd-analog"][: 1 + on_qubits],
         _noise(arguments),
+        noise="hashing-gap" if arguments.gap_db else None,
         progress=True,
         **{
             name: getattr(arguments, name)

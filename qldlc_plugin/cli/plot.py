@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="IMAGE", help=".png, .pdf or .svg; without it only the table is printed")
     parser.add_argument(
         "--kind",
-        choices=("sigma", "distance", "time"),
+        choices=("sigma", "distance", "time", "rate"),
         default="sigma",
-        help="what the rate is drawn against",
+        help="what failures are drawn against; 'rate' draws qubits a mode against the noise that fails 1%% of shots",
     )
     parser.add_argument(
         "--panels",

@@ -102,7 +102,10 @@ def _load_kinds() -> None:
 
 def kinds() -> list[type[Experiment]]:
     _load_kinds()
-    return Experiment.__subclasses__()
+    found = Experiment.__subclasses__()
+    for kind in found:  # The list grows, so that a kind may build on another.
+        found += kind.__subclasses__()
+    return found
 
 
 def kind_for(subject: Any, name: str | None) -> type[Experiment]:

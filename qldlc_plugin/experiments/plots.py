@@ -1,7 +1,7 @@
 """Figures from results."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ from qldlc_plugin._atomic import atomic_write
 from qldlc_plugin._types import PathLike
 from qldlc_plugin.experiments.experiment import Axis, kind_of
 from qldlc_plugin.experiments.labels import Label, code_labels, decoder_labels, noise_label, sweep_labels, with_notes
+from qldlc_plugin.experiments.rate_plot import draw_reaches, reaches
 from qldlc_plugin.experiments.results import Result
 
-KINDS = ("sigma", "distance", "time")
+KINDS = ("sigma", "distance", "time", "rate")
 PANELS = ("auto", "code", "decoder", "none")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
@@ -22,6 +23,11 @@ _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "tex
 
 def image_format(path: PathLike) -> str:
     return _validate.choice(f"the suffix of {path}", Path(path).suffix.lower(), (".png", ".pdf", ".svg"))[1:]
+
+
+def _styles() -> Iterator[tuple[str, str]]:
+    """Colours and markers."""
+    return zip(itertools.cycle(_COLOURS), itertools.cycle("osD^Ph"))
 
 
 def _labels(results: Sequence[Result]) -> tuple[Label, Label]:
@@ -91,6 +97,40 @@ def _draw_curve(
     return axes.plot(places, rates, color=colour, marker=marker, ls=line, ms=6 if marker == "o" else 4, lw=1.3)[0]
 
 
+def _draw_failure_rates(results: Sequence[Result], kind: str, panels: str) -> tuple[Any, dict[str, Any]]:
+    """A figure, and the entries of its legend."""
+    from matplotlib import ticker
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    x_label, x = _x_axis(results, kind)
+    panel_of, curve_of = _grouping(results, kind, panels)
+    titles, curves = (list(dict.fromkeys(map(label, results))) for label in (panel_of, curve_of))
+    _validate.integer("the number of panels", len(titles), 1, 48)
+    styles = dict(zip(curves, _styles(), strict=False))
+    columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 4 if len(titles) % 4 == 0 else 3
+    rows, handles = -(-len(titles) // columns), {}
+    figure = Figure(figsize=(max(5.2, 3.3 * columns), 0.8 + 3 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    for axes, name in itertools.zip_longest(grid.flat, titles):
+        axes.set_visible(name is not None)
+        for curve in curves:
+            if members := [r for r in results if panel_of(r) == name and curve_of(r) == curve]:
+                handles[curve] = _draw_curve(axes, members, x, *styles[curve], "" if kind == "time" else "-")
+        axes.set_title(name or "", parse_math=False, fontsize=10)
+        axes.set(yscale="log", xscale="log" if kind == "time" else "linear", xlabel=x_label)
+        axes.tick_params(labelbottom=True)
+        axes.grid(alpha=0.25)
+        if kind == "distance":
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Failure rate")
+    handles = {curve: handles[curve] for curve in curves}
+    if not all(result.errors for result in results):
+        handles["upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
+    return figure, handles
+
+
 def plot(
     results: Sequence[Result],
     path: PathLike | None = None,
@@ -104,40 +144,23 @@ def plot(
     The kind "sigma" stands for whatever noise the experiment varied. Bars are 95% intervals, and an open triangle is
     the upper bound where nothing failed. Against the noise, ``panels`` gives each "code" or each "decoder" its own
     axes, or "none".
+
+    The kind "rate" takes sweeps by the gap to the hashing bound. It draws each code's qubits a mode against the noise
+    at which it fails 1% of shots, beside that bound.
     """
-    from matplotlib import rc_context, ticker
+    from matplotlib import rc_context
     from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
 
     if not results:
         raise ValueError("there are no results to plot")
     suffix = None if path is None else image_format(path)
-    x_label, x = _x_axis(results, _validate.choice("kind", kind, KINDS))
-    panel_of, curve_of = _grouping(results, kind, _validate.choice("panels", panels, PANELS))
-    titles, curves = (list(dict.fromkeys(map(label, results))) for label in (panel_of, curve_of))
-    _validate.integer("the number of panels", len(titles), 1, 48)
-    styles = dict(zip(curves, zip(itertools.cycle(_COLOURS), itertools.cycle("osD^Ph")), strict=False))
-    columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 4 if len(titles) % 4 == 0 else 3
-    rows, handles = -(-len(titles) // columns), {}
+    kind, panels = _validate.choice("kind", kind, KINDS), _validate.choice("panels", panels, PANELS)
     with rc_context(_STYLE):
-        figure = Figure(figsize=(max(5.2, 3.3 * columns), 0.8 + 3 * rows), layout="constrained")
-        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-        for axes, name in itertools.zip_longest(grid.flat, titles):
-            axes.set_visible(name is not None)
-            for curve in curves:
-                if members := [r for r in results if panel_of(r) == name and curve_of(r) == curve]:
-                    handles[curve] = _draw_curve(axes, members, x, *styles[curve], "" if kind == "time" else "-")
-            axes.set_title(name or "", parse_math=False, fontsize=10)
-            axes.set(yscale="log", xscale="log" if kind == "time" else "linear", xlabel=x_label)
-            axes.tick_params(labelbottom=True)
-            axes.grid(alpha=0.25)
-            if kind == "distance":
-                axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-        for axes in grid[:, 0]:
-            axes.set_ylabel("Failure rate")
-        handles = {curve: handles[curve] for curve in curves}
-        if not all(result.errors for result in results):
-            handles["upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
+        if kind == "rate":
+            figure = Figure(figsize=(7.5, 5.5), layout="constrained")
+            handles = draw_reaches(figure.subplots(), reaches(results), _styles())
+        else:
+            figure, handles = _draw_failure_rates(results, kind, panels)
         across = max(1, min(len(handles), int(12.5 * figure.get_figwidth() / (7 + max(map(len, handles))))))
         legend = figure.legend(
             handles.values(), ["."] * len(handles), loc="outside lower center", ncols=across, frameon=False

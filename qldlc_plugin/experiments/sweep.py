@@ -83,8 +83,9 @@ def compare(
     """Run every decoder on the same shots of every code at every noise level.
 
     ``noise`` names the kind of experiment. By default it is "displacements" on a GKP code, whose level is
-    a sigma or a (q, p) pair, and "words" on a classical LDLC. A point stops at ``shots``, or once every
-    decoder has ``max_errors``. Rows are appended to ``out``, and a later call goes on from them; the results are
+    a sigma or a (q, p) pair, and "words" on a classical LDLC. With "hashing-gap" a level is a gap in dB.
+    A point stops at ``shots``, or once every decoder has ``max_errors``.
+    Rows are appended to ``out``, and a later call goes on from them; the results are
     that file's totals for these points, over all seeds.
 
     >>> [result.errors for result in compare("rep-5", "auto", [0.2], shots=100, sector="q")]

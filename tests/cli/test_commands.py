@@ -83,6 +83,15 @@ def test_construct_writes_a_code_that_compare_takes(qldlc):
     assert "best of 30" in qldlc("construct --modes 9 --tries 30 --seed 2 --out code.json").out
 
 
+def test_construct_writes_an_lda_code_that_is_swept_by_its_gap(qldlc):
+    built = qldlc("construct --modes 120 --modulus 11 --check-weight 6 --tries 2 --out lda.json").out
+    assert f"at most {adapters.read_code('lda.json').origin['distance_bounds'][1]:.6f}" in built
+    assert "--force" in qldlc("construct --modes 120 --modulus 13 --check-weight 6 --out lda.json", succeeds=False).err
+    table = qldlc("compare --code lda.json --gap-db 1:2:1 --shots 1000 --out gap.csv --plot gap.png").out
+    assert "gap, dB" in table and [result.level for result in read_results("gap.csv")] == [1, 2]
+    assert qldlc("plot gap.csv --kind rate --out rate.png").out == table
+
+
 def test_decode_matches_the_library(qldlc):
     matrix = codes.get("gb-30-8-4").hz
     syndromes, readings, _ = analog_shots(matrix, 0.5, 40)
@@ -154,6 +163,8 @@ def test_code_files_take_a_kind(qldlc, tmp_path):
         ("construct --modes 9 --out s.txt", "--force"),
         ("codes --modes few", "LOW:HIGH"),
         ("construct --modes 3 --out c.json", "at least 8"),
+        ("construct --modes 1001 --modulus 17 --out c.json", "1000 and 1008"),
+        ("compare --code steane --gap-db 1 --sigma-p 0.3", "equal noise"),
     ],
 )
 def test_a_mistake_gets_one_line(qldlc, tmp_path, command, cause):
