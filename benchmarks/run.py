@@ -1,4 +1,4 @@
-"""Run the benchmarks, print their tables, and write them into docs/benchmarks.md.
+"""Run the benchmarks, print their tables, and write each under its marker in docs/.
 
 python benchmarks/run.py              # everything
 python benchmarks/run.py analog start # some sections
@@ -15,13 +15,14 @@ from pathlib import Path  # noqa: E402
 
 import lattice_codes  # noqa: E402
 import qubit_codes  # noqa: E402
+import sparse_lattices  # noqa: E402
 import system  # noqa: E402
 import thresholds  # noqa: E402
 
-PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+DOCS = Path(__file__).parent.parent / "docs"
 SECTIONS = {
     section.__name__: section
-    for module in (system, qubit_codes, lattice_codes, thresholds)
+    for module in (system, qubit_codes, lattice_codes, thresholds, sparse_lattices)
     for section in module.SECTIONS
 }
 
@@ -43,8 +44,9 @@ def main():
         table = markdown(list(SECTIONS[name]()))
         print(f"## {name}\n\n{table}", flush=True)
         opening = f"<!-- {name} -->\n"
-        before, after = PAGE.read_text().split(opening)
-        PAGE.write_text(before + opening + table + re.sub(r"\A(\|.*\n)*", "", after))
+        (page,) = (page for page in DOCS.glob("*.md") if opening in page.read_text())
+        before, after = page.read_text().split(opening)
+        page.write_text(before + opening + table + re.sub(r"\A(\|.*\n)*", "", after))
 
 
 if __name__ == "__main__":
