@@ -51,7 +51,7 @@ def bracket(name, decoder, gap):
     """Results at steps from ``gap`` until one lies on each side of the failure rate."""
     results = []
     while len({result.rate > FAILURE_RATE for result in results}) < 2:
-        results.append(by_gap(name, decoder, round(gap, 2), shots=6000, max_errors=60))
+        results.append(by_gap(name, decoder, round(gap, 2), shots=4000, max_errors=40))
         gap += GAP_STEP if results[-1].rate > FAILURE_RATE else -GAP_STEP
     return results
 
