@@ -14,7 +14,7 @@ from qldlc_plugin.decoders.bridges.quadrature import QuadratureBridge
 from qldlc_plugin.decoders.bridges.qudit_pairs import QuditPairBridge
 from qldlc_plugin.decoders.bridges.qudit_quadrature import QuditQuadratureBridge
 from qldlc_plugin.decoders.engines.interface import Outcome
-from qldlc_plugin.decoders.methods import METHODS, choose, make_options
+from qldlc_plugin.decoders.methods import METHODS, choose, is_large_qudit_code, make_options
 from qldlc_plugin.gkp.classical import ClassicalLdlc
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.units import per_variable
@@ -107,6 +107,7 @@ class CodeDecoder(LatticeDecoder):
         self.code, self.sector, self._input_width = code, sector, code.problem.n_checks
         self._blocks = code.problem.blocks_of(sector, code.name)
         lattices, self._split = [block.lattice for block in self._blocks], self._blocks[0].sector != "both"
+        self._has_mixtures, self._last_syndrome = method == "auto" and is_large_qudit_code(lattices), np.zeros(0)
         if method == "auto":
             method, options = choose(lattices, options, split=self._split)
         self._modulus = lattices[0].modulus if isinstance(lattices[0], ModularLattice) else None
@@ -124,6 +125,21 @@ class CodeDecoder(LatticeDecoder):
             bridge = QuadratureBridge if self._split else BothQuadraturesBridge
         self._parts = [bridge(block, values, method, self._options) for block in self._blocks]
         self._chunk = min(part.engine.chunk for part in self._parts)
+
+    def decode_batch(self, syndromes: ArrayLike) -> Array:
+        """As :meth:`decode`, with one shot a row."""
+        estimates = super().decode_batch(syndromes)
+        if self._has_mixtures:
+            self._last_syndrome = _validate.numeric(self._input_name, syndromes)[-1:].copy()
+        return estimates
+
+    def _detail(self, key: str, needs: str) -> Array:
+        """Programs may read the mixtures' posteriors from "auto" on a large qudit code, whatever decodes it."""
+        if key in ("means", "variances") and key not in self._outcome.details and self._last_syndrome.size:
+            mixtures = make_decoder("mp-lsd", self.code, sigma=self.sigma, sector=self.sector)
+            mixtures.decode_batch(self._last_syndrome)
+            return np.asarray(getattr(mixtures, key)[None])
+        return super()._detail(key, needs)
 
     def _solve(self, inputs: Array, answers: Array) -> Outcome:
         if self.sector != "both":

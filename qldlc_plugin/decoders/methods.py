@@ -1,13 +1,13 @@
 """The table of methods, and the rule by which ``auto`` picks one."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Sparse
-from qldlc_plugin.decoders.bridges.qudit_pairs import variable_axes
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, all_codewords, is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.options import EFFORTS, AnalogBpOptions
 from qldlc_plugin.decoders.engines.bposd import BpOsd, BpOsdOptions
@@ -25,8 +25,10 @@ from qldlc_plugin.decoders.engines.qudit_bp import engine as qudit_bp
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
 
 _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
+# Propagation works further from the bound as the modulus grows, so enumeration then wins for longer.
+_LARGEST_EASY_MODULUS, _LARGEST_ENUMERATED_HARD_BLOCK = 19, 100
 _DENSE_DEGREE = 12
-_LARGEST_PROPAGATED_MODULUS = 512  # An exact message takes d^2 steps, and a mixture's does not grow with d.
+_LARGEST_PROPAGATED_MODULUS = 2048  # An exact message takes d^2 steps, and a mixture's does not grow with d.
 
 
 METHODS = {
@@ -68,15 +70,34 @@ def _is_dense(block: CheckLattice) -> bool:
     return bool((np.bincount(block.graph.indices) ** 2).sum() > _DENSE_DEGREE**2 * block.size)
 
 
-def _suits_qudit_bp(block: CheckLattice, *, split: bool) -> bool:
-    if not isinstance(block, ModularLattice) or block.modulus > _LARGEST_PROPAGATED_MODULUS:
-        return False
-    return qudit_bp.is_within_limits(block.parity, block.modulus, 1 if split else variable_axes(block.modulus))
+def _qudit_methods(blocks: list[ModularLattice]) -> list[str]:
+    """The methods that suit a qudit code too large for ``closest-point`` to be the best everywhere, best first."""
+    size, modulus = max(block.size for block in blocks), blocks[0].modulus
+    enumerates = size <= _LARGEST_ENUMERATED_HARD_BLOCK and modulus > _LARGEST_EASY_MODULUS
+    if size <= MAX_ENUMERATION_SIZE and not enumerates:
+        checks = (block.parity[qudit_bp.useful_rows(block.parity, modulus)] for block in blocks)
+        enumerates = any(map(qudit_bp.has_dense_checks, checks))
+    fits = all(qudit_bp.is_within_limits(block.parity, modulus, 1) for block in blocks)
+    return ["closest-point"] * enumerates + ["analog-bp"] * (fits and modulus <= _LARGEST_PROPAGATED_MODULUS)
 
 
-def _takes(method: str, options: dict[str, Any]) -> bool:
-    """A caller who gives ``auto`` the options of ``mp-lsd`` still gets that method."""
-    return set(options) <= set(option_names(method)) or not set(options) <= set(option_names("mp-lsd"))
+def _choose_for_qudits(blocks: list[ModularLattice], options: dict[str, Any]) -> str:
+    """A caller who gives ``auto`` options that only ``mp-lsd`` has gets that method."""
+    suited = _qudit_methods(blocks)
+    method = next((name for name in [*suited, "mp-lsd"] if set(options) <= set(option_names(name))), None)
+    if not suited:
+        warnings.warn(
+            f"this qudit code is past the limits of analog-bp or of modulus {_LARGEST_PROPAGATED_MODULUS}, so 'auto' "
+            "runs mp-lsd, which may fail far more often",
+            RuntimeWarning,
+            stacklevel=5,
+        )
+    return method or [*suited, "mp-lsd"][0]
+
+
+def is_large_qudit_code(blocks: list[CheckLattice]) -> bool:
+    is_on_qudits = isinstance(blocks[0], ModularLattice) and blocks[0].modulus > 2
+    return is_on_qudits and max(block.size for block in blocks) > _LARGEST_ENUMERATED_QUDIT_BLOCK
 
 
 def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) -> tuple[str, dict[str, Any]]:
@@ -93,13 +114,20 @@ def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) ->
         if split and all(map(is_graphlike, parities)) and not _suit_analog_bp(parities, effort):
             return "matching", options
         return "analog-bp", {"effort": effort, "seed": seed} | options
-    if size <= (_LARGEST_ENUMERATED_QUDIT_BLOCK if isinstance(blocks[0], ModularLattice) else MAX_ENUMERATION_SIZE):
+    if is_large_qudit_code(blocks):
+        method = _choose_for_qudits([block for block in blocks if isinstance(block, ModularLattice)], options)
+    else:
+        method = "closest-point" if size <= MAX_ENUMERATION_SIZE else "mp-lsd"
+    if method == "closest-point":
         margin, budget = {"fast": (4.0, 10**7), "balanced": (7.0, 3 * 10**8), "thorough": (10.0, 3 * 10**9)}[effort]
         mode = "exact" if size <= ALWAYS_EXACT_SIZE else "noise-aware"
-        return "closest-point", {"mode": mode, "margin": margin, "budget": budget} | options
-    if _takes("analog-bp", options) and all(_suits_qudit_bp(block, split=split) for block in blocks):
-        return "analog-bp", {"effort": effort, "seed": seed} | options
-    if _takes("closest-point", options) and not isinstance(blocks[0], ModularLattice) and any(map(_is_dense, blocks)):
+        return method, {"mode": mode, "margin": margin, "budget": budget} | options
+    if method == "analog-bp":
+        return method, {"effort": effort, "seed": seed} | options
+    is_for_mixtures = not set(options) <= set(option_names("closest-point")) and set(options) <= set(
+        option_names(method)
+    )
+    if not is_for_mixtures and not isinstance(blocks[0], ModularLattice) and any(map(_is_dense, blocks)):
         budget = {"fast": 10**5, "balanced": 10**6, "thorough": 10**8}[effort]
         return "closest-point", {"mode": "noise-aware", "block_size": 2, "bases": 1, "budget": budget} | options
     return "mp-lsd", {"local_search": {"fast": 8, "balanced": 16, "thorough": 32}[effort]} | options

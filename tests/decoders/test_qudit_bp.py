@@ -16,6 +16,7 @@ from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.qudit_bp import propagation
 from qldlc_plugin.decoders.engines.qudit_bp.engine import QuditBp
 from qldlc_plugin.decoders.engines.qudit_bp.graph import make_graph
+from qldlc_plugin.decoders.methods import choose
 
 EFFORTS = st.sampled_from(["fast", "balanced", "thorough"])
 INNERS = {"square": np.eye(2), "hexagonal": codes.get("hexagonal").inner, "sheared": np.array([[1, 0.37], [0, 1]])}
@@ -86,6 +87,7 @@ def test_joint_and_marginal_costs_are_sums_over_the_inner_lattice(seed, modulus,
     assert np.allclose(np.exp(-costs[0]), expected / expected.max(axis=1, keepdims=True), atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:these checks are dense")
 @given(seeds, EFFORTS, st.sampled_from([3, 4, 6, 7, 12, 30]), st.sampled_from([1, 2]))
 def test_every_answer_has_its_syndrome_and_ignores_the_batch(seed, effort, modulus, axes):
     rng, axes = np.random.default_rng(seed), 1 if modulus > 7 else axes
@@ -122,7 +124,7 @@ SMALL = {
     "hexagonal": (lambda: codes.toric(2, inner="hexagonal", modulus=5), 0.33),
     "not CSS": (lambda: twisted(codes.toric(2, modulus=3)), 0.4),
     "rectangular": (lambda: codes.toric(3, inner=adapters.rectangular(1.4), modulus=5), 0.35),
-    "past the joint limit": (lambda: twisted(codes.toric(2, modulus=23)), 0.15),
+    "past the joint limit": (lambda: twisted(codes.toric(2, modulus=67)), 0.085),
 }
 
 
@@ -139,7 +141,54 @@ def test_the_correlation_between_q_and_p_is_used(monkeypatch):
     errors = noise(code, 0.47, 600)
     joint = failures(make_decoder("analog-bp", code, sigma=0.47), code, errors)
     monkeypatch.setattr(qudit_pairs, "LARGEST_JOINT_MODULUS", 2)
-    assert joint < 0.75 * failures(make_decoder("analog-bp", code, sigma=0.47), code, errors)
+    with pytest.warns(RuntimeWarning, match="ignores the correlation"):
+        assert joint < 0.75 * failures(make_decoder("analog-bp", code, sigma=0.47), code, errors)
+
+
+@pytest.mark.parametrize(("extra", "terms"), [(1, 2), (15, 2), (74, 3)])
+def test_sums_of_checks_change_no_answer(extra, terms):
+    code, rng = codes.get("lda-296-w8-mod17"), np.random.default_rng(extra)
+    sums = sum(rng.integers(1, 17) * np.roll(np.eye(74, dtype=int), turn, 0) for turn in range(terms))[:extra]
+    wider = adapters.from_css(*(np.vstack([h.toarray(), sums @ h % 17]) for h in (code.hx, code.hz)), modulus=17)
+    errors = noise(code, 0.25, 60)
+    plain, same = (make_decoder("auto", own, sigma=0.25).decode_batch(own.syndrome(errors)) for own in (code, wider))
+    assert np.allclose(plain, same)
+
+
+def reed_solomon(prime, checks):
+    rows = [[pow(point, power, prime) for point in range(1, prime)] for power in range(1, checks + 1)]
+    return adapters.from_css(rows, rows, modulus=prime)
+
+
+@pytest.mark.parametrize(
+    ("code", "options", "method"),
+    [
+        (reed_solomon(67, 16), {}, "closest-point"),
+        (reed_solomon(127, 3), {}, "closest-point"),
+        (reed_solomon(67, 16), {"max_iter": 5}, "analog-bp"),
+        (codes.toric(6, modulus=61), {}, "closest-point"),
+        (codes.toric(6, modulus=17), {}, "analog-bp"),
+        (codes.toric(8, modulus=1009), {}, "analog-bp"),
+        (codes.toric(6, modulus=61), {"local_search": 4}, "mp-lsd"),
+    ],
+)
+def test_auto_enumerates_where_checks_are_dense_or_the_modulus_is_large(code, options, method):
+    assert choose([block.lattice for block in code.problem.blocks], options, split=True)[0] == method
+
+
+def test_a_weak_choice_is_never_silent():
+    with pytest.warns(RuntimeWarning, match="checks are dense"):
+        make_decoder("auto", reed_solomon(163, 4), sigma=0.05)
+    with pytest.warns(RuntimeWarning, match="runs mp-lsd"):
+        make_decoder("auto", codes.toric(8, modulus=4099), sigma=0.01)
+
+
+def test_auto_still_gives_posterior_means_on_a_large_qudit_code():
+    code = codes.toric(6, modulus=3)
+    auto, mixtures = (make_decoder(method, code, sigma=0.3) for method in ("auto", "mp-lsd"))
+    for decoder in (auto, mixtures):
+        decoder.decode_batch(code.syndrome(noise(code, 0.3, 3)))
+    assert np.array_equal(auto.means, mixtures.means) and np.array_equal(auto.variances, mixtures.variances)
 
 
 @pytest.mark.parametrize("inner", ["square", "hexagonal"])

@@ -1,10 +1,11 @@
 """Qudit codes that do not split into q and p: non-CSS, or on hexagonal or sheared inner codes.
 
-A mode has d^2 classes (x, z). Up to ``LARGEST_JOINT_MODULUS`` the engine sees their joint likelihood. Above it that
-would cost too much, and x and z become two variables with their own likelihoods.
+A mode has d^2 classes (x, z). Up to ``LARGEST_JOINT_MODULUS`` the engine sees their joint likelihood. Above it, or
+past the engine's memory, x and z become two variables with their own likelihoods.
 """
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,12 @@ from qldlc_plugin._jit import helper, kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.bridges.planes import reduced_planes
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
+from qldlc_plugin.decoders.engines.qudit_bp.engine import is_within_limits
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
 
-LARGEST_JOINT_MODULUS = 19
+LARGEST_JOINT_MODULUS = 61
 _FAR = 50.0  # In nats. Points dearer than this are left out, and a class with no other costs more than all that are in.
-
-
-def variable_axes(modulus: int) -> int:
-    return 2 if modulus <= LARGEST_JOINT_MODULUS else 1
 
 
 @helper
@@ -111,14 +109,19 @@ class QuditPairBridge:
 
     def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
         assert method.on_qudits is not None
-        self._modulus, self._reader, self._axes = (
-            block.lattice.modulus,
-            block.reader,
-            variable_axes(block.lattice.modulus),
-        )
+        self._modulus, self._reader = block.lattice.modulus, block.reader
+        is_joint = self._modulus <= LARGEST_JOINT_MODULUS and is_within_limits(block.lattice.parity, self._modulus, 2)
+        self._axes = 2 if is_joint else 1
         self._frame = block.inner * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
         self._planes = reduced_planes(self._frame, sigma)
         self._metrics = plane_metrics(self._frame, self._planes, sigma)
+        if not is_joint and block.inner.ravel()[1:3].any():
+            warnings.warn(
+                f"above modulus {LARGEST_JOINT_MODULUS} or 4 GiB of messages, analog-bp ignores the correlation "
+                "between X and Z, so this code may fail more often than on square qudits",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         self.engine = method.on_qudits(block.lattice.parity, self._modulus, self._axes, options)
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:

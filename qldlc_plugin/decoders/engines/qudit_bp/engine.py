@@ -1,5 +1,6 @@
 """Runs the kernels of ``analog-bp`` modulo d in turn."""
 
+import warnings
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,9 @@ from qldlc_plugin.lattice.repeats import first_copies
 
 MAX_CHECKS = 32_768
 MAX_STATE_BYTES = 2**32  # For one thread.
+_SAMPLED_CHECKS = 64
+_ALWAYS_SEARCHED = 16  # On so few variables, the searches make up for any graph.
+_MOST_FOUR_CYCLES = 10  # For each column. Sparse codes have hardly any, and dense ones hundreds.
 _WORK_A_CALL = 2**22  # Classes, over all shots and variables. So much stays in the allocator's hands between calls.
 
 
@@ -29,13 +33,38 @@ def is_within_limits(matrix: Sparse, modulus: int, axes: int) -> bool:
     return matrix.shape[0] <= MAX_CHECKS and _state_bytes(matrix, modulus, axes) <= MAX_STATE_BYTES
 
 
-def _distinct_rows(matrix: Sparse, modulus: int) -> Array | None:
-    """The rows that are no unit multiple of an earlier one; None if that is all of them."""
+def _distinct_rows(matrix: Sparse, modulus: int) -> Array:
+    """The rows that are no unit multiple of an earlier one."""
     scaled, weights = matrix.sorted_indices(), np.diff(matrix.indptr)
     leads = unit_inverses(modulus)[scaled.data[scaled.indptr[:-1][weights > 0]]]
     scaled.data = scaled.data * np.repeat(np.maximum(leads, 1), weights[weights > 0]) % modulus
     copies = first_copies(scaled)
-    return None if copies is None else np.unique(copies)
+    return np.arange(len(weights)) if copies is None else np.unique(copies)
+
+
+def useful_rows(matrix: Sparse, modulus: int) -> Array:
+    """The rows without repeats, and without those of any weight that adds nothing to the lighter ones.
+
+    Such a row lies on many short cycles, and propagation would take it for new evidence.
+    """
+    rows = _distinct_rows(matrix, modulus)
+    weights, span = np.diff(matrix.indptr)[rows], 1
+    levels = np.unique(weights[weights > 0])
+    if len(levels) < 2 or (whole := modular.Elimination(matrix[rows], modulus).span_size) == modulus ** len(rows):
+        return rows
+    kept = weights == 0
+    for level in levels:
+        trial = kept | (weights == level)
+        if span < whole and (wider := modular.Elimination(matrix[rows[trial]], modulus).span_size) > span:
+            kept, span = trial, wider
+    return np.asarray(rows[kept])
+
+
+def has_dense_checks(matrix: Sparse) -> bool:
+    """Whether so many pairs of checks share two columns that propagation fails. A sample of the checks tells."""
+    support, step = (matrix != 0).astype(np.float64), matrix.shape[0] // _SAMPLED_CHECKS + 1
+    shared, own = (support[::step] @ support.T).data, np.diff(support.indptr)[::step]
+    return bool(step * (shared @ (shared - 1) - own @ (own - 1)) / 4 > _MOST_FOUR_CYCLES * matrix.shape[1])
 
 
 class QuditBp:
@@ -48,8 +77,15 @@ class QuditBp:
                 f"{matrix.shape[0]:,} checks and needs {_state_bytes(matrix, modulus, axes) / 2**30:.1f} GiB"
             )
         self._matrix, self._modulus = modular.reduce_mod(matrix, modulus).astype(np.int64), modulus
-        self._rows, n = _distinct_rows(self._matrix, modulus), matrix.shape[1] // axes
-        distinct = self._matrix if self._rows is None else self._matrix[self._rows]
+        rows, n = useful_rows(self._matrix, modulus), matrix.shape[1] // axes
+        self._rows, distinct = None if len(rows) == matrix.shape[0] else rows, self._matrix[rows]
+        if n > _ALWAYS_SEARCHED and has_dense_checks(distinct):
+            warnings.warn(
+                "these checks are dense, so analog-bp may fail far more often than the code would allow; "
+                "give sparse checks, or use closest-point on blocks of up to 160 dimensions",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         self._graph, self._plan = make_graph(distinct, modulus, axes), make_plan(options, distinct.shape[0], n)
         self._beliefs = ScratchPool(make_beliefs, self._graph, n)
         self._eliminations = ScratchPool(make_elimination, distinct, modulus)
@@ -65,7 +101,7 @@ class QuditBp:
         converged, (iterations, misses) = np.empty(len(values), np.bool_), np.empty((2, len(values)), np.int32)
         own = syndromes if self._rows is None else np.ascontiguousarray(syndromes[:, self._rows])
         batch = Batch(own, costs, values, np.empty(values.shape, np.float32), misses, converged, iterations)
-        unsure = np.full(len(values), self._rows is not None)  # Copies of a check may disagree.
+        unsure = np.full(len(values), self._rows is not None)  # The checks left out may disagree.
         with self._beliefs.borrow() as beliefs, self._eliminations.borrow() as work:
             first_runs(self._graph, beliefs, self._plan, batch)
             for shot in np.flatnonzero(~converged | (iterations >= self._plan.doubt_from)).tolist():
