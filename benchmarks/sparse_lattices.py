@@ -8,7 +8,7 @@ import scalar_propagation
 from harness import SEED, failure_ratio, gaussian_errors, in_fresh_process, peak_megabytes, rate, run_decoder, timed
 
 from qldlc_plugin import codes, experiments, gkp, make_decoder
-from qldlc_plugin.experiments.rate_plot import FAILURE_RATE, reaches
+from qldlc_plugin.experiments.rate_plot import FAILURE_RATE
 from qldlc_plugin.experiments.tables import duration
 
 FIGURE = Path(__file__).parent.parent / "docs" / "img" / "rate-against-noise.png"
@@ -63,12 +63,12 @@ def lda_reach():
     for name, gap in (("bb-144-12-12", 1.7), ("bb-288-12-18", 1.3), ("lp-544-80", 1.0), ("lp-1020-136", 0.8)):
         results += bracket(name, "auto", gap) + bracket(name, "bposd-analog", gap + 0.1)
     experiments.plot(results, FIGURE, kind="rate")
-    for reach in reaches(results):
+    for reach in experiments.find_reaches(results):
         yield {
             "Code": reach.code,
             "Decoder": f"`{reach.decoder}`",
             "Qubits a mode": f"{reach.qubits_per_mode:.2f}",
-            "sigma": f"{reach.sigma:.3f}",
+            "sigma": "{:.3f} ({:.3f} to {:.3f})".format(reach.sigma, *reach.sigma_interval),
             "Gap, dB": f"{reach.gap_db:.2f}",
         }
 

@@ -1,6 +1,7 @@
 """Draw saved results, and print their table."""
 
 import argparse
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -43,7 +44,10 @@ def run(arguments: argparse.Namespace) -> None:
     filters: dict[str, tuple[Any, Callable[[Any], str]]] = {
         "code": (arguments.code, str),
         "decoder": (arguments.decoder, lambda spec: find_label(spec, decoders)),
-        "level": (arguments.sigma, "{:.6g}".format),
+        "sigma" if all("sigma" in result.metadata for result in results) else "level": (
+            arguments.sigma,
+            "{:.6g}".format,
+        ),
     }
     for name, (wanted, label) in filters.items():
         if wanted:
@@ -59,3 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         experiments.plot(results, arguments.out, kind=arguments.kind, panels=arguments.panels, title=arguments.title)
     print_report(results, threshold=arguments.threshold)
+    with warnings.catch_warnings(action="ignore" if arguments.out else "default"):  # The plot has given them.
+        for reach in experiments.find_reaches(results) if arguments.kind == "rate" else ():
+            noise = "sigma = {:.4f} ({:.4f} to {:.4f})".format(reach.sigma, *reach.sigma_interval)
+            print(f"{reach.code} under {reach.decoder} fails 1% of shots at {noise}, a gap of {reach.gap_db:.2f} dB")

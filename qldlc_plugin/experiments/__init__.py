@@ -1,6 +1,7 @@
 """Monte Carlo comparisons: sweeps, result files, statistics and plots."""
 
 from qldlc_plugin.experiments.plots import plot
+from qldlc_plugin.experiments.rate_plot import Reach, find_reaches
 from qldlc_plugin.experiments.results import Result, read_results
 from qldlc_plugin.experiments.statistics import Paired, binomial_interval
 from qldlc_plugin.experiments.sweep import compare
@@ -10,10 +11,12 @@ from qldlc_plugin.experiments.threshold import NoCrossingError, Threshold, fit_t
 __all__ = [
     "NoCrossingError",
     "Paired",
+    "Reach",
     "Result",
     "Threshold",
     "binomial_interval",
     "compare",
+    "find_reaches",
     "fit_threshold",
     "format_table",
     "plot",

@@ -12,7 +12,7 @@ from qldlc_plugin._atomic import atomic_write
 from qldlc_plugin._types import PathLike
 from qldlc_plugin.experiments.experiment import Axis, kind_of
 from qldlc_plugin.experiments.labels import Label, code_labels, decoder_labels, noise_label, sweep_labels, with_notes
-from qldlc_plugin.experiments.rate_plot import draw_reaches, reaches
+from qldlc_plugin.experiments.rate_plot import draw_reaches, find_reaches
 from qldlc_plugin.experiments.results import Result
 
 KINDS = ("sigma", "distance", "time", "rate")
@@ -51,8 +51,11 @@ def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result
 def _noise_axis(results: Sequence[Result]) -> Axis:
     points = [result.metadata for result in results]
     kinds = list(dict.fromkeys(map(kind_of, points)))
+    kinds = [kind for kind in kinds if not set(kind.__bases__) & set(kinds)]  # A special case has its base's axis too.
     if len(keys := sorted({kind.axis.key for kind in kinds})) > 1:
-        raise ValueError(f"these results have no common noise axis, but {' and '.join(keys)}; plot them apart")
+        raise ValueError(
+            f"these results have no common noise axis, but {' and '.join(keys)}; keep one kind with --code"
+        )
     return kinds[0].plot_axis(points) if len(kinds) == 1 else kinds[0].axis
 
 
@@ -158,7 +161,7 @@ def plot(
     with rc_context(_STYLE):
         if kind == "rate":
             figure = Figure(figsize=(7.5, 5.5), layout="constrained")
-            handles = draw_reaches(figure.subplots(), reaches(results), _styles())
+            handles = draw_reaches(figure.subplots(), find_reaches(results), _styles())
         else:
             figure, handles = _draw_failure_rates(results, kind, panels)
         across = max(1, min(len(handles), int(12.5 * figure.get_figwidth() / (7 + max(map(len, handles))))))

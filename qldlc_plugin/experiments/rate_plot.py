@@ -14,52 +14,79 @@ from qldlc_plugin.experiments.results import Result
 from qldlc_plugin.gkp.hashing import hashing_bound
 
 FAILURE_RATE = 0.01
+_FEWEST_FAILURES = 5  # With fewer, the rate at a gap says too little.
 
 
 class Reach(NamedTuple):
-    """The noise at which a code fails ``FAILURE_RATE`` of its shots under one decoder."""
+    """The noise at which a code fails 1% of its shots under one decoder.
+
+    ``sigma_interval`` spans the answers from the ends of the two nearest results' 95% intervals.
+    """
 
     code: str
     decoder: str
     n_modes: int
     qubits_per_mode: float
     sigma: float
+    sigma_interval: tuple[float, float]
     gap_db: float
 
 
-def _gap_at_failure_rate(curve: list[Result]) -> float | None:
-    """Interpolates the logarithm of the failure rate, between the quietest neighbours that lie on either side."""
-    seen = sorted((result for result in curve if result.errors), key=lambda result: -result.level)
-    for quiet, noisy in itertools.pairwise(seen):
-        if quiet.rate <= FAILURE_RATE < noisy.rate:
-            share = math.log(FAILURE_RATE / quiet.rate) / math.log(noisy.rate / quiet.rate)
-            return quiet.level + share * (noisy.level - quiet.level)
-    return None
+def _reach(code: str, decoder: str, curve: list[Result]) -> Reach:
+    """Interpolates the logarithm of the failure rate between the noisiest neighbours that lie on either side."""
+    ordered = sorted(curve, key=lambda result: result.level)
+    pairs = (pair for pair in itertools.pairwise(ordered) if pair[1].rate <= FAILURE_RATE < pair[0].rate)
+    if (pair := next(pairs, None)) is None:
+        raise ValueError(
+            f"{code} under {decoder} needs a {'wider' if ordered[-1].rate > FAILURE_RATE else 'narrower'} gap"
+        )
+    noisy, quiet = pair
+    if quiet.errors < _FEWEST_FAILURES:
+        raise ValueError(
+            f"{code} under {decoder} has fewer than {_FEWEST_FAILURES} failures at {quiet.level:g} dB, "
+            f"and needs more shots there or a gap nearer to {noisy.level:g} dB"
+        )
+
+    def sigma(at_noisy: float, at_quiet: float) -> float:
+        share = math.log(FAILURE_RATE / at_quiet) / max(math.log(at_noisy / at_quiet), 1e-9)
+        return float(quiet.sigma * (noisy.sigma / quiet.sigma) ** min(max(share, -10), 10))
+
+    limit, middle = quiet.sigma * 10 ** (quiet.level / 20), sigma(noisy.rate, quiet.rate)
+    high, low = map(sigma, noisy.interval, quiet.interval)
+    gap = 20 * math.log10(limit / middle)
+    return Reach(code, decoder, quiet.metadata["n_modes"], hashing_bound(limit), middle, (low, high), gap)
 
 
-def reaches(results: Sequence[Result]) -> list[Reach]:
-    """One for each code and decoder whose results lie on both sides of ``FAILURE_RATE``. A warning names the rest."""
-    if not all("gap_db" in result.metadata for result in results):
-        raise ValueError("a plot of rates needs results that were swept by the gap to the hashing bound, with --gap-db")
-    code, decoder, curves = code_labels(results), decoder_labels(results), defaultdict(list)
-    for result in results:
+def find_reaches(results: Sequence[Result]) -> list[Reach]:
+    """Where each code fails 1% of its shots under each decoder, from sweeps by the gap to the hashing bound.
+
+    A warning names the results that give no answer, and says what they lack. If none does, that is a ``ValueError``.
+    """
+    by_gap = [result for result in results if "gap_db" in result.metadata]
+    code, decoder, curves = code_labels(by_gap), decoder_labels(by_gap), defaultdict(list)
+    for result in by_gap:
         sector = [f"{result.sector} only"] * (result.sector != "both")
         curves[code(result), with_notes(decoder(result), sector)].append(result)
-    found, missing = [], []
+    found, lacks = (
+        [],
+        [f"{len(results) - len(by_gap)} results were not swept with --gap-db"] * (by_gap != list(results)),
+    )
     for names, curve in curves.items():
-        if (gap := _gap_at_failure_rate(curve)) is None:
-            missing.append(" under ".join(names))
-        else:
-            limit = curve[0].sigma * 10 ** (curve[0].level / 20)
-            found.append(
-                Reach(*names, curve[0].metadata["n_modes"], hashing_bound(limit), limit / 10 ** (gap / 20), gap)
-            )
-    problem = f"{', '.join(missing)}: one gap must fail more than {FAILURE_RATE:.0%} of shots, and one some but fewer"
+        try:
+            found.append(_reach(*names, curve))
+        except ValueError as lack:
+            lacks.append(str(lack))
     if not found:
-        raise ValueError(problem)
-    if missing:
-        warnings.warn(f"the plot leaves out {problem}", stacklevel=3)
+        raise ValueError(f"no code is seen to cross {FAILURE_RATE:.0%} of failures: {'; '.join(lacks)}")
+    if lacks:
+        warnings.warn(f"left out of the rates: {'; '.join(lacks)}", stacklevel=2)
     return found
+
+
+def _family(code: str) -> str:
+    return (
+        code.split("-")[0] + " on qudits" * ("-mod" in code and not code.startswith("lda")) + ", hex" * ("-hex" in code)
+    )
 
 
 def draw_reaches(axes: Any, points: list[Reach], styles: Iterator[tuple[str, str]]) -> dict[str, Any]:
@@ -71,9 +98,10 @@ def draw_reaches(axes: Any, points: list[Reach], styles: Iterator[tuple[str, str
     }
     series = defaultdict(list)
     for point in points:
-        series[f"{point.code.split('-')[0]}, {point.decoder}"].append(point)
+        series[f"{_family(point.code)}, {point.decoder}"].append(point)
     for (label, members), (colour, marker) in zip(series.items(), styles, strict=False):
         places = [point.sigma for point in members], [point.qubits_per_mode for point in members]
+        axes.hlines(places[1], *zip(*(point.sigma_interval for point in members), strict=True), colour, lw=0.9)
         handles[label] = axes.plot(*places, marker, color=colour, mfc="none", mew=1.3, ms=6)[0]
     for point in {point.code: point for point in sorted(points, key=lambda point: -point.sigma)}.values():
         place = point.sigma, point.qubits_per_mode

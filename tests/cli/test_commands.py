@@ -87,9 +87,15 @@ def test_construct_writes_an_lda_code_that_is_swept_by_its_gap(qldlc):
     built = qldlc("construct --modes 120 --modulus 11 --check-weight 6 --tries 2 --out lda.json").out
     assert f"at most {adapters.read_code('lda.json').origin['distance_bounds'][1]:.6f}" in built
     assert "--force" in qldlc("construct --modes 120 --modulus 13 --check-weight 6 --out lda.json", succeeds=False).err
-    table = qldlc("compare --code lda.json --gap-db 1:2:1 --shots 1000 --out gap.csv --plot gap.png").out
-    assert "gap, dB" in table and [result.level for result in read_results("gap.csv")] == [1, 2]
-    assert qldlc("plot gap.csv --kind rate --out rate.png").out == table
+    table = qldlc("compare --code lda.json --gap-db 1.2:2:0.8 --shots 3000 --out gap.csv --plot gap.png").out
+    assert "gap, dB" in table and [result.level for result in read_results("gap.csv")] == [1.2, 2]
+    assert qldlc("plot gap.csv --kind rate --out rate.png").out.startswith(
+        f"{table}lda-120-w6-mod11 under auto fails 1%"
+    )
+    assert len(qldlc(f"plot gap.csv --sigma {read_results('gap.csv')[0].sigma:.6g}").out.splitlines()) == 2
+    qldlc("compare --code lda.json --sigma 0.38 --shots 100 --out gap.csv")
+    assert "1 results were not swept" in qldlc("plot gap.csv --kind rate --out rate.png").err
+    assert len(qldlc("plot gap.csv --out both.png").out.splitlines()) == 4
 
 
 def test_decode_matches_the_library(qldlc):
