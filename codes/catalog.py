@@ -196,4 +196,6 @@ def find(
 
 
 def as_json(entry: Entry) -> dict[str, Any]:
-    return dataclasses.asdict(entry) | {"logical_qubits": entry.logical_qubits}
+    """Python reads and writes at most 4,300 digits, so a dimension past 2^14,000 is left to ``logical_qubits``."""
+    dimension = entry.dimension if entry.logical_qubits <= 14_000 else None
+    return dataclasses.asdict(entry) | {"dimension": dimension, "logical_qubits": entry.logical_qubits}

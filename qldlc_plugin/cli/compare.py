@@ -66,7 +66,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     q.add_argument("--sigma", **levels, help="physical standard deviation")
     q.add_argument("--squeezing-db", **levels, help="the same as squeezing: sigma^2 = 10^(-dB/10) / 2")
     q.add_argument("--capacity-db", **levels, help="distance from the Poltyrev capacity, for classical LDLCs")
-    q.add_argument("--gap-db", **levels, help="gap to the hashing bound, which gives each code its own sigma")
+    q.add_argument(
+        "--gap-db",
+        **levels,
+        help="gap to the hashing bound, which gives each code its own sigma; write --gap-db=-1:1:1 below 0",
+    )
     p = noise.add_mutually_exclusive_group()
     p.add_argument("--sigma-p", **levels, help="other noise for p: one value, or one for each level")
     p.add_argument("--squeezing-db-p", **levels, help="the same as squeezing")

@@ -78,6 +78,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.tries < 1:
         raise ValueError(f"--tries must be at least 1, not {arguments.tries}")
     modulus, weight = _lda_shape(arguments)
+    if modulus is None and arguments.modes > 80:
+        raise ValueError("a single-qubit code has at most 80 modes; for a larger LDA code, give --modulus")
     search: LdaSearch | LdlcSearch = (
         LdlcSearch(arguments.modes, arguments.seed)
         if modulus is None
