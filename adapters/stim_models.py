@@ -1,7 +1,6 @@
 """stim detector error models, and decoders for sinter."""
 
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,39 +8,15 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin._types import Array, PathLike
-from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
+from qldlc_plugin.adapters.text import FileFormatError
 from qldlc_plugin.circuits.error_models import MAX_ERRORS, ErrorModel, error_model, is_stim_model
+from qldlc_plugin.circuits.stim_files import read_stim
 
 _CELLS_PER_BATCH = 2**24
 
 
-def _refused_line(parse: Any, text: str) -> int | None:
-    """stim's messages give no line, so find the first that it refuses by itself."""
-    for number, line in enumerate(text.split("\n"), 1):
-        try:
-            parse("" if line.strip() == "}" else line + "\n}" * ("{" in line.partition("#")[0]))
-        except (ValueError, IndexError):
-            return number
-    return None
-
-
 def _read_model(path: PathLike) -> Any:
-    import stim
-
-    text = decode_text(path, read_bytes(path)).replace("\xa0", " ") + "\n"
-    instructions = {name.lower() for name in re.findall(r"^[ \t]*([A-Za-z]\w*)", text, re.MULTILINE)}
-    if not instructions and not re.sub("#.*", "", text).strip():
-        raise FileFormatError(path, None, "the file is empty")
-    # The two languages share only the words "detector" and "repeat".
-    is_circuit = not instructions & {"error", "logical_observable", "shift_detectors"} and bool(
-        instructions - {"detector", "repeat"}
-    )
-    parse, what = (stim.Circuit, "circuit") if is_circuit else (stim.DetectorErrorModel, "detector error model")
-    try:
-        parsed = parse(text)
-    except (ValueError, IndexError) as error:
-        raise FileFormatError(path, _refused_line(parse, text), f"stim cannot read this {what}: {error}") from None
-    if not is_circuit:
+    if is_stim_model(parsed := read_stim(path)):
         return parsed
     if max(parsed.num_detectors, parsed.num_qubits, parsed.num_measurements // 4) > MAX_ERRORS:
         raise FileFormatError(path, None, f"the circuit is past the limit of {MAX_ERRORS:,} detectors or qubits")
