@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 from qldlc_plugin._lazy import lazy_exports
 
 __version__ = "0.2.0"
-__all__ = ["GkpCode", "LdlcDecoder", "adapters", "codes", "experiments", "gkp", "make_decoder"]
+__all__ = ["GkpCode", "LdlcDecoder", "adapters", "circuits", "codes", "experiments", "gkp", "make_decoder"]
 
 if TYPE_CHECKING:
-    from qldlc_plugin import adapters, codes, experiments, gkp
+    from qldlc_plugin import adapters, circuits, codes, experiments, gkp
     from qldlc_plugin.decoders import LdlcDecoder, make_decoder
     from qldlc_plugin.gkp import GkpCode
 else:
     __getattr__ = lazy_exports(
         __name__,
         {"GkpCode": "gkp", "LdlcDecoder": "decoders", "make_decoder": "decoders"}
-        | {name: name for name in ("adapters", "codes", "experiments", "gkp")},
+        | {name: name for name in ("adapters", "circuits", "codes", "experiments", "gkp")},
     )
 
 

@@ -23,7 +23,7 @@ def is_stim_model(value: Any) -> bool:
     return type(value).__name__ == "DetectorErrorModel"
 
 
-def _incidence(columns: list[frozenset[int]], height: int) -> Sparse:
+def incidence(columns: list[frozenset[int]], height: int) -> Sparse:
     rows = np.array([row for column in columns for row in sorted(column)], np.int64)
     starts = np.cumsum([0, *map(len, columns)])
     return sparse.csc_array((np.ones(len(rows), np.uint8), rows, starts), shape=(height, len(columns))).tocsr()
@@ -54,7 +54,7 @@ def error_model(model: Any, *, merge: bool) -> ErrorModel:
         new, old = instruction.args_copy()[0], priors.get(key, 0.0)
         priors[key] = new * (1 - old) + old * (1 - new)
     return ErrorModel(
-        _incidence([key[0] for key in priors], model.num_detectors),
+        incidence([key[0] for key in priors], model.num_detectors),
         np.array(list(priors.values()), np.float64),
-        _incidence([key[1] for key in priors], model.num_observables),
+        incidence([key[1] for key in priors], model.num_observables),
     )

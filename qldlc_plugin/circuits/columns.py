@@ -1,0 +1,179 @@
+"""A GKP circuit's decoding problem: a column for each distinct symptom, and each shot's priors from its readings."""
+
+import itertools
+from collections import defaultdict
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from qldlc_plugin._jit import kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.circuits import channels
+from qldlc_plugin.circuits.elementary import F, log
+from qldlc_plugin.circuits.error_models import incidence
+from qldlc_plugin.circuits.fault_map import FaultMap
+from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+
+Bits = frozenset[int]
+
+
+def _group_symptoms(elementary: list[Bits], starts: Array, size: int) -> list[Bits]:
+    """In the order of ``fault_posteriors``."""
+    faults: list[list[Bits]] = [[frozenset()] * size]
+    for start in starts.tolist():
+        faults += [[a ^ b for a, b in zip(row, elementary[start : start + size], strict=True)] for row in faults]
+    return list(itertools.chain.from_iterable(faults[1:]))
+
+
+def _as_edges(symptom: Bits, n_detectors: int, edges: dict[int, list[Bits]]) -> list[Bits] | None:
+    """Symptoms with one or two detectors that add up to this one, and share no detector."""
+    if not symptom or min(symptom) >= n_detectors:
+        return None if symptom else []
+    for edge in edges[min(symptom)]:
+        fits = all(bit in symptom for bit in edge if bit < n_detectors)
+        if fits and (rest := _as_edges(symptom ^ edge, n_detectors, edges)) is not None:
+            return [edge, *rest]
+    return None
+
+
+def _split_into_edges(symptoms: list[Bits], n_detectors: int) -> dict[Bits, list[Bits]]:
+    degree = {symptom: sum(bit < n_detectors for bit in symptom) for symptom in symptoms}
+    edges = defaultdict(list)
+    for symptom in sorted((s for s in symptoms if 1 <= degree[s] <= 2), key=lambda s: -degree[s]):
+        edges[min(symptom)].append(symptom)
+    parts = {}
+    for symptom, count in degree.items():
+        found = [symptom] if count <= 2 else _as_edges(symptom, n_detectors, edges) if count <= 8 else None
+        if found is None:
+            raise ValueError(
+                f"matching needs every fault to split into faults of one or two detectors, but one that flips {count} "
+                "does not; use analog-bp"
+            )
+        parts[symptom] = found
+    return parts
+
+
+def _linked_to_observables(symptoms: list[Bits], height: int, n_detectors: int) -> set[Bits]:
+    """The symptoms in those connected parts of the model that hold an observable. No other can change a prediction."""
+    matrix = incidence(symptoms, height)
+    labels = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]))[1]
+    return set(itertools.compress(symptoms, np.isin(labels[height:], labels[n_detectors:height])))
+
+
+def _links(columns_of: dict[Bits, list[int]], symptoms: list[Bits], owners: Array) -> tuple[Array, Array]:
+    """Rows (slot, column); and rows (slot, column, is last) for runs of slots of one owner in one column."""
+    first: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for slot, (symptom, owner) in enumerate(zip(symptoms, owners.tolist(), strict=True)):
+        for column in columns_of.get(symptom, ()):
+            first[owner, column].append(slot)
+    alone = [(found[0], column) for (_, column), found in first.items() if len(found) == 1]
+    shared = [
+        (slot, column, slot == found[-1]) for (_, column), found in first.items() if len(found) > 1 for slot in found
+    ]
+    return np.array(alone, np.uint32).reshape(-1, 2), np.array(shared, np.uint32).reshape(-1, 3)
+
+
+class Columns:
+    """``checks`` has a row for each of ``detectors``, and ``observables`` a row for each observable.
+
+    A slot is one fault of one location or channel. With ``graphlike``, wide symptoms are split into edges.
+    """
+
+    def __init__(self, faults: FaultMap, *, graphlike: bool = False) -> None:
+        elementary, n_detectors = faults.symptoms(), faults.n_detectors
+        height = n_detectors + faults.n_observables
+        slots = [_group_symptoms(elementary, group.starts, group.size) for group in faults.groups]
+        own = elementary[faults.n_readings :]
+        seen = sorted((s for s in set(itertools.chain(own, *slots)) if s), key=sorted)
+        parts = _split_into_edges(seen, n_detectors) if graphlike else {symptom: [symptom] for symptom in seen}
+        whole = [symptom for symptom in seen if parts[symptom] == [symptom]]
+        kept = _linked_to_observables(whole, height, n_detectors)
+        index = {symptom: column for column, symptom in enumerate(s for s in whole if s in kept)}
+        columns_of = {symptom: [index[p] for p in found if p in index] for symptom, found in parts.items()}
+        matrix = incidence(list(index), height)
+        self.detectors: Array = np.flatnonzero(np.diff(matrix.indptr[: n_detectors + 1]))
+        self.checks, self.observables = matrix[self.detectors], matrix[n_detectors:]
+        self.links = [
+            _links(columns_of, s, np.arange(len(s)) % g.size) for s, g in zip(slots, faults.groups, strict=True)
+        ]
+        owners = np.repeat(np.arange(len(faults.channel_starts) - 1), np.diff(faults.channel_starts))
+        self.fixed: Array = np.zeros(len(index), F)
+        add_faults(*_links(columns_of, own, owners), faults.chances.astype(F), self.fixed)
+        # A column that is likelier than not is taken as given, and its absence becomes the fault.
+        usual = self.fixed > 0.5
+        self.fixed[usual] = 1 - self.fixed[usual]
+        self.usual: Array = usual.astype(np.uint8)
+
+
+@kernel
+def add_faults(alone: Array, shared: Array, chances: Array, priors: Array) -> None:
+    """A column's prior is the chance of an odd number of its faults. Those of one location exclude each other."""
+    for link in range(len(alone)):
+        chance, column = chances[alone[link, 0]], alone[link, 1]
+        priors[column] += chance * (F(1) - F(2) * priors[column])
+    total = F(0)
+    for link in range(len(shared)):
+        total += chances[shared[link, 0]]
+        if shared[link, 2]:
+            priors[shared[link, 1]] += total * (F(1) - F(2) * priors[shared[link, 1]])
+            total = F(0)
+
+
+@kernel
+def _add_group(
+    channel: channels.Channel,
+    starts: Array,
+    size: int,
+    space: channels.Workspace,
+    links: tuple[Array, Array],
+    readings: Array,
+    priors: Array,
+) -> None:
+    posteriors = np.empty(((1 << len(starts)) - 1) * size, F)
+    for shot in range(len(readings)):
+        channels.fault_posteriors(channel, starts, size, space, readings[shot], posteriors)
+        add_faults(links[0], links[1], posteriors, priors[shot])
+
+
+@kernel
+def to_weights(priors: Array) -> None:
+    """Replace each p by log((1 - p) / p). Engines take no negative weight, so a p above a half counts as a half."""
+    flat = priors.reshape(-1)
+    for i in range(len(flat)):
+        chance = min(max(flat[i], F(1e-30)), F(0.5))
+        flat[i] = log((F(1) - chance) / chance)
+
+
+class Priors:
+    """The chance of each column at one level of noise."""
+
+    def __init__(self, columns: Columns, model: GkpCircuit) -> None:
+        self._fixed = columns.fixed
+        self._parts = [
+            (group, model.noise.covariance(group.operation, group.members), links)
+            for group, links in zip(model.faults.groups, columns.links, strict=True)
+            if any(map(len, links))
+        ]
+
+    def average(self) -> Array:
+        """In one row, for shots whose readings are unknown."""
+        priors = self._fixed.copy()
+        for group, covariance, links in self._parts:
+            add_faults(*links, np.repeat(channels.average_faults(covariance), group.size), priors)
+        return priors[None]
+
+    def given(self, readings: Array) -> Array:
+        """A row for each row of float32 readings, which lie within half a logical shift of zero."""
+        priors = np.tile(self._fixed, (len(readings), 1))
+        for group, covariance, links in self._parts:
+            _add_group(
+                channels.channel(covariance),
+                group.starts,
+                group.size,
+                channels.workspace(len(group.starts)),
+                links,
+                readings,
+                priors,
+            )
+        return priors

@@ -1,0 +1,101 @@
+"""Which detectors and observables each fault of a circuit flips. None of this depends on the level of GKP noise."""
+
+import hashlib
+import itertools
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qldlc_plugin._types import Array
+from qldlc_plugin.circuits.locations import Walk
+from qldlc_plugin.circuits.operations import correlated_sets
+
+MAX_OBSERVABLES = 100_000
+Symptom = tuple[int, ...]  # The detectors that flip, then the observables, which are numbered after the detectors.
+LAYOUT = np.dtype([("operation", "U16"), ("location", "i4"), ("layer", "i4"), ("qubit", "i4"), ("quadrature", "U3")])
+
+
+class Group(NamedTuple):
+    """One set of correlated readings, at all ``size`` locations of an operation."""
+
+    operation: str
+    members: Array  # Their places among the operation's readings.
+    starts: Array  # Member d of location i is reading starts[d] + i.
+    size: int
+
+
+def _errors(walk: Walk, n_detectors: int) -> tuple[dict[int, Symptom], list[tuple[Symptom, float]]]:
+    """The symptom of each label, and the circuit's own independent errors. stim keeps labelled errors apart."""
+    import stim
+
+    try:
+        model = stim.Circuit("\n".join(walk.lines)).detector_error_model(flatten_loops=True)
+    except ValueError as error:
+        raise ValueError(f"stim cannot find the circuit's error model: {str(error).splitlines()[0]}") from error
+    labelled, own = {}, []
+    for step in model:
+        if step.type == "error":
+            symptom = tuple(sorted(t.val + n_detectors * t.is_logical_observable_id() for t in step.targets_copy()))
+            if step.tag:
+                labelled[int(step.tag)] = symptom
+            else:
+                own.append((symptom, step.args_copy()[0]))
+    return defaultdict(tuple, labelled), sorted(own)
+
+
+class FaultMap:
+    """An elementary fault is the wrong correction of one reading, or one outcome of the circuit's own Pauli noise.
+
+    The readings' faults come first. Channel c has the outcomes from ``channel_starts[c]`` to the next start.
+    """
+
+    def __init__(self, circuit: Any, idle: bool) -> None:
+        walk = Walk(circuit, idle)
+        self.n_qubits: int = walk.n_qubits
+        self.n_detectors: int = circuit.num_detectors
+        self.n_observables: int = circuit.num_observables
+        if not 1 <= self.n_observables <= MAX_OBSERVABLES:
+            raise ValueError(f"a GKP circuit needs 1 to {MAX_OBSERVABLES:,} observables; see stim's OBSERVABLE_INCLUDE")
+        labelled, independent = _errors(walk, self.n_detectors)
+        self.groups: list[Group] = []
+        symptoms: list[Symptom] = []
+        self._places: dict[str, tuple[Array, Array, Array]] = {}
+        for operation, places in walk.locations.items():
+            for members in correlated_sets(operation):
+                self.groups.append(Group(operation, members, len(symptoms) + members * len(places), len(places)))
+            for member in range(len(places[0].quadratures)):
+                symptoms += [labelled[place.first_label + member] for place in places]
+            layers, qubits, quadratures, _ = zip(*places, strict=True)
+            self._places[operation] = (
+                np.array(layers, np.int32),
+                np.array(qubits, np.int32),
+                np.array(quadratures, "S3"),
+            )
+        self.n_readings = len(symptoms)
+        channels = [[(labelled[label], chance) for label, chance in channel] for channel in walk.channels]
+        channels += [[error] for error in independent]
+        symptoms += [symptom for channel in channels for symptom, _ in channel]
+        self.chances: Array = np.array([chance for channel in channels for _, chance in channel], np.float64)
+        self.channel_starts: Array = np.cumsum([0, *map(len, channels)])
+        self.symptom_starts: Array = np.cumsum([0, *map(len, symptoms)])
+        self.symptom_bits: Array = np.fromiter(itertools.chain.from_iterable(symptoms), np.int32)
+        # Single precision hides the last bits of stim's arithmetic, which may differ between its builds.
+        numbers = self.channel_starts, self.symptom_starts, self.symptom_bits, self.chances.astype(np.float32)
+        content = f"{circuit}\n{idle}".encode() + b"".join(part.astype("<f8").tobytes() for part in numbers)
+        self.digest = hashlib.sha256(content).hexdigest()[:16]
+
+    def layout(self) -> Array:
+        """Built on demand, since it would be most of what a sweep sends to its workers."""
+        records, start = np.empty(self.n_readings, LAYOUT), 0
+        for operation, (layers, qubits, quadratures) in self._places.items():
+            for member, names in enumerate(quadratures.T):
+                part, start = records[start : start + len(layers)], start + len(layers)
+                part["operation"], part["location"], part["layer"] = operation, np.arange(len(layers)), layers
+                part["qubit"], part["quadrature"] = qubits[:, member % qubits.shape[1]], names
+        return records
+
+    def symptoms(self) -> list[frozenset[int]]:
+        """Of each elementary fault."""
+        bits = self.symptom_bits.tolist()
+        return [frozenset(bits[start:stop]) for start, stop in itertools.pairwise(self.symptom_starts.tolist())]

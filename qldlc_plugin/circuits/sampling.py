@@ -1,0 +1,126 @@
+"""Kernels that draw shots. A shot is a function of its 64-bit key alone."""
+
+import numpy as np
+
+from qldlc_plugin._jit import helper, kernel, lean_kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.circuits.channels import TILE, Channel, Workspace, weigh_classes
+from qldlc_plugin.circuits.elementary import F, direction, radius, random_word
+from qldlc_plugin.gkp.units import QUBIT_SHIFT
+
+_SHIFT, _PER_SHIFT = F(QUBIT_SHIFT), F(1 / QUBIT_SHIFT)
+
+
+@helper
+def _remainder(shift: np.float32) -> np.float32:
+    return F(shift - _SHIFT * np.rint(shift * _PER_SHIFT))
+
+
+@helper
+def _flip(symptoms: tuple[Array, Array], fault: int, flips: Array) -> None:
+    starts, bits = symptoms
+    for entry in range(starts[fault], starts[fault + 1]):
+        flips[bits[entry]] ^= 1
+
+
+@helper
+def _fill_normals(key: np.uint64, index: int, count: int, normals: Array, spare: Array) -> None:
+    """Short loops overlap better in the processor than one long loop would."""
+    half = (count + 1) // 2
+    rest, angles = normals[half:], spare.view(np.int32)
+    for i in range(half):  # The radius takes 40 bits, and so reaches 7.5 standard deviations.
+        word = random_word(key, index + i)
+        normals[i], angles[i] = (F(np.int64(word >> np.uint64(24))) + F(0.5)) * F(2.0**-40), np.int32(word)
+    for i in range(half):
+        normals[i] = radius(normals[i])
+    for i in range(half):
+        (x, y), length = direction(angles[i]), normals[i]
+        normals[i], rest[i] = length * x, length * y
+
+
+@helper
+def _read(root: Array, member: int, normals: Array, count: int, shift: Array, lengths: Array, out: Array) -> None:
+    """One member's shifts and their remainders. ``lengths`` adds up the squares of the normal numbers."""
+    own, first, factor = normals[member], normals[0], root[member, member]
+    if member == 0:
+        for i in range(count):
+            value = factor * own[i]
+            shift[i], lengths[i], out[i] = value, own[i] * own[i], _remainder(value)
+        return
+    weight = root[member, 0]
+    if member > 1:
+        first, weight = shift, F(1)
+        for i in range(count):
+            shift[i] = 0
+            for other in range(member):
+                shift[i] += root[member, other] * normals[other, i]
+    for i in range(count):
+        value = weight * first[i] + factor * own[i]
+        shift[i], lengths[i], out[i] = value, lengths[i] + own[i] * own[i], _remainder(value)
+
+
+@helper
+def _find_long(lengths: Array, count: int, safe: np.float32, work: Array, places: Array) -> int:
+    """List the few lengths that reach ``safe``, and count them. Flags are skipped eight at a time, without branches."""
+    flags, words, busy = work[0].view(np.uint8), work[0].view(np.uint64), work[1].view(np.uint32)
+    words[(count - 1) // 8] = 0
+    for i in range(count):
+        flags[i] = lengths[i] >= safe
+    n_busy = found = np.uint64(0)
+    for word in range((count + 7) // 8):
+        busy[n_busy] = word
+        n_busy += np.uint64(words[word] != 0)
+    for j in range(np.int64(n_busy)):
+        for byte in range(8):
+            places[found] = place = np.uint64(8 * busy[j] + byte)
+            found += np.uint64(flags[place])
+    return np.int64(found)  # type: ignore[return-value]
+
+
+@lean_kernel
+def draw_group(
+    channel: Channel,
+    starts: Array,
+    size: int,
+    space: Workspace,
+    rows: Array,
+    symptoms: tuple[Array, Array],
+    keys: Array,
+    readings: Array,
+    flips: Array,
+) -> None:
+    """Write a group's readings, and add the symptoms of its faults to ``flips``. ``rows`` is more work space."""
+    members, safe = len(starts), F(channel.safe)
+    normals, shifts, lengths, places = rows[:members], rows[members:], rows[-2], rows[-1].view(np.uint32)
+    for shot in range(len(keys)):
+        for first in range(0, size, TILE):
+            count = min(TILE, size - first)
+            for member in range(members):
+                start = starts[member] + first
+                _fill_normals(keys[shot], start, count, normals[member], rows[-1])
+                _read(channel.root, member, normals, count, shifts[member], lengths, readings[shot, start:])
+            found = _find_long(lengths, count, safe, space.work, places)  # Only these can be corrected wrongly.
+            for member in range(members):
+                shift, doubtful = shifts[member], space.readings[member]
+                for j in range(found):
+                    doubtful[j] = _remainder(shift[places[j]])
+            weigh_classes(channel, space, -(-found // 16) * 16)  # Whole vectors are faster than a tail.
+            for member in range(members):
+                for j in range(found):
+                    if (np.int64(np.rint(shifts[member, places[j]] * _PER_SHIFT)) ^ space.best[j] >> member) & 1:
+                        _flip(symptoms, starts[member] + first + places[j], flips[shot])
+
+
+@kernel
+def draw_pauli_noise(
+    starts: Array, chances: Array, n_readings: int, symptoms: tuple[Array, Array], keys: Array, flips: Array
+) -> None:
+    """Pick at most one outcome of each of the circuit's own channels."""
+    for shot in range(len(keys)):
+        for index in range(len(starts) - 1):
+            uniform = np.int64(random_word(keys[shot], n_readings + index) >> np.uint64(11)) * 2.0**-53
+            for outcome in range(starts[index], starts[index + 1]):
+                uniform -= chances[outcome]
+                if uniform < 0:
+                    _flip(symptoms, n_readings + outcome, flips[shot])
+                    break
