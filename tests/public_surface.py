@@ -15,12 +15,17 @@ import stim
 import qldlc_plugin
 from qldlc_plugin import LdlcDecoder, adapters, cli, codes, gkp, make_decoder
 
-MODULES = ["", ".adapters", ".codes", ".decoders", ".experiments", ".gkp"]
+MODULES = ["", ".adapters", ".circuits", ".codes", ".decoders", ".experiments", ".gkp"]
 METHODS = [
     *("analog-bp", "mp-lsd", "mp-nearest", "mp-quantized"),
     *("closest-point", "bposd-hard", "bposd-analog", "matching"),
 ]
-INTERNAL = ("algebra", "problem")  # Members of codes that serve the rest of the package.
+INTERNAL = (
+    "algebra",
+    "problem",
+    "faults",
+    "noise",
+)  # Members of codes and circuits that serve the rest of the package.
 REQUIRED = "<required>"
 
 

@@ -1,0 +1,99 @@
+"""Memory experiments: keep a code's logical qubits through rounds of checks."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import stim
+from scipy import sparse
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Sparse
+from qldlc_plugin.circuits.locations import NOISELESS
+from qldlc_plugin.circuits.schedules import Check, schedule
+from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.concatenated import SQUARE, ConcatenatedCode
+
+MAX_ROUNDS = 1_000_000
+
+
+def _paulis(rows: Sparse) -> list[Check]:
+    """Rows [X | Z] that are not zero."""
+    half = rows.shape[1] // 2
+    coded = sparse.csr_array(rows[:, :half] + 2 * rows[:, half:])
+    coded.eliminate_zeros()
+    coded.sort_indices()
+    parts = (slice(start, stop) for start, stop in zip(coded.indptr, coded.indptr[1:], strict=False) if stop > start)
+    return [{int(q): "IXZY"[p] for q, p in zip(coded.indices[part], coded.data[part], strict=True)} for part in parts]
+
+
+def _line(name: str, targets: Iterable[Any]) -> str:
+    return f"{name} {' '.join(map(str, targets))}\n"
+
+
+def _parity(name: str, lookbacks: Iterable[int]) -> str:
+    return _line(name, (f"rec[{lookback}]" for lookback in lookbacks))
+
+
+def _round(checks: list[Check], n: int) -> tuple[str, str]:
+    """The ancillas' first reset, and one round. Check i has the ancilla n + i, and gives the round's result i."""
+    is_z = [set(check.values()) == {"Z"} for check in checks]
+    text = ""
+    for layer in schedule(checks, n):
+        text += "TICK\n"
+        for i, qubit in layer:
+            text += _line("CX", (qubit, n + i)) if is_z[i] else _line(f"C{checks[i][qubit]}", (n + i, qubit))
+    resets = [f"{'R' if z else 'RX'} {n + i}\n" for i, z in enumerate(is_z)]
+    return "".join(resets), text + "TICK\n" + "".join(f"M{reset}" for reset in resets)
+
+
+def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
+    """A noiseless circuit that prepares a code's logical qubits, measures its checks repeatedly, and reads them out.
+
+    A CSS code is prepared and read qubit by qubit. No such readout protects a general stabilizer code, so it starts
+    and ends with a perfect measurement of its checks and logical operators.
+
+    Args:
+        code: A qubit code on square GKP qubits, from ``codes`` or ``adapters``.
+        rounds: How often each check is measured.
+        basis: "Z" or "X": the logical operators that are the circuit's observables.
+
+    Returns:
+        A ``stim.Circuit``. Its first qubits are the code's, and then comes an ancilla for each check.
+
+    Raises:
+        ValueError: If the code is not made of square qubits, or has no logical qubit.
+
+    >>> from qldlc_plugin import codes
+    >>> circuit = memory(codes.get("surface-3"), rounds=3)
+    >>> circuit.num_qubits, circuit.num_detectors, circuit.num_observables
+    (17, 24, 1)
+    """
+    if not isinstance(code, GkpCode):
+        raise TypeError(f"code must be a code, such as codes.get('surface-3'), not {type(code).__name__}")
+    if not isinstance(code, ConcatenatedCode) or code.modulus != 2 or not np.allclose(code.inner, SQUARE):
+        raise ValueError(f"a memory circuit needs a qubit code on square GKP qubits, and {code.name or 'this'} is not")
+    rounds, basis = _validate.integer("rounds", rounds, 1, MAX_ROUNDS), _validate.choice("basis", basis, "ZX")
+    if code.dimension == 1:
+        raise ValueError("the code has no logical qubit to keep")
+    n, checks, rows = code.n_modes, _paulis(code.stabilizers), sparse.csr_array(code.logicals * math.sqrt(2))
+    rows.data = np.rint(rows.data) % 2
+    pairs = _paulis(rows.astype(np.int64))
+    m, k = len(checks), len(pairs) // 2
+    logicals = pairs[:k] if basis == "X" else pairs[k:]
+    resets, cycle = _round(checks, n)
+    compared = "".join(_parity("DETECTOR", (i - m, i - 2 * m)) for i in range(m))
+    if code.is_css:
+        own = [i for i, check in enumerate(checks) if basis in check.values()]
+        start = _line(f"R{basis}", range(n)) + resets + cycle + "".join(_parity("DETECTOR", [i - m]) for i in own)
+        end = _line(f"M{basis}", range(n))
+        end += "".join(_parity("DETECTOR", [i - m - n, *(q - n for q in checks[i])]) for i in own)
+        end += "".join(_parity(f"OBSERVABLE_INCLUDE({j})", (q - n for q in row)) for j, row in enumerate(logicals))
+    else:
+        products = ["*".join(f"{pauli}{qubit}" for qubit, pauli in row.items()) for row in logicals + checks]
+        perfect = _line(f"MPP[{NOISELESS}]", products)
+        perfect += "".join(_parity(f"OBSERVABLE_INCLUDE({j})", [j - k - m]) for j in range(k))
+        start = perfect + resets + cycle + compared
+        end = "TICK\n" + perfect + "".join(_parity("DETECTOR", (i - m, i - 2 * m - k)) for i in range(m))
+    return stim.Circuit(start) + stim.Circuit(cycle + compared) * (rounds - 1) + stim.Circuit(end)
