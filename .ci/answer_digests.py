@@ -6,7 +6,7 @@ import os
 import numpy as np
 from numba.core.registry import cpu_target
 
-from qldlc_plugin import LdlcDecoder, codes, gkp, make_decoder
+from qldlc_plugin import LdlcDecoder, circuits, codes, gkp, make_decoder
 from qldlc_plugin.decoders.methods import METHODS
 
 SHOTS = 200
@@ -50,6 +50,13 @@ def on_words(method, options):
     show(f"{method} {options} classical:", points, decoder.batch_iter)
 
 
+def on_circuit(name):
+    model = circuits.GkpCircuit(circuits.memory(codes.get(name), rounds=2), squeezing_db=10)
+    shots, decoder = model.sample(SHOTS, seed=4), make_decoder("analog-bp", model)
+    for readings in shots.readings, None:
+        show(f"circuit of {name}:", *shots, decoder.decode_batch(shots.detectors, analog=readings), decoder.batch_iter)
+
+
 if os.environ.get("NUMBA_CPU_NAME") == "generic":
     _, processor, features = cpu_target.target_context.codegen().magic_tuple()
     assert processor == "generic" and "+" not in features, "the kernels would still use this processor's features"
@@ -70,3 +77,6 @@ for method, properties in METHODS.items():
         if properties.on_qudits:
             on_code("lda-296-w8-mod17", method, options, 0.26)
             on_code("bb-48-4-7-mod3-hex", method, options, 0.48)
+
+for name in "five-qubit", "bb-72-12-6":
+    on_circuit(name)

@@ -1,18 +1,20 @@
 """Decoders that take real syndromes of a GKP code, or received words of a classical lattice."""
 
 import dataclasses
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, ArrayLike, Matrix
+from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.both_quadratures import BothQuadraturesBridge
 from qldlc_plugin.decoders.bridges.nearest_point import NearestPointBridge
 from qldlc_plugin.decoders.bridges.quadrature import QuadratureBridge
 from qldlc_plugin.decoders.bridges.qudit_pairs import QuditPairBridge
 from qldlc_plugin.decoders.bridges.qudit_quadrature import QuditQuadratureBridge
+from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.methods import METHODS, choose, is_large_qudit_code, make_options
 from qldlc_plugin.gkp.classical import ClassicalLdlc
@@ -186,6 +188,7 @@ class WordDecoder(LatticeDecoder):
         return outcome
 
 
+@overload
 def make_decoder(
     method: str,
     code: GkpCode | ClassicalLdlc | Matrix,
@@ -194,8 +197,21 @@ def make_decoder(
     sector: str = "both",
     threads: int = 1,
     **options: Any,
-) -> LatticeDecoder:
-    """A decoder for a GKP code, a classical LDLC, or any real check matrix.
+) -> LatticeDecoder: ...
+@overload
+def make_decoder(method: str, code: GkpCircuit, *, threads: int = 1, **options: Any) -> CircuitDecoder: ...
+def make_decoder(
+    method: str,
+    code: GkpCode | ClassicalLdlc | GkpCircuit | Matrix,
+    *,
+    sigma: ArrayLike | None = None,
+    sector: str = "both",
+    threads: int = 1,
+    **options: Any,
+) -> LatticeDecoder | CircuitDecoder:
+    """A :class:`LatticeDecoder` for a GKP code, a classical LDLC, or any real check matrix.
+
+    For a ``circuits.GkpCircuit``, which holds its own noise, it is a :class:`CircuitDecoder`.
 
     ``sigma`` is one number, a (q, p) pair, or one for each variable. With ``sector="q"`` or ``"p"`` only
     that quadrature is decoded, and the other half of each estimate is zero.
@@ -205,6 +221,14 @@ def make_decoder(
     [0.3, -0.2]
     """
     _validate.choice("method", method, ["auto", *METHODS])
+    if isinstance(code, GkpCircuit):
+        if sigma is not None or sector != "both":
+            raise ValueError("a GkpCircuit holds its own noise and observables, so it takes no sigma or sector")
+        return CircuitDecoder(method, code, threads, options)
+    if type(code).__name__ == "Circuit":
+        raise TypeError("give the circuit its noise first, with circuits.GkpCircuit(circuit, squeezing_db=...)")
+    if sigma is None:
+        raise TypeError("make_decoder needs sigma, the noise that the decoder should assume")
     if isinstance(code, GkpCode):
         return CodeDecoder(method, code, sigma, sector, threads, options)
     if isinstance(code, str):

@@ -1,0 +1,134 @@
+"""The decoder of a circuit on GKP qubits."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin._jit import kernel
+from qldlc_plugin._types import Array, ArrayLike
+from qldlc_plugin.circuits.columns import Columns
+from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.decoders.base import Decoder
+from qldlc_plugin.decoders.bridges.circuit_readings import CircuitBridge
+from qldlc_plugin.decoders.engines.analog_bp.options import EFFORTS
+from qldlc_plugin.decoders.engines.interface import Outcome
+from qldlc_plugin.decoders.engines.matching import is_graphlike
+from qldlc_plugin.decoders.methods import METHODS, make_options
+from qldlc_plugin.gkp.units import QUBIT_SHIFT
+
+_LARGEST_READING = 1e9
+_LARGEST_REMAINDER = np.float32(QUBIT_SHIFT / 2 * (1 + 1e-5))  # With room for single-precision rounding.
+
+
+@kernel
+def _are_remainders(readings: Array) -> bool:
+    flat, inside = readings.reshape(-1), True
+    for i in range(len(flat)):
+        inside &= abs(flat[i]) <= _LARGEST_REMAINDER
+    return inside
+
+
+def _remainders(readings: Array, first_shot: int) -> Array:
+    """Readings as float32 within half a logical shift of zero. Those that already are stay exactly as they are."""
+    if readings.dtype == np.float32 and readings.flags.c_contiguous and _are_remainders(readings):
+        return readings
+    values = readings.astype(np.float64)
+    if not (sound := np.abs(values) <= _LARGEST_READING).all():
+        shot, place = np.argwhere(~sound)[0]
+        raise ValueError(
+            f"analog must hold finite numbers of size at most {_LARGEST_READING:g}, "
+            f"but analog[{first_shot + shot}, {place}] is {values[shot, place]}"
+        )
+    reduced = values - QUBIT_SHIFT * np.rint(values / QUBIT_SHIFT)
+    return np.where(np.abs(values) <= _LARGEST_REMAINDER, values, reduced).astype(np.float32, order="C")
+
+
+class CircuitDecoder(Decoder):
+    """Predicts a GKP circuit's observables from its detectors and readings. :func:`make_decoder` builds one.
+
+    ``method`` and ``options`` say what runs, with defaults filled in. "auto" is ``matching`` if no fault that matters
+    flips more than two detectors, and otherwise, or with ``effort="fast"``, it is ``analog-bp``. With the option
+    ``readings=False`` it ignores the readings, which lets a sweep show what they are worth.
+
+    >>> from qldlc_plugin import circuits, codes, make_decoder
+    >>> model = circuits.GkpCircuit(circuits.memory(codes.get("surface-3"), rounds=3), squeezing_db=13)
+    >>> shots = model.sample(20, seed=1)
+    >>> predicted = make_decoder("auto", model).decode_batch(shots.detectors, analog=shots.readings)
+    >>> bool((predicted == shots.observables).all())
+    True
+    """
+
+    def __init__(self, method: str, model: GkpCircuit, threads: int, options: dict[str, Any]) -> None:
+        super().__init__(threads, model.faults.n_observables, np.bool_)
+        if method != "auto" and not METHODS[method].on_bits:
+            usable = ", ".join(name for name, one in METHODS.items() if one.on_bits)
+            raise ValueError(f"{method} decodes lattices, not circuits; use auto, {usable}")
+        options = dict(options)
+        wants_readings = _validate.flag("readings", options.pop("readings", True))
+        columns = Columns(model.faults, graphlike=method == "matching")
+        if method == "auto":
+            effort = _validate.choice("effort", options.get("effort", "balanced"), EFFORTS)
+            method = "matching" if is_graphlike(columns.checks) and effort != "fast" else "analog-bp"
+            if method == "matching":
+                _validate.integer("seed", options.get("seed", 0))
+                options = {name: value for name, value in options.items() if name not in ("effort", "seed")}
+        self.method, self._options, self._model = method, make_options(method, options), model
+        self._uses_readings = wants_readings and METHODS[method].analog
+        engine = METHODS[method].engine(columns.checks, self._options) if columns.checks.nnz else None
+        self._bridge = CircuitBridge(columns, model, engine)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.method}>"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dataclasses.asdict(self._options) | {"readings": self._uses_readings}
+
+    @property
+    def model(self) -> GkpCircuit:
+        """The assumed noise. It can be set to another model of the same circuit, which keeps the decoding graph."""
+        return self._model
+
+    @model.setter
+    def model(self, value: GkpCircuit) -> None:
+        if not isinstance(value, GkpCircuit) or value.faults.digest != self._model.faults.digest:
+            raise ValueError("model must be a GkpCircuit of the same circuit, with the same idle setting")
+        # A new bridge, since a sweep's shallow copies of this decoder share the old one.
+        self._bridge = CircuitBridge(self._bridge.columns, value, self._bridge.engine)
+        self._model = value
+
+    def decode(self, detectors: ArrayLike, *, analog: ArrayLike | None = None) -> Array:
+        """As :meth:`decode_batch`, for one shot."""
+        faults = self._model.faults
+        if analog is not None:
+            analog = _validate.one_shot("analog", _validate.numeric("analog", analog), faults.n_readings)
+        shot = _validate.one_shot("detectors", _validate.numeric("detectors", detectors), faults.n_detectors)
+        return np.asarray(self.decode_batch(shot, analog=analog)[0])
+
+    def decode_batch(self, detectors: ArrayLike, *, analog: ArrayLike | None = None) -> Array:
+        """Which observables flipped, as booleans with one shot a row.
+
+        Args:
+            detectors: Which detectors fired, one shot a row.
+            analog: The readings in physical units, in the order of ``model.layout``. Only their remainders modulo
+                sqrt(pi) are used. Without them, and always in ``bposd-hard``, each fault has its average prior.
+
+        Raises:
+            ValueError: For a wrong shape, a reading that is not finite, or detectors that no faults can give.
+                Only detectors that bear on the observables are looked at.
+        """
+        faults = self._model.faults
+        fired = _validate.many_shots("detectors", _validate.numeric("detectors", detectors), faults.n_detectors)
+        fired, readings = _validate.bits("detectors", fired), None
+        if analog is not None:
+            readings = _validate.many_shots(
+                "analog", _validate.numeric("analog", analog), faults.n_readings, len(fired)
+            )
+
+        def solve(rows: slice, answers: Array) -> Outcome:
+            own = None if readings is None else _remainders(readings[rows], rows.start or 0)
+            return self._bridge.decode(fired[rows], own if self._uses_readings else None, answers)
+
+        return self._run(len(fired), self._bridge.engine.chunk if self._bridge.engine else 1024, solve)
