@@ -22,6 +22,7 @@ MODULES = [module.name for module in pkgutil.walk_packages(qldlc_plugin.__path__
 EXAMPLES = {
     "ldpc_script": r"\b[4-9]\d failures in 2000",
     "sinter_run": r"qldlc: \d{3} failures in 20000",
+    "gkp_threshold": r"threshold: 9\.[6-8]\d dB",
     "qudit_code": r"dimension 3, distance 0.8165",
     "library_lookup": r"ldlc-16: distance 1.585",
     "paper_message_evolution": r"decision: \[ 0.35 +1.05 +-0.45\]",

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from qldlc_plugin.cli import gkp_circuits
 from qldlc_plugin.cli.common import (
     add_file_options,
     check_file_options,
@@ -60,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("SIZE", "DEGREE"),
         help="a classical LDLC",
     )
+    gkp_circuits.add_arguments(parser)
     noise = parser.add_argument_group("noise", "each takes numbers, or ranges START:STOP:STEP")
     levels: dict[str, Any] = {**several, "type": _levels, "metavar": "X"}
     q = noise.add_mutually_exclusive_group(required=True)
@@ -117,9 +119,9 @@ def _codes(arguments: argparse.Namespace) -> list[Any]:
     if arguments.capacity_db and found:
         raise ValueError("--capacity-db is for --classical codes; GKP codes take --sigma or --squeezing-db")
     found += [gkp.classical_ldlc(size, degree) for size, degree in arguments.classical]
-    if not found:
-        raise ValueError("give a code with --code, --hx and --hz, or --classical")
-    return found
+    if not found and not arguments.circuit:
+        raise ValueError("give a code with --code, --hx and --hz, or --classical, or a circuit with --circuit")
+    return gkp_circuits.models(arguments, found) or found
 
 
 def _noise(arguments: argparse.Namespace) -> list[Any]:
@@ -155,7 +157,7 @@ def run(arguments: argparse.Namespace) -> None:
     results = experiments.compare(
         codes,
         arguments.decoder or ["auto", "bposd-analog"][: 1 + on_qubits],
-        _noise(arguments),
+        gkp_circuits.levels(arguments) or _noise(arguments),
         noise="hashing-gap" if arguments.gap_db else None,
         progress=True,
         **{

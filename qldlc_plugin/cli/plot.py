@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what gets its own axes, against sigma",
     )
     parser.add_argument("--title", help="a line above the figure")
+    parser.add_argument("--per-round", action="store_true", help="draw the rates of circuits for one round")
     parser.add_argument("--code", nargs="+", help="keep only these codes")
     parser.add_argument("--decoder", nargs="+", help="keep only these decoders")
     parser.add_argument("--sigma", nargs="+", type=float, help="keep only these noise levels")
@@ -61,7 +62,14 @@ def run(arguments: argparse.Namespace) -> None:
     if not results:
         raise ValueError(f"{arguments.files[0]} holds no results yet")
     if arguments.out:
-        experiments.plot(results, arguments.out, kind=arguments.kind, panels=arguments.panels, title=arguments.title)
+        experiments.plot(
+            results,
+            arguments.out,
+            kind=arguments.kind,
+            panels=arguments.panels,
+            title=arguments.title,
+            per_round=arguments.per_round,
+        )
     print_report(results, threshold=arguments.threshold)
     with warnings.catch_warnings(action="ignore" if arguments.out else "default"):  # The plot has given them.
         for reach in experiments.find_reaches(results) if arguments.kind == "rate" else ():

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin._versions import library_version
-from qldlc_plugin.decoders import LatticeDecoder, LdlcDecoder
+from qldlc_plugin.decoders import CircuitDecoder, LatticeDecoder, LdlcDecoder
 from qldlc_plugin.decoders.methods import METHODS
 from qldlc_plugin.experiments.trials import chunk_rng, digest
 from qldlc_plugin.gkp import ClassicalLdlc, GkpCode
@@ -49,7 +49,7 @@ def installed_versions(names: Iterable[str]) -> dict[str, str]:
     return {name: library_version(_MODULES[name], name) for name in names if name in _MODULES}
 
 
-def libraries_of(decoder: LatticeDecoder | LdlcDecoder) -> dict[str, str]:
+def libraries_of(decoder: CircuitDecoder | LatticeDecoder | LdlcDecoder) -> dict[str, str]:
     """The versions of the libraries that decide this decoder's answers."""
     if METHODS[decoder.method].on_bits:
         return installed_versions([METHODS[decoder.method].library])

@@ -87,20 +87,27 @@ def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label,
     return (code, decoder) if by_code else (decoder, code)
 
 
+def _rate(result: Result, per_round: bool) -> tuple[float, float, float]:
+    return (result.rate_per_round, *result.interval_per_round) if per_round else (result.rate, *result.interval)
+
+
 def _draw_curve(
-    axes: Any, results: list[Result], x: Callable[[Result], float], colour: str, marker: str, line: str
+    axes: Any, results: list[Result], x: Callable[[Result], float], per_round: bool, colour: str, marker: str, line: str
 ) -> Any:
     seen = sorted((result for result in results if result.errors), key=x)
-    rates, bounds = np.array([r.rate for r in seen]), np.array([r.interval for r in seen]).reshape(-1, 2)
+    rates, bounds = np.hsplit(np.array([_rate(r, per_round) for r in seen]).reshape(-1, 3), [1])
+    rates = rates[:, 0]
     places = list(map(x, seen))
     axes.errorbar(places, rates, np.abs(bounds.T - rates), fmt="none", color=colour, capsize=2, lw=0.9)
     for result in results:
         if not result.errors:
-            axes.plot(x(result), result.interval[1], "v", color=colour, mfc="none", ms=6)
+            axes.plot(x(result), _rate(result, per_round)[2], "v", color=colour, mfc="none", ms=6)
     return axes.plot(places, rates, color=colour, marker=marker, ls=line, ms=6 if marker == "o" else 4, lw=1.3)[0]
 
 
-def _draw_failure_rates(results: Sequence[Result], kind: str, panels: str) -> tuple[Any, dict[str, Any]]:
+def _draw_failure_rates(
+    results: Sequence[Result], kind: str, panels: str, per_round: bool
+) -> tuple[Any, dict[str, Any]]:
     """A figure, and the entries of its legend."""
     from matplotlib import ticker
     from matplotlib.figure import Figure
@@ -119,7 +126,7 @@ def _draw_failure_rates(results: Sequence[Result], kind: str, panels: str) -> tu
         axes.set_visible(name is not None)
         for curve in curves:
             if members := [r for r in results if panel_of(r) == name and curve_of(r) == curve]:
-                handles[curve] = _draw_curve(axes, members, x, *styles[curve], "" if kind == "time" else "-")
+                handles[curve] = _draw_curve(axes, members, x, per_round, *styles[curve], "" if kind == "time" else "-")
         axes.set_title(name or "", parse_math=False, fontsize=10)
         axes.set(yscale="log", xscale="log" if kind == "time" else "linear", xlabel=x_label)
         axes.tick_params(labelbottom=True)
@@ -127,7 +134,7 @@ def _draw_failure_rates(results: Sequence[Result], kind: str, panels: str) -> tu
         if kind == "distance":
             axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     for axes in grid[:, 0]:
-        axes.set_ylabel("Failure rate")
+        axes.set_ylabel("Failure rate a round" if per_round else "Failure rate")
     handles = {curve: handles[curve] for curve in curves}
     if not all(result.errors for result in results):
         handles["upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
@@ -141,12 +148,13 @@ def plot(
     kind: str = "sigma",
     panels: str = "auto",
     title: str | None = None,
+    per_round: bool = False,
 ) -> Any:
     """A matplotlib figure of failure rate against "sigma", "distance" or "time", saved as PNG, PDF or SVG.
 
     The kind "sigma" stands for whatever noise the experiment varied. Bars are 95% intervals, and an open triangle is
     the upper bound where nothing failed. Against the noise, ``panels`` gives each "code" or each "decoder" its own
-    axes, or "none".
+    axes, or "none". With ``per_round``, the rates of circuits are drawn for one round.
 
     The kind "rate" takes sweeps by the gap to the hashing bound. It draws each code's qubits a mode against the noise
     at which it fails 1% of shots, beside that bound.
@@ -160,10 +168,12 @@ def plot(
     kind, panels = _validate.choice("kind", kind, KINDS), _validate.choice("panels", panels, PANELS)
     with rc_context(_STYLE):
         if kind == "rate":
+            if per_round:
+                raise ValueError('the kind "rate" draws no failure rates, so it takes no per_round')
             figure = Figure(figsize=(7.5, 5.5), layout="constrained")
             handles = draw_reaches(figure.subplots(), find_reaches(results), _styles())
         else:
-            figure, handles = _draw_failure_rates(results, kind, panels)
+            figure, handles = _draw_failure_rates(results, kind, panels, per_round)
         across = max(1, min(len(handles), int(12.5 * figure.get_figwidth() / (7 + max(map(len, handles))))))
         legend = figure.legend(
             handles.values(), ["."] * len(handles), loc="outside lower center", ncols=across, frameon=False

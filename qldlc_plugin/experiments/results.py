@@ -1,5 +1,6 @@
 """Totals from results files."""
 
+import math
 import os
 import warnings
 from collections import Counter
@@ -55,6 +56,21 @@ class Result:
     def interval(self) -> tuple[float, float]:
         """The 95% interval of the rate."""
         return binomial_interval(self.errors, self.shots)
+
+    @property
+    def rate_per_round(self) -> float:
+        """For a circuit of r rounds, 1 - (1 - rate)^(1 / r): the chance a round that would add up to the rate."""
+        return self._per_round(self.rate)
+
+    @property
+    def interval_per_round(self) -> tuple[float, float]:
+        low, high = map(self._per_round, self.interval)
+        return low, high
+
+    def _per_round(self, rate: float) -> float:
+        if "rounds" not in self.metadata:
+            raise ValueError(f"the results of {self.code} give no number of rounds; set it with rounds= or --rounds")
+        return -math.expm1(math.log1p(-rate) / self.metadata["rounds"]) if 0 < rate < 1 else rate
 
     @property
     def seconds_per_shot(self) -> float:

@@ -84,6 +84,7 @@ def compare(
 
     ``noise`` names the kind of experiment. By default it is "displacements" on a GKP code, whose level is
     a sigma or a (q, p) pair, and "words" on a classical LDLC. With "hashing-gap" a level is a gap in dB.
+    A ``circuits.GkpCircuit`` may stand in for a code, and its levels are squeezings in dB.
     A point stops at ``shots``, or once every decoder has ``max_errors``.
     Rows are appended to ``out``, and a later call goes on from them; the results are
     that file's totals for these points, over all seeds.

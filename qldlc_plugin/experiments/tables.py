@@ -13,11 +13,17 @@ def duration(seconds: float) -> str:
     return f"{seconds * scale:.3g} {unit}"
 
 
+def _rate(rate: float, low: float, high: float) -> str:
+    return f"{rate:.2e} ({low:.2e}, {high:.2e})" if rate else f"< {high:.2e}"
+
+
 def _cells(result: Result, code: str, decoder: str) -> dict[str, str]:
-    (low, high), kind = result.interval, kind_of(result.metadata)
+    kind = kind_of(result.metadata)
     cells = {"code": code, "sector": result.sector} | kind.noise_cells(result.metadata)
     cells |= {"decoder": decoder, "failures": str(result.errors), "shots": str(result.shots)}
-    cells["rate (95% interval)"] = f"{result.rate:.2e} ({low:.2e}, {high:.2e})" if result.errors else f"< {high:.2e}"
+    cells["rate (95% interval)"] = _rate(result.rate, *result.interval)
+    if "rounds" in result.metadata:
+        cells["rate a round"] = _rate(result.rate_per_round, *result.interval_per_round)
     cells |= kind.count_cells(result.metadata, result.custom_counts, result.shots)
     cells["time a shot"] = duration(result.seconds_per_shot)
     if (paired := result.paired) and paired.both + paired.only_decoder + paired.only_baseline:

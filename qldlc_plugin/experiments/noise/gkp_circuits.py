@@ -1,0 +1,82 @@
+"""A circuit on finitely squeezed GKP qubits."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin._types import Array
+from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.decoders import CircuitDecoder, make_decoder
+from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata
+from qldlc_plugin.experiments.trials import Trials
+
+_CHUNK_VALUES = (
+    7 * 2**20
+)  # 28 MiB of readings, which malloc keeps between chunks. It fixes the shots that a seed gives.
+_DEFAULTS = {"loss": 0.0, "efficiency": 1.0, "idle": True}
+
+
+def _unusual(metadata: Metadata) -> dict[str, str]:
+    return {key: str(metadata[key]) for key, usual in _DEFAULTS.items() if metadata.get(key, usual) != usual}
+
+
+class GkpCircuitNoise(Experiment):
+    """A level is a squeezing in dB, which takes the place of the model's own. A shot fails if any observable does."""
+
+    name = "gkp-circuit"
+    axis = Axis("squeezing_db", "Squeezing (dB)", "dB", more_is_noisier=False)
+    point_keys = ("code_id", "squeezing_db", "loss", "efficiency", "idle")
+    subjects = (GkpCircuit,)
+    is_default = True
+
+    def __init__(self, model: GkpCircuit, level: Any, sector: str) -> None:
+        if sector != "both":
+            raise ValueError("a circuit has no sectors; its observables say what is scored")
+        self._model, faults = model.with_squeezing(level), model.faults
+        self.chunk_shots = max(
+            1, min(1000, _CHUNK_VALUES // (faults.n_readings + faults.n_detectors + faults.n_observables))
+        )
+        self.metadata = {
+            "noise": self.name,
+            "code": model.name,
+            "code_id": faults.digest,
+            "n_modes": faults.n_qubits,
+            "sector": sector,
+            "squeezing_db": self._model.squeezing_db,
+            "sigma": round(self._model.sigma, 12),
+        } | {key: getattr(model, key) for key in _DEFAULTS}
+        if model.rounds is not None:
+            self.metadata["rounds"] = model.rounds
+
+    def content_id(self) -> str:
+        return self._model.faults.digest
+
+    def make_decoder(self, method: str, options: dict[str, Any]) -> CircuitDecoder:
+        decoder: CircuitDecoder = make_decoder(method, self._model, **options)
+        return decoder
+
+    def set_level(self, decoder: CircuitDecoder) -> None:
+        decoder.model = self._model
+
+    def draw(self, rng: np.random.Generator, shots: int) -> Trials:
+        detectors, observables, readings = self._model.sample(shots, seed=rng)
+
+        def score(predictions: Array, first: int) -> tuple[Array, dict[str, int]]:
+            return np.asarray((predictions != observables[first:]).any(axis=1)), {}
+
+        return Trials(detectors, score, {"analog": readings})
+
+    @classmethod
+    def sweep_names(cls, points: Sequence[Metadata]) -> Callable[[Metadata], str]:
+        varied = [key for key in _DEFAULTS if len({point.get(key) for point in points}) > 1]
+        return lambda metadata: ", ".join(f"{key} {metadata.get(key)}" for key in varied)
+
+    @classmethod
+    def level_label(cls, metadata: Metadata) -> str:
+        return ", ".join([super().level_label(metadata), *map(" ".join, _unusual(metadata).items())])
+
+    @classmethod
+    def noise_cells(cls, metadata: Metadata) -> dict[str, str]:
+        rounds = {"rounds": str(metadata["rounds"])} if "rounds" in metadata else {}
+        return rounds | {cls.axis.key: super().level_label(metadata)} | _unusual(metadata)

@@ -1,0 +1,108 @@
+"""GKP circuits in ``compare`` and on the command line."""
+
+import shlex
+import tracemalloc
+
+import numpy as np
+import pytest
+import stim
+
+from qldlc_plugin import codes, experiments
+from qldlc_plugin.circuits import GkpCircuit, memory
+from qldlc_plugin.cli import main
+
+CIRCUIT = memory(codes.get("surface-3"), rounds=3)
+DECODERS = ["analog-bp", "analog-bp:readings=False"]
+
+
+def model(circuit=CIRCUIT, **settings):
+    return GkpCircuit(circuit, **{"squeezing_db": 12, "name": "mine", "rounds": 3} | settings)
+
+
+def counts(results):
+    return [(result.strong_id, result.shots, result.errors, result.paired) for result in results]
+
+
+def test_counts_are_the_same_after_a_resume_with_workers_and_on_dask(tmp_path):
+    import distributed
+
+    def run(**settings):
+        options = {"shots": 2500, "baseline": DECODERS[1]} | settings
+        return experiments.compare(model(), DECODERS, [9.5, 10.5], **options)
+
+    whole = run()
+    assert whole[2].errors < whole[0].errors < whole[1].errors / 2 and whole[0].paired.p_value < 1e-9
+    run(shots=1234, out=tmp_path / "runs.csv")
+    assert counts(run(out=tmp_path / "runs.csv", workers=2)) == counts(whole)
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:
+        assert counts(run(scheduler=cluster.scheduler_address)) == counts(whole)
+
+
+def test_the_circuit_and_every_setting_are_in_the_id():
+    noisy = [stim.Circuit(f"X_ERROR({p}) 0") for p in (0.01, 0.02)]
+    circuits = [memory(codes.get("surface-3"), rounds=3, basis="X"), *(CIRCUIT[:9] + n + CIRCUIT[9:] for n in noisy)]
+    models = [model(), model(loss=0.01), model(efficiency=0.99), model(idle=False), *map(model, circuits)]
+    results = experiments.compare([*models, model(squeezing_db=5)], "analog-bp", [10, 11], shots=10)
+    assert len({result.strong_id for result in results}) == len(results) == 2 * len(models)
+
+
+def test_each_setting_gets_one_curve():
+    results = experiments.compare([model(), model(loss=0.02)], "analog-bp", [9, 10], shots=500)
+    assert results[3].errors > 2 * results[1].errors
+    assert len(experiments.plot(results, panels="none").legends[0].get_texts()) == 2
+
+
+def test_the_rate_a_round_adds_up_to_the_rate():
+    (result,) = experiments.compare(model(), "analog-bp", [9], shots=1000)
+    assert 1 - (1 - np.array([result.rate_per_round, *result.interval_per_round])) ** 3 == pytest.approx(
+        [result.rate, *result.interval]
+    )
+    assert f"{result.rate_per_round:.2e}" in experiments.format_table([result])
+    assert experiments.plot([result], per_round=True).axes[0].lines[-1].get_ydata() == [result.rate_per_round]
+    with pytest.raises(ValueError, match="no number of rounds"):
+        experiments.plot(experiments.compare(model(rounds=None), "analog-bp", [9], shots=10), per_round=True)
+
+
+def test_memory_does_not_grow_with_the_shots():
+    def peak(shots):
+        tracemalloc.start()
+        experiments.compare(model(), "analog-bp", [12], shots=shots)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(60_000) < 1.1 * peak(3000)  # Their readings would take 130 MB.
+
+
+def test_the_command_line_runs_codes_and_files_alike(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    CIRCUIT.to_file("mine.stim")
+    common = "--decoder analog-bp --squeezing-db 9:11:0.5 --shots 2000 --efficiency 0.999 --out runs.csv"
+    assert main(shlex.split(f"compare --code surface-3 surface-5 --rounds d --threshold {common}")) == 0
+    assert 9.3 < float(capsys.readouterr().out.partition("squeezing_db = ")[2].split()[0]) < 10.3
+    assert main(shlex.split(f"compare --circuit mine.stim {common}")) == 0
+    assert main(shlex.split("plot runs.csv --code surface-3 surface-5 --per-round --out rates.png")) == 0
+    results = experiments.read_results("runs.csv")
+    assert [r.errors for r in results if r.code == "mine"] == [r.errors for r in results if r.code == "surface-3"]
+    assert {result.metadata["efficiency"] for result in results} == {0.999}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--code steane --loss 0.01", "apply to circuits"),
+        ("--code steane --no-idle", "apply to circuits"),
+        ("--code steane --basis X", "--basis"),
+        ("--code steane --rounds 2 3", "one for each"),
+        ("--code steane --rounds 2 --sigma-p 0.1", "same for q and p"),
+        ("--code steane --rounds 2 --sector q", "no sectors"),
+        ("--code gb-180-10 --rounds d", "not known"),
+        ("--code steane --circuit mine.stim", "needs --rounds"),
+        ("--circuit mine.stim --rounds d", "applies to codes"),
+        ("--circuit missing.stim", "missing.stim"),
+    ],
+)
+def test_the_command_line_refuses_what_it_would_ignore(arguments, cause, capsys):
+    assert main(shlex.split(f"compare --sigma 0.2 {arguments}")) == 1
+    assert cause in capsys.readouterr().err
