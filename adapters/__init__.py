@@ -5,7 +5,7 @@ from qldlc_plugin.adapters.graphs import decoding_graph, draw_graph, graph_summa
 from qldlc_plugin.adapters.matrix_files import read_matrix
 from qldlc_plugin.adapters.matrix_writing import write_matrix
 from qldlc_plugin.adapters.outer_codes import from_code, from_css, from_parity_check, from_stabilizers
-from qldlc_plugin.adapters.stim_models import from_detector_error_model, sinter_decoders
+from qldlc_plugin.adapters.stim_models import from_detector_error_model, sinter_decoders, sinter_sampler
 from qldlc_plugin.adapters.text import FileFormatError
 from qldlc_plugin.gkp.concatenated import rectangular
 
@@ -23,6 +23,7 @@ __all__ = [
     "read_matrix",
     "rectangular",
     "sinter_decoders",
+    "sinter_sampler",
     "write_code",
     "write_matrix",
 ]

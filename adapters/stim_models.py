@@ -100,3 +100,18 @@ class _SinterDecoder:
 def sinter_decoders() -> dict[str, Any]:
     """Decoders for ``sinter.collect(custom_decoders=...)``: "qldlc", "qldlc-fast" and "qldlc-thorough"."""
     return {"qldlc": _SinterDecoder("balanced")} | {f"qldlc-{e}": _SinterDecoder(e) for e in ("fast", "thorough")}
+
+
+def sinter_sampler(method: str = "auto", **options: Any) -> Any:
+    """A ``sinter.Sampler`` that runs each task's circuit on GKP qubits, and decodes it with the readings.
+
+    Pass it in ``sinter.collect(custom_decoders={name: sampler})``. The noise comes from the task's ``json_metadata``:
+    "squeezing_db" or "sigma", and optionally "loss", "efficiency" and "idle", as in ``circuits.GkpCircuit``.
+
+    Args:
+        method: As in ``make_decoder``.
+        options: The decoder's options.
+    """
+    from qldlc_plugin.adapters.gkp_sampler import GkpSampler
+
+    return GkpSampler(method, options)
