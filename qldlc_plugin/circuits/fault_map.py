@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qldlc_plugin._types import Array
-from qldlc_plugin.circuits.locations import Walk
+from qldlc_plugin.circuits.locations import MAX_FLIPS, Walk
 from qldlc_plugin.circuits.operations import correlated_sets
 
 MAX_OBSERVABLES = 100_000
@@ -25,14 +25,19 @@ class Group(NamedTuple):
     size: int
 
 
-def _errors(walk: Walk, n_detectors: int) -> tuple[dict[int, Symptom], list[tuple[Symptom, float]]]:
+def _errors(walk: Walk, n_detectors: int, n_observables: int) -> tuple[dict[int, Symptom], list[tuple[Symptom, float]]]:
     """The symptom of each label, and the circuit's own independent errors. stim keeps labelled errors apart."""
     import stim
 
     try:
+        if walk.total_flips(n_detectors + n_observables) > MAX_FLIPS:
+            raise ValueError(
+                f"its faults flip more than {MAX_FLIPS:,} detectors in all; each detector should be fixed without "
+                "noise, and compare a measurement with the one before"
+            )
         model = stim.Circuit("\n".join(walk.lines)).detector_error_model(flatten_loops=True)
-    except ValueError as error:
-        raise ValueError(f"stim cannot find the circuit's error model: {str(error).splitlines()[0]}") from error
+    except (ValueError, IndexError) as error:
+        raise ValueError(f"cannot find the circuit's error model: {str(error).splitlines()[0]}") from error
     labelled, own = {}, []
     for step in model:
         if step.type == "error":
@@ -57,7 +62,7 @@ class FaultMap:
         self.n_observables: int = circuit.num_observables
         if not 1 <= self.n_observables <= MAX_OBSERVABLES:
             raise ValueError(f"a GKP circuit needs 1 to {MAX_OBSERVABLES:,} observables; see stim's OBSERVABLE_INCLUDE")
-        labelled, independent = _errors(walk, self.n_detectors)
+        labelled, independent = _errors(walk, self.n_detectors, self.n_observables)
         self.groups: list[Group] = []
         symptoms: list[Symptom] = []
         self._places: dict[str, tuple[Array, Array, Array]] = {}

@@ -54,6 +54,7 @@ class GkpCircuit:
         ValueError: For an instruction that the model does not cover, a circuit past the size limits or with no
             observable, a detector that is random without noise, or a setting out of range.
 
+    >>> import stim
     >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
     >>> shots = GkpCircuit(circuit, squeezing_db=10).sample(5, seed=1)
     >>> shots.detectors.shape, shots.observables.shape

@@ -46,6 +46,7 @@ def test_loss_and_efficiency_enter_the_covariances():
         ("R 100000" + END, "100,000 qubits"),
         ("REPEAT 1000000000000 {\nREPEAT 1000000000000 {\nTICK\n}\n}" + END, "unrolled"),
         ("REPEAT 200000 {\nCX 0 1 2 3 4 5\n}" + END, "2,000,000 readings"),
+        ("REPEAT 20000 {\nM 0\nDETECTOR rec[-1]\n}" + END, "30,000,000 detectors"),
     ],
 )
 def test_what_cannot_be_modelled_is_refused_with_its_cause(text, cause):
@@ -69,6 +70,11 @@ def test_what_cannot_be_modelled_is_refused_with_its_cause(text, cause):
 def test_bad_settings_are_refused(settings, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         GkpCircuit(stim.Circuit(SMALL), **settings)
+
+
+def test_a_long_circuit_with_local_detectors_is_taken_however_noisy():
+    text = "M 0\nREPEAT 8000 {\nX_ERROR(0.4) 0\nM(0.4) 0\nDETECTOR rec[-1] rec[-2]\n}" + END
+    assert GkpCircuit(stim.Circuit(text), squeezing_db=10).sample(1).detectors.shape == (1, 8000)
 
 
 def test_too_many_shots_are_refused():
