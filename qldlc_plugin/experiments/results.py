@@ -58,6 +58,11 @@ class Result:
         return binomial_interval(self.errors, self.shots)
 
     @property
+    def rounds(self) -> int | None:
+        rounds = self.metadata.get("rounds")
+        return rounds if isinstance(rounds, int) and rounds > 0 else None
+
+    @property
     def rate_per_round(self) -> float:
         """For a circuit of r rounds, 1 - (1 - rate)^(1 / r): the chance a round that would add up to the rate."""
         return self._per_round(self.rate)
@@ -68,9 +73,9 @@ class Result:
         return low, high
 
     def _per_round(self, rate: float) -> float:
-        if "rounds" not in self.metadata:
+        if self.rounds is None:
             raise ValueError(f"the results of {self.code} give no number of rounds; set it with rounds= or --rounds")
-        return -math.expm1(math.log1p(-rate) / self.metadata["rounds"]) if 0 < rate < 1 else rate
+        return -math.expm1(math.log1p(-rate) / self.rounds) if 0 < rate < 1 else rate
 
     @property
     def seconds_per_shot(self) -> float:

@@ -22,7 +22,7 @@ def _cells(result: Result, code: str, decoder: str) -> dict[str, str]:
     cells = {"code": code, "sector": result.sector} | kind.noise_cells(result.metadata)
     cells |= {"decoder": decoder, "failures": str(result.errors), "shots": str(result.shots)}
     cells["rate (95% interval)"] = _rate(result.rate, *result.interval)
-    if "rounds" in result.metadata:
+    if result.rounds:
         cells["rate a round"] = _rate(result.rate_per_round, *result.interval_per_round)
     cells |= kind.count_cells(result.metadata, result.custom_counts, result.shots)
     cells["time a shot"] = duration(result.seconds_per_shot)
