@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
@@ -37,14 +38,28 @@ def _as_edges(symptom: Bits, n_detectors: int, edges: dict[int, list[Bits]]) -> 
     return None
 
 
-def _split_into_edges(symptoms: list[Bits], n_detectors: int) -> dict[Bits, list[Bits]]:
-    degree = {symptom: sum(bit < n_detectors for bit in symptom) for symptom in symptoms}
+def _edges_from(symptoms: Iterable[Bits]) -> dict[int, list[Bits]]:
     edges = defaultdict(list)
-    for symptom in sorted((s for s in symptoms if 1 <= degree[s] <= 2), key=lambda s: -degree[s]):
+    for symptom in symptoms:
         edges[min(symptom)].append(symptom)
-    parts = {}
-    for symptom, count in degree.items():
-        found = [symptom] if count <= 2 else _as_edges(symptom, n_detectors, edges) if count <= 8 else None
+    return edges
+
+
+def _split_into_edges(symptoms: list[Bits], basic: set[Bits], n_detectors: int) -> dict[Bits, list[Bits]]:
+    """The ``basic`` symptoms are those of one X or Z. A Y at the border is split too, or it would join their graphs."""
+    from scipy.cluster.hierarchy import DisjointSet  # Slow to import.
+
+    detectors = {symptom: [bit for bit in symptom if bit < n_detectors] for symptom in symptoms}
+    singles, pairs = ([s for s in symptoms if len(detectors[s]) == count] for count in (1, 2))
+    borders, graphs = _edges_from(singles), DisjointSet(range(n_detectors))
+    for pair in pairs:
+        if pair in basic or _as_edges(pair, n_detectors, borders) is None:
+            graphs.merge(*detectors[pair])
+    whole = [pair for pair in pairs if graphs.connected(*detectors[pair])] + singles
+    edges, parts = _edges_from(whole), {symptom: [symptom] for symptom in whole}
+    for symptom in (symptom for symptom in symptoms if symptom not in parts):
+        count = len(detectors[symptom])
+        found = [symptom] if count == 0 else _as_edges(symptom, n_detectors, edges) if count <= 8 else None
         if found is None:
             raise ValueError(
                 f"matching needs every fault to split into faults of one or two detectors, but one that flips {count} "
@@ -86,7 +101,8 @@ class Columns:
         slots = [_group_symptoms(elementary, group.starts, group.size) for group in faults.groups]
         own = elementary[faults.n_readings :]
         seen = sorted((s for s in set(itertools.chain(own, *slots)) if s), key=sorted)
-        parts = _split_into_edges(seen, n_detectors) if graphlike else {symptom: [symptom] for symptom in seen}
+        basic = set(elementary[: faults.n_readings])
+        parts = _split_into_edges(seen, basic, n_detectors) if graphlike else {symptom: [symptom] for symptom in seen}
         whole = [symptom for symptom in seen if parts[symptom] == [symptom]]
         kept = _linked_to_observables(whole, height, n_detectors)
         index = {symptom: column for column, symptom in enumerate(s for s in whole if s in kept)}

@@ -84,10 +84,10 @@ def test_a_copy_at_another_squeezing_leaves_the_original_alone():
 def test_pauli_noise_alone_is_decoded_as_well_as_by_pymatching(method):
     noise = {"after_clifford_depolarization": 0.01, "before_measure_flip_probability": 0.02}
     circuit = stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=3, **noise)
-    detectors, observables = circuit.compile_detector_sampler(seed=1).sample(8000, separate_observables=True)
+    detectors, observables = circuit.compile_detector_sampler(seed=1).sample(40_000, separate_observables=True)
     peer = pymatching.Matching(circuit.detector_error_model(decompose_errors=True)).decode_batch(detectors)
     ours = make_decoder(method, GkpCircuit(circuit, squeezing_db=30)).decode_batch(detectors)
-    assert 0.7 < (ours != observables).sum() / (peer != observables).sum() < 1.08
+    assert 0.7 < (ours != observables).sum() / (peer != observables).sum() < 1.04
 
 
 @pytest.mark.parametrize("method", METHODS)
