@@ -17,7 +17,7 @@ from qldlc_plugin.experiments.specs import parse_decoder
 from qldlc_plugin.experiments.tables import duration
 
 READINGS = {"With readings": "auto", "Without": "auto:readings=False"}
-TUNED_PEER = "bposd-analog:max_iter=1000,ms_scaling_factor=0.9"
+LONG_BP_PEER = "bposd-analog:max_iter=1000,ms_scaling_factor=0.9"
 PUBLISHED_CNOT = {9: "0.0689", 12: "0.00361", 13: "0.000853"}  # Noh, Chamberland and Brandao, Table I.
 CNOT = stim.Circuit(
     """
@@ -104,7 +104,7 @@ def level_of(target, levels, errors, shots):
 def gkp_one_in_100000():
     model = memory("bb-144-12-12", 12)
     for (heading, decoder), levels in zip(READINGS.items(), ([10.5, 10.6, 10.7], [11.6, 11.75, 11.9]), strict=True):
-        results = sweep(model, decoder, levels, 1_200_000, max_errors=30)
+        results = sweep(model, decoder, levels, 700_000, max_errors=30)
         levels, errors, shots = np.array([(r.level, r.errors, r.shots) for r in results]).T
         draws = np.random.default_rng(SEED).poisson(errors, (1000, len(errors)))
         low, high = np.quantile([level_of(1e-5, levels, draw, shots) for draw in draws], [0.025, 0.975])
@@ -133,7 +133,7 @@ def gkp_peers():
     for spec, shots in [
         ("auto", 4000),
         ("auto:effort=thorough", 4000),
-        (TUNED_PEER, 4000),
+        (LONG_BP_PEER, 4000),
         ("bposd-analog", 2000),
         ("auto:readings=False", 500),
     ]:
@@ -148,7 +148,7 @@ def gkp_peers():
 
 def gkp_speed():
     model = memory("bb-144-12-12", 12, 10.25)
-    for peer, shots in ("bposd-analog", 300), (TUNED_PEER, 1000):
+    for peer, shots in ("bposd-analog", 300), (LONG_BP_PEER, 800):
         theirs, balanced, thorough = (contend(model, s, shots)[1] for s in (peer, "auto", "auto:effort=thorough"))
         yield {
             "Peer": f"`{peer}`",
