@@ -103,7 +103,9 @@ def level_of(target, levels, errors, shots):
 
 def gkp_one_in_100000():
     model = memory("bb-144-12-12", 12)
-    for (heading, decoder), levels in zip(READINGS.items(), ([10.5, 10.6, 10.7], [11.6, 11.75, 11.9]), strict=True):
+    for (heading, decoder), levels in zip(
+        READINGS.items(), ([10.5, 10.6, 10.7, 10.9], [11.6, 11.75, 11.9]), strict=True
+    ):
         results = sweep(model, decoder, levels, 700_000, max_errors=30)
         levels, errors, shots = np.array([(r.level, r.errors, r.shots) for r in results]).T
         draws = np.random.default_rng(SEED).poisson(errors, (1000, len(errors)))
