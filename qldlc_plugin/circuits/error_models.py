@@ -7,6 +7,7 @@ from scipy import sparse
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.lattice.signatures import row_keys, signatures
 
 MAX_ERRORS = _validate.MAX_MATRIX_SIDE
 
@@ -29,32 +30,78 @@ def incidence(columns: list[frozenset[int]], height: int) -> Sparse:
     return sparse.csc_array((np.ones(len(rows), np.uint8), rows, starts), shape=(height, len(columns))).tocsr()
 
 
-def _unrolled_length(model: Any) -> int:
-    return sum(
-        step.repeat_count * (1 + _unrolled_length(step.body_copy())) if step.type == "repeat" else 1 for step in model
+class _Block(NamedTuple):
+    """Errors in order. A target is 2 i for detector i, and 2 i + 1 for observable i."""
+
+    priors: Array
+    sizes: Array
+    targets: Array
+    shift: int  # of the detectors, by the end
+
+
+def _repeated(body: _Block, count: int, start: int) -> _Block:
+    copies = count if len(body.priors) else 0
+    targets = body.targets + 2 * (start + body.shift * np.arange(copies))[:, None] * (1 - body.targets % 2)
+    return _Block(
+        np.tile(body.priors, copies), np.tile(body.sizes, copies), targets.ravel(), start + body.shift * count
     )
+
+
+def _read(model: Any) -> _Block:
+    """Each instruction is read once, however often it is repeated."""
+    blocks, shift = [], 0
+    priors: list[float] = []
+    sizes: list[int] = []
+    targets: list[int] = []
+
+    def close() -> None:
+        blocks.append(_Block(np.array(priors, np.float64), np.array(sizes, np.int64), np.array(targets, np.int64), 0))
+        del priors[:], sizes[:], targets[:]
+
+    for step in model:
+        if step.type == "error":  # The parts between separators happen together.
+            own = [t for t in step.targets_copy() if not t.is_separator()]
+            priors.append(step.args_copy()[0])
+            sizes.append(len(own))
+            targets += [2 * (t.val + shift) if t.is_relative_detector_id() else 2 * t.val + 1 for t in own]
+        elif step.type == "shift_detectors":
+            shift += step.targets_copy()[0]
+        elif step.type == "repeat" and step.repeat_count:
+            close()
+            blocks.append(_repeated(_read(step.body_copy()), step.repeat_count, shift))
+            shift = blocks[-1].shift
+    close()
+    return _Block._make([*(np.concatenate(arrays) for arrays in list(zip(*blocks, strict=True))[:3]), shift])
+
+
+def merged(model: ErrorModel) -> ErrorModel:
+    """Errors that flip the same detectors and the same observables become one, in the place of the first."""
+    both = sparse.vstack([model.check_matrix, model.observables], format="csr")
+    _, firsts, kinds = np.unique(signatures(both, row_keys(both.shape[0])), return_index=True, return_inverse=True)
+    if len(firsts) == len(kinds):
+        return model
+    priors, later = model.priors[firsts].tolist(), np.flatnonzero(firsts[kinds] != np.arange(len(kinds)))
+    for kind, new in zip(kinds[later].tolist(), model.priors[later].tolist(), strict=True):
+        priors[kind] = new * (1 - priors[kind]) + priors[kind] * (1 - new)
+    checks, observables = (
+        rows[:, np.sort(firsts)].sorted_indices() for rows in (model.check_matrix, model.observables)
+    )
+    return ErrorModel(checks, np.array(priors)[np.argsort(firsts)], observables)
 
 
 def error_model(model: Any, *, merge: bool) -> ErrorModel:
-    """With ``merge``, errors that flip the same detectors and the same observables become one."""
-    if max(_unrolled_length(model) // 4, model.num_errors, model.num_detectors, model.num_observables) > MAX_ERRORS:
+    """The matrices of a stim model, with one column for each error unless ``merge`` joins those that are alike."""
+    if max(model.num_errors, model.num_detectors, model.num_observables) > MAX_ERRORS:
         raise ValueError(f"the model has more than {MAX_ERRORS:,} errors, detectors or observables once unrolled")
-    priors: dict[tuple[frozenset[int], frozenset[int], int], float] = {}
-    for instruction in model.flattened():
-        if instruction.type != "error":
-            continue
-        detectors: set[int] = set()
-        observables: set[int] = set()
-        for target in instruction.targets_copy():  # The parts between separators happen together.
-            if not target.is_separator():
-                (detectors if target.is_relative_detector_id() else observables).symmetric_difference_update(
-                    [target.val]
-                )
-        key = (frozenset(detectors), frozenset(observables), 0 if merge else len(priors))
-        new, old = instruction.args_copy()[0], priors.get(key, 0.0)
-        priors[key] = new * (1 - old) + old * (1 - new)
-    return ErrorModel(
-        incidence([key[0] for key in priors], model.num_detectors),
-        np.array(list(priors.values()), np.float64),
-        incidence([key[1] for key in priors], model.num_observables),
-    )
+    priors, sizes, targets, _ = _read(model)
+    columns, matrices = np.repeat(np.arange(len(priors)), sizes), []
+    for kind, height in enumerate((model.num_detectors, model.num_observables)):
+        own = targets % 2 == kind
+        counts = sparse.csr_array(
+            (np.ones(own.sum(), np.uint8), (targets[own] // 2, columns[own])), (height, len(priors))
+        )
+        counts.data %= 2
+        counts.eliminate_zeros()
+        matrices.append(counts)
+    found = ErrorModel(matrices[0], priors, matrices[1])
+    return merged(found) if merge else found

@@ -68,7 +68,7 @@ def test_sinters_command_line(tmp_path):
     assert stats.shots == 500 and stats.errors < 50
 
 
-@pytest.mark.parametrize("body", ["error(0.1) D0", "shift_detectors 0"])
+@pytest.mark.parametrize("body", ["error(0.1) D0", "detector D0\nshift_detectors 1"])
 def test_a_model_too_long_to_unroll_is_refused(body):
     with pytest.raises(ValueError, match="unrolled"):
         adapters.from_detector_error_model(stim.DetectorErrorModel(f"repeat 1000000000000 {{\n{body}\n}}"))
