@@ -49,6 +49,22 @@ def _rerun_space(graph: Graph) -> tuple[Ensemble, osd.Elimination]:
     return make_ensemble(graph), osd.make_elimination(graph)
 
 
+class DistinctChecks:
+    """A binary matrix without its repeated rows."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._copies = first_copies(matrix)
+        self.rows = slice(None) if self._copies is None else np.unique(self._copies)
+        self.matrix = matrix if self._copies is None else matrix[self.rows]
+
+    def syndromes(self, whole: Array) -> Array:
+        if self._copies is None:
+            return whole
+        if (unequal := (whole != whole[:, self._copies]).any(axis=1)).any():
+            raise modular.UnreachableSyndromeError(int(unequal.argmax()))
+        return np.ascontiguousarray(whole[:, self.rows])
+
+
 class AnalogBp:
     """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine`."""
 
@@ -59,10 +75,8 @@ class AnalogBp:
                 f"analog-bp takes at most {MAX_CHECKS:,} checks, and checks times bits at most 2^35; "
                 f"this matrix is {height:,} x {width:,}"
             )
-        self._copies = first_copies(matrix)
-        if self._copies is not None:
-            self._distinct = np.unique(self._copies)
-            matrix = matrix[self._distinct]
+        self._distinct = DistinctChecks(matrix)
+        matrix = self._distinct.matrix
         self._graph = make_graph(matrix)
         self._plan, self._first_run_length = options.plan(width), options.first_run_length
         self._codewords = all_codewords(matrix)
@@ -70,15 +84,8 @@ class AnalogBp:
         self._beliefs, self._reruns = ScratchPool(make_beliefs, self._graph), ScratchPool(_rerun_space, self._graph)
         self.chunk = _chunk_shots(matrix)
 
-    def _without_copies(self, syndromes: Array) -> Array:
-        if self._copies is None:
-            return syndromes
-        if (unequal := (syndromes != syndromes[:, self._copies]).any(axis=1)).any():
-            raise modular.UnreachableSyndromeError(int(unequal.argmax()))
-        return np.ascontiguousarray(syndromes[:, self._distinct])
-
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        syndromes, shots, unreachable = self._without_copies(syndromes), len(syndromes), -1
+        syndromes, shots, unreachable = self._distinct.syndromes(syndromes), len(syndromes), -1
         converged, iterations = np.empty(shots, np.bool_), np.empty(shots, np.int32)
         results = errors, converged, iterations, np.empty(errors.shape, np.float32)
         if shots > 1:
@@ -103,7 +110,7 @@ class AnalogBp:
         decision, searched = np.empty(weights.shape, np.uint8), np.empty(weights.shape[1], np.uint8)
         if not syndrome.any():
             return weights[0].astype(np.float64), np.zeros_like(searched), np.zeros_like(searched)
-        syndrome, odds = self._without_copies(syndrome), np.empty(weights.shape, np.float32)
+        syndrome, odds = self._distinct.syndromes(syndrome), np.empty(weights.shape, np.float32)
         first_run(*self._single, syndrome, weights, decision, np.empty(1, np.bool_), np.empty(1, np.int32), odds)
         with self._reruns.borrow() as (_, work):
             osd.keys_from_odds(work, odds[0])

@@ -70,6 +70,12 @@ def make_ensemble(graph: Graph) -> Ensemble:
 
 
 @helper
+def random_lanes(counter: Lanes) -> Lanes:
+    """A hash of each lane's counter, spread over all of int16."""
+    return (counter ^ high_product(counter, 25173)) * 13849
+
+
+@helper
 def restart(state: Ensemble, disorder: Disorder, syndrome: Array, weights: Array) -> None:
     """Draw each lane's priors by hashing the bit with ``state.seeds``."""
     for check in range(len(syndrome)):
@@ -78,9 +84,8 @@ def restart(state: Ensemble, disorder: Disorder, syndrome: Array, weights: Array
     prior_spread = int(32767 * disorder.prior_spread)
     for bit in range(len(weights)):
         counter = counter + step
-        noise = (counter ^ high_product(counter, 25173)) * 13849
         plain = np.int32(min(weights[bit] * np.float32(UNITS_PER_NAT), np.float32(_MAX_PRIOR)))
-        prior = plain + high_product(high_product(noise, prior_spread), 4 * plain)
+        prior = plain + high_product(high_product(random_lanes(counter), prior_spread), 4 * plain)
         store(state.priors, bit, prior)
         store(state.biases, bit, prior)
         store(state.posteriors, bit, prior)

@@ -1,0 +1,121 @@
+"""Min-sum on the two bases in turn, with 32 runs side by side in int16.
+
+Between the bases, each part that is set picks one fault: its pure one, or a tie to a part that the other basis sets.
+Two parts compete for a partner, so a part offers each tie only what it would save over its best other choice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qldlc_plugin._jit import helper, lean_kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.engines.analog_bp.ensemble import random_lanes
+from qldlc_plugin.decoders.engines.simd import (
+    aligned_rows,
+    equal,
+    high_product,
+    less,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
+from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
+
+LANES = 32
+_MAX_COST = 60 * UNITS_PER_NAT  # Propagation cannot tell dearer faults apart; splicing can.
+_MESSAGE_ROOM = 12_000  # With this much from all of a part's checks, differences of posteriors still fit int16.
+_AVERAGING = 16_000  # Of 65,536: the share of each new posterior in the average, which smooths oscillations.
+
+
+class Beliefs(NamedTuple):
+    priors: Array  # [part]: the cost of its cheapest fault, given the other basis
+    biases: Array  # [part]: that with the run's disorder
+    posteriors: Array
+    averages: Array
+    offers: Array  # [part, 3]: to most ties, to its favourite partner, and the low bits of that partner's number
+    messages: Array
+    extrinsic: Array  # scratch for one check
+    seeds: Array  # two random vectors
+    decisions: Array  # lane masks
+    targets: Array  # lane masks
+    max_message: int
+
+
+def make_beliefs(parts: Parts) -> Beliefs:
+    graph, count = parts.graph, len(parts.signatures)
+    sizes = (*[count] * 4, 3 * count, len(graph.bits), int(np.diff(graph.check_starts).max()), 2)
+    masks = [np.zeros(size, np.uint32) for size in (count, len(graph.check_starts) - 1)]
+    max_message = _MESSAGE_ROOM // int(np.diff(graph.bit_starts).max())
+    return Beliefs._make([*(aligned_rows(size, np.int16) for size in sizes), *masks, max_message])
+
+
+@helper
+def _choose_faults(parts: Parts, costs: Costs, state: Beliefs, jitter: int, fresh: int, basis: int) -> None:
+    """Set each part's prior from its partners' offers. Until ``_make_offers``, its own hold its two least costs."""
+    step = load(state.seeds, 1)
+    counter = load(state.seeds, 0) + step * parts.part_bounds[basis]
+    for part in range(parts.part_bounds[basis], parts.part_bounds[basis + 1]):
+        least, second = splat(state.priors, min(costs.alone[part], _MAX_COST)), splat(state.priors, _MAX_COST)
+        favourite = splat(state.priors, part)
+        for tie in range(parts.tie_starts[part], parts.tie_starts[part + 1]):
+            at = 3 * np.int64(parts.partners[np.uint64(tie)])
+            is_chosen = equal(load(state.offers, at + 2), part)
+            cost = where(is_chosen, load(state.offers, at + 1), load(state.offers, at))
+            cost = cost + min(costs.tied[np.uint64(tie)], _MAX_COST)
+            favourite = where(less(cost, least), parts.partners[np.uint64(tie)], favourite)
+            least, second = minimum(least, cost), minimum(second, maximum(least, cost))
+        unheard, average = fresh * (1 - basis), min(costs.average[part], _MAX_COST)
+        least, second = where(unheard, average, least), where(unheard, average, second)
+        store(state.offers, 3 * part, least)
+        store(state.offers, 3 * part + 1, second)
+        store(state.offers, 3 * part + 2, where(unheard, part, favourite))
+        counter = counter + step
+        bias = least + high_product(random_lanes(counter), jitter)
+        store(state.posteriors, part, bias + where(fresh, 0, load(state.posteriors, part) - load(state.biases, part)))
+        store(state.priors, part, least)
+        store(state.biases, part, bias)
+
+
+@helper
+def _update_check(parts: Parts, state: Beliefs, shrink: int, fresh: int, check: int) -> None:
+    first, last = np.uint64(parts.graph.check_starts[check]), np.uint64(parts.graph.check_starts[check + 1])
+    least = second = splat(state.priors, state.max_message)
+    signs = where(state.targets[check], -1, splat(state.priors, 0))
+    for edge in range(first, last):
+        belief = load(state.posteriors, parts.graph.bits[edge]) - where(fresh, 0, load(state.messages, edge))
+        size = maximum(belief, 0 - belief)
+        least, second, signs = minimum(least, size), minimum(second, maximum(least, size)), signs ^ belief
+        store(state.extrinsic, edge - first, belief)
+    to_most, to_least = least - high_product(least, shrink), second - high_product(second, shrink)
+    for edge in range(first, last):
+        belief = load(state.extrinsic, edge - first)
+        size = where(equal(maximum(belief, 0 - belief), least), to_least, to_most)
+        message = where(less(signs ^ belief, 0), 0 - size, size)
+        store(state.messages, edge, message)
+        store(state.posteriors, parts.graph.bits[edge], belief + message)
+
+
+@helper
+def _make_offers(parts: Parts, state: Beliefs, fresh: int, basis: int) -> None:
+    """Being set by a tie costs a part what its checks say, or saves what it would have paid anyway."""
+    for part in range(parts.part_bounds[basis], parts.part_bounds[basis + 1]):
+        posterior = load(state.posteriors, part)
+        evidence, average = posterior - load(state.biases, part), where(fresh, posterior, load(state.averages, part))
+        for slot in range(3 * part, 3 * part + 2):
+            store(state.offers, slot, maximum(evidence, 0 - load(state.offers, slot)))
+        store(state.averages, part, average + high_product(posterior - average, _AVERAGING))
+        state.decisions[part] = less(posterior, 0)
+
+
+@lean_kernel
+def sweep(parts: Parts, costs: Costs, state: Beliefs, shrink: float, jitter: float, fresh: int) -> None:
+    """One pass and the hard decisions. Each cost is shifted by up to ``jitter`` nats. ``fresh`` lanes start anew."""
+    for basis in range(2):
+        _choose_faults(parts, costs, state, int(2 * UNITS_PER_NAT * jitter), fresh, basis)
+        for check in range(parts.check_bounds[basis], parts.check_bounds[basis + 1]):
+            _update_check(parts, state, int(65536 * shrink), fresh, check)
+        _make_offers(parts, state, fresh, basis)

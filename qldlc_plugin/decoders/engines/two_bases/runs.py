@@ -1,0 +1,81 @@
+"""Runs of propagation on many shots, each mended into a candidate answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qldlc_plugin._jit import helper, lean_kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.engines.analog_bp.graph import unsatisfied_lanes
+from qldlc_plugin.decoders.engines.scalars import mix
+from qldlc_plugin.decoders.engines.two_bases.mending import Cluster, mend
+from qldlc_plugin.decoders.engines.two_bases.parts import Costs, Parts
+from qldlc_plugin.decoders.engines.two_bases.propagation import LANES, Beliefs, sweep
+from qldlc_plugin.decoders.engines.two_bases.solutions import Solution, pack, unpack
+
+_MOST_FAILED_MENDS = 3  # Such a run has far too many errors.
+
+
+class Run(NamedTuple):
+    """``tuning`` gives the reasons for these numbers."""
+
+    sweeps: int
+    shrink: float
+    jitter: float
+    beyond: int
+
+
+class Wave(NamedTuple):
+    """Some runs on each of some shots."""
+
+    syndromes: Array  # [shot, check]
+    seed: int
+    candidates: Array  # [shot, run, word]
+    iterations: Array  # [shot, run]; negative if the run did not meet the syndrome by itself
+
+
+@helper
+def _start(state: Beliefs, lane: int, syndrome: Array, seed: int) -> None:
+    random, others = np.uint64(seed), np.uint32(~(1 << lane))
+    for check in range(len(syndrome)):
+        state.targets[check] = state.targets[check] & others | np.uint32(syndrome[check]) << np.uint32(lane)
+        random += np.uint64(syndrome[check] * (check * check + 1))
+    random = mix(mix(random))
+    state.seeds[0, lane], state.seeds[1, lane] = random >> np.uint64(16), random | np.uint64(1)
+
+
+@helper
+def _read(state: Beliefs, lane: int, solution: Solution, words: Array) -> None:
+    for part in range(len(state.decisions)):
+        solution.chosen[part] = state.decisions[part] >> np.uint32(lane) & np.uint32(1)
+    pack(solution.chosen, words)
+
+
+@lean_kernel
+def run_wave(
+    parts: Parts, costs: Costs, state: Beliefs, cluster: Cluster, solution: Solution, lanes: Array, run: Run, wave: Wave
+) -> None:
+    """A finished lane takes the next run. ``lanes`` is work space for each lane's run and age."""
+    shots, runs = wave.iterations.shape
+    waiting = live = 0
+    while live or waiting < shots * runs:
+        fresh = ~live
+        for lane in range(LANES):
+            if fresh >> lane & 1 and waiting < shots * runs:
+                _start(state, lane, wave.syndromes[waiting // runs], wave.seed + (waiting % runs << 40))
+                lanes[0, lane], lanes[1, lane], live, waiting = waiting, 0, live | 1 << lane, waiting + 1
+        sweep(parts, costs, state, run.shrink, run.jitter, fresh)
+        unmet = unsatisfied_lanes(parts.graph, state.decisions, state.targets, live)
+        for lane in range(LANES):
+            lanes[1, lane] += 1
+            if live >> lane & 1 and (lanes[1, lane] >= run.sweeps or not unmet >> lane & 1):
+                (shot, index), live, failures = divmod(lanes[0, lane], runs), live & ~(1 << lane), 0
+                words, wave.iterations[shot, index] = wave.candidates[shot, index], lanes[1, lane]
+                _read(state, lane, solution, words)
+                if unmet >> lane & 1:
+                    wave.iterations[shot, index] *= -1
+                    unpack(parts, words, wave.syndromes[shot], solution)
+                    for check in range(len(solution.missed)):
+                        if solution.missed[check] and failures < _MOST_FAILED_MENDS:
+                            failures += not mend(parts, state, lane, cluster, solution, check, run.beyond)
+                    pack(solution.chosen, words)

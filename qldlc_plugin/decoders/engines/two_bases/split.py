@@ -1,0 +1,99 @@
+"""Finding the two bases of an error model from its matrix alone.
+
+A column is pure if all its checks are in one basis, and mixed if it is the union of a pure column from each. So a
+column that is no union of two others must be pure, and one that is a union in just one way has two pure halves.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from qldlc_plugin._jit import helper, kernel
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.lattice.signatures import Lookup, find, make_lookup, row_keys, signatures
+
+_LEAST_COLUMNS_A_CHECK = 6  # Codes have about 2, and circuits with Y faults 10 and more.
+_LEAST_MIXED_SHARE = 0.4  # With fewer mixed columns, the whole graph is not much larger than the two bases.
+_MOST_GROUPS = 12  # A column that spans more sets of checks than this is taken to be pure.
+
+
+@helper
+def _root(parents: Array, check: int) -> int:
+    while parents[check] != check:
+        parents[check] = parents[parents[check]]
+        check = parents[check]
+    return check
+
+
+@helper
+def _join(parents: Array, roots: Array, count: int, members: int) -> None:
+    first = -1
+    for group in range(count):
+        if members >> group & 1:
+            first = roots[group] if first < 0 else first
+            parents[roots[group]] = first
+
+
+@kernel
+def _sets_of_checks(starts: Array, checks: Array, order: Array, keys: Array, columns: Lookup) -> Array:
+    """Each check's root. A column with several readings waits, for as long as other columns join checks."""
+    parents, waiting = np.arange(len(keys)), order.copy()
+    roots, sums = np.empty(_MOST_GROUPS, np.int64), np.empty(_MOST_GROUPS, np.int64)
+    left, before = len(waiting), 0
+    while left not in (0, before):
+        before, left = left, 0
+        for column in waiting[:before]:
+            count = whole = 0
+            for check in checks[starts[column] : starts[column + 1]]:
+                root, group = _root(parents, check), 0
+                while group < count and roots[group] != root:
+                    group += 1
+                if group == _MOST_GROUPS:
+                    parents[root], group = roots[0], 0
+                elif group == count:
+                    roots[group], sums[group], count = root, 0, count + 1
+                sums[group] ^= keys[check]
+                whole ^= keys[check]
+            readings = reading = 0
+            for members in range(1, (1 << count) // 2):
+                half = 0
+                for group in range(count):
+                    half ^= sums[group] * (members >> group & 1)
+                if find(columns, half) >= 0 and find(columns, whole ^ half) >= 0:
+                    readings, reading = readings + 1, members
+            if readings > 1:
+                waiting[left], left = column, left + 1
+            else:
+                _join(parents, roots, count, reading)
+                _join(parents, roots, count, ~reading)
+    for check in range(len(parents)):
+        parents[check] = _root(parents, check)
+    return parents
+
+
+def _two_colours(sets: Array, by_column: Sparse) -> Array:
+    """Put sets that share many mixed columns on opposite sides."""
+    touched = sparse.csr_array((np.ones(len(sets)), (sets, np.arange(len(sets))))) @ by_column
+    touched.data[:] = 1
+    shared = sparse.csr_array(sparse.triu(touched @ touched.T, 1))
+    forest = csgraph.minimum_spanning_tree(-shared)
+    firsts = np.unique(csgraph.connected_components(forest, directed=False)[1], return_index=True)[1]
+    depths = csgraph.dijkstra(abs(forest), directed=False, indices=firsts, unweighted=True, min_only=True)
+    return np.asarray(depths % 2 == 1)[sets]
+
+
+def find_bases(matrix: Sparse) -> Array | None:
+    """Whether each check is in the basis with more checks; None if the matrix has no split worth using."""
+    height, width = matrix.shape
+    if width < _LEAST_COLUMNS_A_CHECK * height or height < 2:
+        return None
+    by_column, keys = sparse.csc_array(matrix), row_keys(height)
+    starts, checks = by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64)
+    order, whole = np.argsort(np.diff(starts), kind="stable"), signatures(by_column, keys)
+    sets = np.unique(_sets_of_checks(starts, checks, order, keys, make_lookup(whole)), return_inverse=True)[1]
+    second = _two_colours(sets, by_column)
+    halves = np.array([signatures(by_column, keys * side) for side in (second, ~second)])
+    is_mixed = halves.all(axis=0)
+    if is_mixed.mean() < _LEAST_MIXED_SHARE or not np.isin(halves[:, is_mixed], whole).all():
+        return None
+    return second if 2 * second.sum() >= height else ~second

@@ -1,0 +1,30 @@
+"""The tuned numbers of ``analog-bp`` on two bases. ``benchmarks/tune_analog_bp.py --circuits`` tunes them again."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Runs on circuits seldom converge, since many errors are equivalent. Short runs that are then mended pay best.
+    sweeps: int = 10
+    # Min-sum overstates its messages, so they lose a share. Reruns lose more, which leaves more to the search.
+    first_shrink: float = 0.1
+    shrink: float = 0.2
+    jitter: float = 1.2  # Reruns shift each part's cost at random by up to this many nats.
+    beyond: int = 100  # Parts that a search takes after it has explained the missed checks.
+
+    lateness: int = 3  # A first run that converges sooner stands.
+    first_wave: int = 2  # Reruns of any other shot. Each further wave has twice as many as the last.
+    waves: int = 4
+    # Another wave follows if this share of the last one differed from the answer in a wide patch. Equivalent errors
+    # differ in few parts, and errors of different classes in many: about ``wide`` times the root of their weight.
+    dissent: float = 0.1
+    wide: float = 1.6
+    sums_classes: bool = True
+
+
+TUNINGS = {
+    "fast": Tuning(waves=0),
+    "balanced": Tuning(),
+    "thorough": Tuning(beyond=150, lateness=2, first_wave=8, dissent=0.05, wide=1.5),
+}

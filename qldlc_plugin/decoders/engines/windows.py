@@ -1,0 +1,148 @@
+"""Decoding a long memory in overlapping windows, so that time and memory grow only with its length.
+
+The matrix alone shows where time runs. Checks are put into levels by their distance from one end, so that a column
+spans at most two levels. A window decodes some levels, keeps its answer on the first of them, and hands on the rest.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from qldlc_plugin._jit import kernel
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+from qldlc_plugin.lattice.signatures import row_keys, signatures
+
+MakeEngine = Callable[[Sparse, Sparse | None], BitEngine]
+
+_LEAST_COLUMNS_A_CHECK = 2.5  # Different ones. A long, thin code has fewer, and its logicals may run along it.
+_LEAST_OVERLAP = 8  # In levels.
+_KEPT = 2  # A window keeps this many overlaps' worth of levels.
+_CELLS_A_CALL = 2**28
+
+
+class Levels(NamedTuple):
+    of_checks: Array
+    overlap: int
+
+
+def _distances_from_an_end(matrix: Sparse, least: int = 0) -> Array:
+    """In each connected part. The search for an end is skipped if no two checks can be ``least`` apart."""
+    height = matrix.shape[0]
+    graph = sparse.block_array([[None, matrix], [matrix.T, None]], format="csr", dtype=np.float64)
+    parts, steps = csgraph.connected_components(graph, directed=False)[1][:height], np.zeros(height, np.int64)
+    for _ in range(2):
+        order = np.argsort(-steps, kind="stable")
+        ends = order[np.unique(parts[order], return_index=True)[1]]
+        steps = csgraph.dijkstra(graph, indices=ends, unweighted=True, min_only=True)[:height].astype(np.int64) // 2
+        if 2 * steps.max() < least:
+            break
+    return steps
+
+
+def find_levels(matrix: Sparse) -> Levels | None:
+    """None unless the matrix is much longer than it is wide.
+
+    The overlap is at least the code's distance, which neither the width of a slice nor the root of its size is below.
+    """
+    least = (_KEPT + 2) * _LEAST_OVERLAP
+    if matrix.shape[1] < _LEAST_COLUMNS_A_CHECK * matrix.shape[0] or matrix.shape[0] <= least:
+        return None
+    levels = _distances_from_an_end(matrix, least)
+    if (last := int(levels.max())) < least:
+        return None
+    if len(np.unique(signatures(matrix, row_keys(matrix.shape[0])))) < _LEAST_COLUMNS_A_CHECK * matrix.shape[0]:
+        return None
+    size = np.sort(np.bincount(levels))[-last // 4]
+    width = _distances_from_an_end(matrix[np.flatnonzero(abs(levels - last // 2) <= 1)]).max()
+    overlap = max(_LEAST_OVERLAP, math.ceil(math.sqrt(size)), int(width))
+    if last < (_KEPT + 2) * overlap:
+        return None
+    return Levels(levels if levels[0] <= levels[-1] else last - levels, overlap)
+
+
+class _Window(NamedTuple):
+    rows: Array
+    columns: Array
+    is_kept: Array
+    engine: BitEngine
+
+
+@kernel
+def _keep(
+    found: Array, columns: Array, is_kept: Array, starts: Array, checks: Array, left: Array, errors: Array
+) -> None:
+    """Set the kept columns, and take their checks out of what is ``left`` of the syndromes."""
+    for shot in range(len(found)):
+        for place in np.flatnonzero(found[shot]):
+            if is_kept[place]:
+                errors[shot, columns[place]] = 1
+                for check in checks[starts[columns[place]] : starts[columns[place] + 1]]:
+                    left[shot, check] ^= 1
+
+
+def _content(*matrices: Sparse | None) -> bytes:
+    arrays = [array for one in matrices if one is not None for array in (one.shape, one.indptr, one.indices)]
+    return hashlib.sha256(b"|".join(np.asarray(array, np.int64).tobytes() for array in arrays)).digest()
+
+
+class Windows:
+    """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine`. Windows with the same matrix share an engine."""
+
+    def __init__(self, matrix: Sparse, levels: Levels, make_engine: MakeEngine, observables: Sparse | None) -> None:
+        self._by_column, self._make_engine = sparse.csc_array(matrix), make_engine
+        flips = None if observables is None else sparse.csc_array(observables)
+        used = np.flatnonzero(np.diff(self._by_column.indptr))
+        firsts = np.minimum.reduceat(levels.of_checks[self._by_column.indices], self._by_column.indptr[used])
+        row_order, column_order = np.argsort(levels.of_checks), np.argsort(firsts)
+        step, last, engines = _KEPT * levels.overlap, int(levels.of_checks.max()), {}
+        self._windows, starts = [], range(0, last + 2 - step, step)
+        row_levels, column_levels = levels.of_checks[row_order], firsts[column_order]
+        for start in starts:
+            kept, span = (
+                (last + 1, [start, last + 1])
+                if start == starts[-1]
+                else (start + step, [start, start + step + levels.overlap])
+            )
+            rows = np.sort(row_order[slice(*np.searchsorted(row_levels, span))])
+            places = np.sort(column_order[slice(*np.searchsorted(column_levels, span))])
+            own = sparse.csr_array(self._by_column[:, used[places]][rows])
+            own_flips = None if flips is None else flips[:, used[places]]
+            if (key := _content(own, own_flips)) not in engines:
+                engines[key] = make_engine(own, own_flips)
+            self._windows.append(_Window(rows, used[places], firsts[places] < kept, engines[key]))
+        self.chunk = min(max(32, _CELLS_A_CALL // matrix.shape[1]), *(engine.chunk for engine in engines.values()))
+
+    @cached_property
+    def _whole(self) -> BitEngine:
+        return self._make_engine(sparse.csr_array(self._by_column), None)
+
+    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+        left, errors[:], stuck = syndromes.copy(), 0, np.zeros(len(errors), np.bool_)
+        converged, iterations = np.ones(len(errors), np.bool_), np.zeros(len(errors), np.int32)
+        for rows, columns, is_kept, engine in self._windows:
+            found, own_weights = np.empty((len(errors), len(columns)), np.uint8), weights.take(columns, axis=1)
+            while True:
+                try:
+                    outcome = engine.solve(left.take(rows, axis=1), own_weights, found)
+                    break
+                except UnreachableSyndromeError as error:
+                    left[error.shot], stuck[error.shot] = 0, True
+            _keep(found, columns, is_kept, self._by_column.indptr, self._by_column.indices, left, errors)
+            converged, iterations = converged & outcome.converged, np.maximum(iterations, outcome.iterations)
+        for shot in np.flatnonzero(
+            stuck
+        ).tolist():  # An earlier window may have left what only its own columns could mend.
+            one, converged[shot] = slice(shot, shot + 1), False
+            try:
+                self._whole.solve(syndromes[one], weights[one] if len(weights) > 1 else weights, errors[one])
+            except UnreachableSyndromeError:
+                raise UnreachableSyndromeError(shot) from None
+        return Outcome(converged, iterations)
