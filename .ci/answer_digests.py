@@ -4,9 +4,10 @@ import hashlib
 import os
 
 import numpy as np
+import stim
 from numba.core.registry import cpu_target
 
-from qldlc_plugin import LdlcDecoder, circuits, codes, gkp, make_decoder
+from qldlc_plugin import LdlcDecoder, adapters, circuits, codes, gkp, make_decoder
 from qldlc_plugin.decoders.methods import METHODS
 
 SHOTS = 200
@@ -77,6 +78,15 @@ for method, properties in METHODS.items():
         if properties.on_qudits:
             on_code("lda-296-w8-mod17", method, options, 0.26)
             on_code("bb-48-4-7-mod3-hex", method, options, 0.48)
+
+for rounds in 5, 60:  # Errors of the model stand in for shots, since stim's sampler depends on the processor.
+    noise = {"after_clifford_depolarization": 0.006, "before_measure_flip_probability": 0.006}
+    model = adapters.from_detector_error_model(
+        stim.Circuit.generated("surface_code:rotated_memory_z", distance=5, rounds=rounds, **noise)
+    )
+    faults = np.random.default_rng(5).random((len(model.priors), SHOTS)) < model.priors[:, None]
+    decoder = make_decoder("auto", model)
+    show(f"{rounds} noisy rounds:", decoder.decode_batch((model.check_matrix @ faults).T % 2), decoder.batch_iter)
 
 for name in "five-qubit", "bb-72-12-6":
     on_circuit(name)

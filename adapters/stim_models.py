@@ -1,30 +1,17 @@
 """stim detector error models, and decoders for sinter."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from qldlc_plugin._types import Array, PathLike
-from qldlc_plugin.adapters.text import FileFormatError
-from qldlc_plugin.circuits.error_models import MAX_ERRORS, ErrorModel, error_model, is_stim_model
-from qldlc_plugin.circuits.stim_files import read_stim
+from qldlc_plugin._types import Array
+from qldlc_plugin.circuits.error_models import ErrorModel
+from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 
 _CELLS_PER_BATCH = 2**24
-
-
-def _read_model(path: PathLike) -> Any:
-    if is_stim_model(parsed := read_stim(path)):
-        return parsed
-    if max(parsed.num_detectors, parsed.num_qubits, parsed.num_measurements // 4) > MAX_ERRORS:
-        raise FileFormatError(path, None, f"the circuit is past the limit of {MAX_ERRORS:,} detectors or qubits")
-    try:
-        return parsed.detector_error_model(approximate_disjoint_errors=True)
-    except (ValueError, IndexError) as error:
-        cause = f"stim finds no error model for this circuit: {str(error).splitlines()[0]}"
-        raise FileFormatError(path, None, cause) from None
 
 
 def from_detector_error_model(dem: Any) -> ErrorModel:
@@ -38,45 +25,37 @@ def from_detector_error_model(dem: Any) -> ErrorModel:
     >>> model.check_matrix.toarray().tolist(), model.observables.toarray().tolist()
     ([[1, 1]], [[0, 1]])
     """
-    if isinstance(dem, str | os.PathLike):
-        dem = _read_model(dem)
-    elif hasattr(dem, "detector_error_model"):
-        dem = dem.detector_error_model(approximate_disjoint_errors=True)
-    if not is_stim_model(dem):
-        raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(dem).__name__}")
-    return error_model(dem, merge=True)
+    return NoisyCircuit(dem).error_model
 
 
 class _CompiledDecoder:
-    def __init__(self, model: ErrorModel, effort: str) -> None:
-        from qldlc_plugin.decoders import LdlcDecoder
+    def __init__(self, model: ErrorModel, method: str, options: dict[str, Any]) -> None:
+        from qldlc_plugin.decoders import make_decoder
 
-        self._model, self._decoder = model, None
-        if len(model.priors):
-            self._decoder = LdlcDecoder(model.check_matrix, error_channel=model.priors, effort=effort)
-            self._decoder.decode_batch(
-                np.zeros((2, self._decoder.check_count), np.uint8)
-            )  # Compile before sinter times.
+        self._shape, self._decoder = (model.check_matrix.shape[0], model.observables.shape[0]), None
+        if len(model.priors) and self._shape[1]:
+            self._decoder = make_decoder(method, model, **options)
+            likeliest = np.argsort(-model.priors, kind="stable")[:2]
+            self._decoder.decode_batch(model.check_matrix[:, likeliest].T.toarray())  # Compile before sinter times.
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
-        packed, (detectors, errors) = bit_packed_detection_event_data, self._model.check_matrix.shape
-        flips = np.zeros((len(packed), self._model.observables.shape[0]), np.uint8)
+        packed, (detectors, observables) = bit_packed_detection_event_data, self._shape
+        flips = np.zeros((len(packed), observables), np.uint8)
         if self._decoder is not None:
-            step = max(1, _CELLS_PER_BATCH // errors)
+            step = max(1, _CELLS_PER_BATCH // max(1, detectors))
             for start in range(0, len(packed), step):
                 syndromes = np.unpackbits(packed[start : start + step], axis=1, count=detectors, bitorder="little")
-                estimates = self._decoder.decode_batch(syndromes)
-                for observable, row in enumerate(self._model.observables.tolil().rows):
-                    flips[start : start + step, observable] = estimates[:, row].sum(axis=1) & 1
+                flips[start : start + step] = self._decoder.decode_batch(syndromes)
         return np.packbits(flips, axis=1, bitorder="little")
 
 
 @dataclass
 class _SinterDecoder:
-    effort: str
+    method: str
+    options: dict[str, Any]
 
     def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
-        return _CompiledDecoder(from_detector_error_model(dem), self.effort)
+        return _CompiledDecoder(from_detector_error_model(dem), self.method, self.options)
 
     def decode_via_files(
         self,
@@ -97,9 +76,31 @@ class _SinterDecoder:
             out.write(flips.tobytes())
 
 
-def sinter_decoders() -> dict[str, Any]:
-    """Decoders for ``sinter.collect(custom_decoders=...)``: "qldlc", "qldlc-fast" and "qldlc-thorough"."""
-    return {"qldlc": _SinterDecoder("balanced")} | {f"qldlc-{e}": _SinterDecoder(e) for e in ("fast", "thorough")}
+def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options: Any) -> dict[str, Any]:
+    """Decoders for ``sinter.collect(custom_decoders=...)``: "qldlc", "qldlc-fast" and "qldlc-thorough".
+
+    Args:
+        name: Takes the place of "qldlc". sinter tells results apart by the name alone, so give other options another.
+        method: As in ``make_decoder``. If it has no efforts, or ``effort`` is given, there is only one decoder.
+        options: The decoder's options.
+
+    Raises:
+        ValueError: For an unknown method or a bad value.
+        TypeError: For an unknown option.
+
+    >>> list(sinter_decoders(name="mine", effort="thorough", seed=1))
+    ['mine']
+    """
+    from qldlc_plugin.decoders import make_decoder
+
+    # One fault on three detectors, so that a mistake shows here and not in a worker.
+    trial = ErrorModel(
+        sparse.csr_array(np.ones((1 + 2 * (method == "auto"), 1))), np.array([0.1]), sparse.csr_array([[1]])
+    )
+    make_decoder(method, trial, **{key: value for key, value in options.items() if (key, value) != ("basis", "own")})
+    efforts = ("fast", "thorough") if method in ("auto", "analog-bp") and "effort" not in options else ()
+    variants = {name: options} | {f"{name}-{effort}": options | {"effort": effort} for effort in efforts}
+    return {label: _SinterDecoder(method, own) for label, own in variants.items()}
 
 
 def sinter_sampler(method: str = "auto", **options: Any) -> Any:

@@ -4,6 +4,7 @@ import itertools
 
 import flint
 import numpy as np
+import stim
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -103,3 +104,15 @@ def failures(decoder, code, errors):
 
 def within_sampling_error(count, shots, rate, other_shots=np.inf, widths=4):
     return abs(count / shots - rate) <= widths * np.sqrt(rate * (1 - rate) * (1 / shots + 1 / other_shots))
+
+
+def noisy_surface(distance, rounds, p, task="surface_code:rotated_memory_z"):
+    names = ("after_clifford_depolarization", "before_round_data_depolarization")
+    names += ("before_measure_flip_probability", "after_reset_flip_probability")
+    return stim.Circuit.generated(task, distance=distance, rounds=rounds, **dict.fromkeys(names, p))
+
+
+def model_shots(model, shots, seed=0):
+    """Faults, detectors and observables, one shot a row."""
+    faults = (np.random.default_rng(seed).random((shots, len(model.priors))) < model.priors).astype(np.uint8)
+    return faults, faults @ model.check_matrix.T % 2, faults @ model.observables.T % 2

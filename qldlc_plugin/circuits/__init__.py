@@ -1,13 +1,17 @@
-"""Circuits on GKP qubits: :func:`memory` builds one, and :class:`GkpCircuit` gives it noise."""
+""":func:`memory` builds a circuit. :class:`GkpCircuit` runs one on GKP qubits, :class:`NoisyCircuit` on qubits."""
 
 from typing import TYPE_CHECKING
 
 from qldlc_plugin._lazy import lazy_exports
 
-__all__ = ["GkpCircuit", "Shots", "memory"]
+__all__ = ["GkpCircuit", "NoisyCircuit", "Shots", "memory"]
 
 if TYPE_CHECKING:
     from qldlc_plugin.circuits.gkp_circuit import GkpCircuit, Shots
     from qldlc_plugin.circuits.memories import memory
+    from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 else:  # Late, so that decoding a code does not load stim and networkx.
-    __getattr__ = lazy_exports(__name__, {"GkpCircuit": "gkp_circuit", "Shots": "gkp_circuit", "memory": "memories"})
+    __getattr__ = lazy_exports(
+        __name__,
+        {"GkpCircuit": "gkp_circuit", "Shots": "gkp_circuit", "memory": "memories", "NoisyCircuit": "noisy_circuit"},
+    )

@@ -48,6 +48,20 @@ def _round(checks: list[Check], n: int) -> tuple[str, str]:
     return "".join(resets), text + "TICK\n" + "".join(f"M{reset}" for reset in resets)
 
 
+def qubit_logicals(code: GkpCode, who_needs: str) -> Sparse:
+    """The binary rows [X | Z] of the logicals X1..Xk, Z1..Zk of a code on square qubits."""
+    if not isinstance(code, GkpCode):
+        raise TypeError(f"code must be a code, such as codes.get('surface-3'), not {type(code).__name__}")
+    if not isinstance(code, ConcatenatedCode) or code.modulus != 2 or not np.allclose(code.inner, SQUARE):
+        raise ValueError(f"{who_needs} a qubit code on square GKP qubits, and {code.name or 'this'} is not")
+    if code.dimension == 1:
+        raise ValueError("the code has no logical qubit to keep")
+    rows = sparse.csr_array(code.logicals * math.sqrt(2))
+    rows.data = np.rint(rows.data) % 2
+    rows.eliminate_zeros()
+    return rows.astype(np.int64)
+
+
 def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
     """A noiseless circuit that prepares a code's logical qubits, measures its checks repeatedly, and reads them out.
 
@@ -70,16 +84,10 @@ def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
     >>> circuit.num_qubits, circuit.num_detectors, circuit.num_observables
     (17, 24, 1)
     """
-    if not isinstance(code, GkpCode):
-        raise TypeError(f"code must be a code, such as codes.get('surface-3'), not {type(code).__name__}")
-    if not isinstance(code, ConcatenatedCode) or code.modulus != 2 or not np.allclose(code.inner, SQUARE):
-        raise ValueError(f"a memory circuit needs a qubit code on square GKP qubits, and {code.name or 'this'} is not")
+    pairs = _paulis(qubit_logicals(code, "a memory circuit needs"))
+    assert isinstance(code, ConcatenatedCode)
     rounds, basis = _validate.integer("rounds", rounds, 1, MAX_ROUNDS), _validate.choice("basis", basis, "ZX")
-    if code.dimension == 1:
-        raise ValueError("the code has no logical qubit to keep")
-    n, checks, rows = code.n_modes, _paulis(code.stabilizers), sparse.csr_array(code.logicals * math.sqrt(2))
-    rows.data = np.rint(rows.data) % 2
-    pairs = _paulis(rows.astype(np.int64))
+    n, checks = code.n_modes, _paulis(code.stabilizers)
     m, k = len(checks), len(pairs) // 2
     logicals = pairs[:k] if basis == "X" else pairs[k:]
     resets, cycle = _round(checks, n)

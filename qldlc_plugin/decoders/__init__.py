@@ -3,6 +3,14 @@
 from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
 from qldlc_plugin.decoders.lattice_decoders import LatticeDecoder, make_decoder
 from qldlc_plugin.decoders.ldlc_decoder import LdlcDecoder
+from qldlc_plugin.decoders.model_decoder import ModelDecoder
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
-__all__ = ["CircuitDecoder", "LatticeDecoder", "LdlcDecoder", "UnreachableSyndromeError", "make_decoder"]
+__all__ = [
+    "CircuitDecoder",
+    "LatticeDecoder",
+    "LdlcDecoder",
+    "ModelDecoder",
+    "UnreachableSyndromeError",
+    "make_decoder",
+]

@@ -12,10 +12,9 @@ from qldlc_plugin.circuits.columns import Columns
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.circuit_readings import CircuitBridge
-from qldlc_plugin.decoders.engines.analog_bp.options import EFFORTS
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.engines.matching import is_graphlike
-from qldlc_plugin.decoders.methods import METHODS, make_options
+from qldlc_plugin.decoders.methods import METHODS, choose_for_circuit, make_options
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
 
 _LARGEST_READING = 1e9
@@ -62,21 +61,17 @@ class CircuitDecoder(Decoder):
 
     def __init__(self, method: str, model: GkpCircuit, threads: int, options: dict[str, Any]) -> None:
         super().__init__(threads, model.faults.n_observables, np.bool_)
-        if method != "auto" and not METHODS[method].on_bits:
-            usable = ", ".join(name for name, one in METHODS.items() if one.on_bits)
-            raise ValueError(f"{method} decodes lattices, not circuits; use auto, {usable}")
         options = dict(options)
         wants_readings = _validate.flag("readings", options.pop("readings", True))
         columns = Columns(model.faults, graphlike=method == "matching")
-        if method == "auto":
-            effort = _validate.choice("effort", options.get("effort", "balanced"), EFFORTS)
-            method = "matching" if is_graphlike(columns.checks) and effort != "fast" else "analog-bp"
-            if method == "matching":
-                _validate.integer("seed", options.get("seed", 0))
-                options = {name: value for name, value in options.items() if name not in ("effort", "seed")}
+        method, options = choose_for_circuit(method, is_graphlike(columns.checks), options)
         self.method, self._options, self._model = method, make_options(method, options), model
         self._uses_readings = wants_readings and METHODS[method].analog
-        engine = METHODS[method].engine(columns.checks, self._options) if columns.checks.nnz else None
+        engine = (
+            METHODS[method].bit_engine(columns.checks, self._options, columns.observables)
+            if columns.checks.nnz
+            else None
+        )
         self._bridge = CircuitBridge(columns, model, engine)
 
     def __repr__(self) -> str:

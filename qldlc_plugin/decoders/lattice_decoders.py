@@ -7,7 +7,9 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, ArrayLike, Matrix
+from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.both_quadratures import BothQuadraturesBridge
 from qldlc_plugin.decoders.bridges.nearest_point import NearestPointBridge
@@ -16,7 +18,8 @@ from qldlc_plugin.decoders.bridges.qudit_pairs import QuditPairBridge
 from qldlc_plugin.decoders.bridges.qudit_quadrature import QuditQuadratureBridge
 from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
 from qldlc_plugin.decoders.engines.interface import Outcome
-from qldlc_plugin.decoders.methods import METHODS, choose, is_large_qudit_code, make_options
+from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS, choose, is_large_qudit_code, make_options
+from qldlc_plugin.decoders.model_decoder import ModelDecoder
 from qldlc_plugin.gkp.classical import ClassicalLdlc
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.units import per_variable
@@ -200,18 +203,21 @@ def make_decoder(
 ) -> LatticeDecoder: ...
 @overload
 def make_decoder(method: str, code: GkpCircuit, *, threads: int = 1, **options: Any) -> CircuitDecoder: ...
+@overload
+def make_decoder(method: str, code: NoisyCircuit | ErrorModel, *, threads: int = 1, **options: Any) -> ModelDecoder: ...
 def make_decoder(
     method: str,
-    code: GkpCode | ClassicalLdlc | GkpCircuit | Matrix,
+    code: GkpCode | ClassicalLdlc | GkpCircuit | NoisyCircuit | ErrorModel | Matrix,
     *,
     sigma: ArrayLike | None = None,
     sector: str = "both",
     threads: int = 1,
     **options: Any,
-) -> LatticeDecoder | CircuitDecoder:
+) -> LatticeDecoder | CircuitDecoder | ModelDecoder:
     """A :class:`LatticeDecoder` for a GKP code, a classical LDLC, or any real check matrix.
 
-    For a ``circuits.GkpCircuit``, which holds its own noise, it is a :class:`CircuitDecoder`.
+    For a ``circuits.GkpCircuit``, which holds its own noise, it is a :class:`CircuitDecoder`. For a noisy
+    ``stim.Circuit``, a ``stim.DetectorErrorModel`` or a ``circuits.NoisyCircuit``, it is a :class:`ModelDecoder`.
 
     ``sigma`` is one number, a (q, p) pair, or one for each variable. With ``sector="q"`` or ``"p"`` only
     that quadrature is decoded, and the other half of each estimate is zero.
@@ -220,13 +226,19 @@ def make_decoder(
     >>> make_decoder("auto", code, sigma=0.4).decode(code.syndrome([0.3, -0.2])).round(6).tolist()
     [0.3, -0.2]
     """
-    _validate.choice("method", method, ["auto", *METHODS])
+    _validate.choice("method", method, ["auto", *MODEL_METHODS])
+    if is_stim_model(code) or type(code).__name__ == "Circuit":
+        is_circuit, code = not is_stim_model(code), NoisyCircuit(code)
+        if is_circuit and sigma is not None:
+            raise TypeError("for GKP noise, give the circuit its noise first, with circuits.GkpCircuit(circuit, ...)")
+    if isinstance(code, GkpCircuit | NoisyCircuit | ErrorModel) and (sigma is not None or sector != "both"):
+        raise ValueError("a circuit holds its own noise and observables, so it takes no sigma or sector")
+    if isinstance(code, NoisyCircuit | ErrorModel):
+        return ModelDecoder(method, code if isinstance(code, ErrorModel) else code.error_model, threads, options)
+    if method not in ("auto", *METHODS):
+        raise ValueError(f"{method} decodes noisy qubit circuits and plain flips, and not Gaussian noise")
     if isinstance(code, GkpCircuit):
-        if sigma is not None or sector != "both":
-            raise ValueError("a GkpCircuit holds its own noise and observables, so it takes no sigma or sector")
         return CircuitDecoder(method, code, threads, options)
-    if type(code).__name__ == "Circuit":
-        raise TypeError("give the circuit its noise first, with circuits.GkpCircuit(circuit, squeezing_db=...)")
     if sigma is None:
         raise TypeError("make_decoder needs sigma, the noise that the decoder should assume")
     if isinstance(code, GkpCode):

@@ -76,10 +76,11 @@ class LdlcDecoder(LdpcAttributes):
     def _configure(self, settings: LdpcSettings) -> None:
         method = METHODS[self.method]
         if method.on_bits:
-            engine: BitEngine = method.engine(self._matrix, settings.options)
+            engine: BitEngine = method.bit_engine(self._matrix, settings.options)
         else:
             engine = BitsAsLattice(self._matrix, self._priors.sigma, method, settings.options)
         self._engine, self._settings, self._uses_analog = engine, settings, method.analog
+        self._inspector = engine if isinstance(engine, AnalogBp) else None
 
     @property
     def sigma(self) -> Any:
@@ -178,17 +179,19 @@ class LdlcDecoder(LdpcAttributes):
         return errors.astype(inputs.dtype, copy=False)
 
     def _inspect(self) -> tuple[Array, Array, Array]:
-        if not isinstance(self._engine, AnalogBp):
+        if self.method != "analog-bp":
             raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self.method}")
+        if self._inspector is None:  # A model that is decoded in parts has no one run on all its columns.
+            self._inspector = AnalogBp(self._matrix, self._settings.options)
         syndrome, weights = (part[-1:] for part in self._last_input)
         likely = (weights < 0).view(np.uint8)
-        ratios, decision, searched = self._engine.inspect(
+        ratios, decision, searched = self._inspector.inspect(
             shifted_syndromes(self._matrix, syndrome, likely), np.abs(weights)
         )
         return np.where(likely[0], -ratios, ratios), decision ^ likely[0], searched ^ likely[0]
 
     def _stage(self, index: int) -> Array:
-        own = self.converge or not isinstance(self._engine, AnalogBp)
+        own = self.converge or self.method != "analog-bp"
         return (self._last if own else self._inspect()[index]).astype(np.int64)
 
     @property

@@ -21,7 +21,9 @@ from qldlc_plugin.decoders.engines.message_passing.options import (
     NearestOptions,
     QuantizedOptions,
 )
+from qldlc_plugin.decoders.engines.peers import Relay, RelayOptions, Tesseract, TesseractOptions
 from qldlc_plugin.decoders.engines.qudit_bp import engine as qudit_bp
+from qldlc_plugin.decoders.engines.structure import structured_engine
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
 
 _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
@@ -32,7 +34,14 @@ _LARGEST_PROPAGATED_MODULUS = 2048  # An exact message takes d^2 steps, and a mi
 
 
 METHODS = {
-    "analog-bp": Method(AnalogBp, AnalogBpOptions, on_bits=True, correlated=True, on_qudits=qudit_bp.QuditBp),
+    "analog-bp": Method(
+        AnalogBp,
+        AnalogBpOptions,
+        on_bits=True,
+        correlated=True,
+        on_qudits=qudit_bp.QuditBp,
+        on_models=structured_engine,
+    ),
     "mp-lsd": Method(MessagePassing, LsdOptions, on_bits=False),
     "mp-nearest": Method(MessagePassing, NearestOptions, on_bits=False),
     "mp-quantized": Method(MessagePassing, QuantizedOptions, on_bits=False),
@@ -41,11 +50,16 @@ METHODS = {
     "bposd-analog": Method(BpOsd, BpOsdOptions, on_bits=True, library="ldpc"),
     "matching": Method(Matching, MatchingOptions, on_bits=True, library="pymatching"),
 }
+# These two take one fixed set of priors and may miss the syndrome, so they serve only error models.
+MODEL_METHODS = METHODS | {
+    "relay": Method(Relay, RelayOptions, on_bits=True, analog=False, library="relay_bp"),
+    "tesseract": Method(Tesseract, TesseractOptions, on_bits=True, analog=False, library="tesseract_decoder"),
+}
 
 
 def option_names(method: str) -> list[str]:
-    names = [field.name for field in dataclasses.fields(METHODS[method].options)]
-    return [*names, "preset"] if METHODS[method].engine is MessagePassing else names
+    names = [field.name for field in dataclasses.fields(MODEL_METHODS[method].options)]
+    return [*names, "preset"] if MODEL_METHODS[method].engine is MessagePassing else names
 
 
 def make_options(method: str, given: dict[str, Any]) -> Any:
@@ -55,7 +69,7 @@ def make_options(method: str, given: dict[str, Any]) -> Any:
         _validate.choice("preset", given.pop("preset"), ("paper",))
         grid = {"resolution": 1 / 32, "widening": True, "gamma": 0.0} if method == "mp-quantized" else {}
         given = PAPER_SETTING | grid | given
-    return METHODS[method].options(**given)
+    return MODEL_METHODS[method].options(**given)
 
 
 def _suit_analog_bp(graphs: list[Sparse], effort: str) -> bool:
@@ -131,3 +145,16 @@ def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) ->
         budget = {"fast": 10**5, "balanced": 10**6, "thorough": 10**8}[effort]
         return "closest-point", {"mode": "noise-aware", "block_size": 2, "bases": 1, "budget": budget} | options
     return "mp-lsd", {"local_search": {"fast": 8, "balanced": 16, "thorough": 32}[effort]} | options
+
+
+def choose_for_circuit(method: str, graphlike: bool, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Refuse a method for lattices, and resolve "auto": ``matching`` is exact if no fault flips three detectors."""
+    if method != "auto":
+        if not MODEL_METHODS[method].on_bits:
+            usable = ", ".join(name for name, one in METHODS.items() if one.on_bits)
+            raise ValueError(f"{method} decodes lattices, not circuits; use auto, {usable}")
+        return method, options
+    if _validate.choice("effort", options.get("effort", "balanced"), EFFORTS) == "fast" or not graphlike:
+        return "analog-bp", options
+    _validate.integer("seed", options.get("seed", 0))
+    return "matching", {name: value for name, value in options.items() if name not in ("effort", "seed")}

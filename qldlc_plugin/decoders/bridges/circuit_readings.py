@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.columns import Columns, Priors, to_weights
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.decoders.bridges.observables import Flips
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
 
 
@@ -17,6 +17,7 @@ class CircuitBridge:
         self.columns, self.engine, self._priors = columns, engine, Priors(columns, model)
         self._usual_syndrome = (columns.checks @ columns.usual % 2).astype(np.uint8)
         self._usual_flips = (columns.observables @ columns.usual % 2).astype(np.bool_)
+        self._flips = Flips(columns.observables)
         self._average: Array | None = None
 
     def weights(self, readings: Array | None) -> Array:
@@ -35,15 +36,5 @@ class CircuitBridge:
         syndromes = np.ascontiguousarray(detectors[:, self.columns.detectors] ^ self._usual_syndrome)
         errors = np.zeros((len(detectors), self.columns.checks.shape[1]), np.uint8)
         outcome = self.engine.solve(syndromes, self.weights(readings), errors)
-        _add_flips(self.columns.observables.indptr, self.columns.observables.indices, errors, predictions)
+        self._flips.add(errors, predictions)
         return outcome
-
-
-@kernel
-def _add_flips(starts: Array, columns: Array, errors: Array, predictions: Array) -> None:
-    for shot in range(len(errors)):
-        for observable in range(len(starts) - 1):
-            parity = 0
-            for entry in range(starts[observable], starts[observable + 1]):
-                parity ^= errors[shot, columns[entry]]
-            predictions[shot, observable] ^= parity != 0

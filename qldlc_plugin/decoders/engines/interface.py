@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
-from qldlc_plugin._types import Array
+from qldlc_plugin._types import Array, Sparse
 
 Scratch = TypeVar("Scratch")
 
@@ -61,6 +61,11 @@ class Method(NamedTuple):
     correlated: bool = False  # Whether it can use the correlation between q and p.
     on_qudits: Callable[..., ClassEngine] | None = None  # What takes the place of a bit engine above modulus 2.
     library: str = ""  # Another package that decides its answers, whose version goes into result ids.
+    on_models: Callable[..., BitEngine] | None = None  # What takes the place of ``engine`` on a matrix of any origin.
+
+    def bit_engine(self, matrix: Sparse, options: Any, observables: Sparse | None = None) -> BitEngine:
+        """The engine for a user's matrix, which may be a circuit's error model."""
+        return self.on_models(matrix, options, observables) if self.on_models else self.engine(matrix, options)
 
 
 class ScratchPool(Generic[Scratch]):

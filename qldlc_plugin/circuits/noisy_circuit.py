@@ -1,0 +1,77 @@
+"""A qubit circuit with noise of its own, or its error model."""
+
+import hashlib
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin import _validate
+from qldlc_plugin._text import FileFormatError
+from qldlc_plugin._types import Array
+from qldlc_plugin.circuits.error_models import MAX_ERRORS, error_model, is_stim_model
+from qldlc_plugin.circuits.stim_files import read_stim
+
+
+def _detector_error_model(source: Any) -> Any:
+    if is_stim_model(source):
+        return source
+    if not hasattr(source, "detector_error_model"):
+        raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(source).__name__}")
+    if max(source.num_detectors, source.num_qubits, source.num_measurements // 4) > MAX_ERRORS:
+        raise ValueError(f"the circuit is past the limit of {MAX_ERRORS:,} detectors or qubits")
+    try:
+        return source.detector_error_model(approximate_disjoint_errors=True)
+    except (ValueError, IndexError) as error:
+        raise ValueError(f"stim finds no error model for this circuit: {str(error).splitlines()[0]}") from None
+
+
+class NoisyCircuit:
+    """A stim circuit with Pauli noise, under the name that a sweep should give it.
+
+    Args:
+        source: A ``stim.Circuit``, a ``stim.DetectorErrorModel``, or the path of a file that holds either.
+        name: What tables and plots call it; by default the file's name.
+        rounds: Its number of rounds, if tables should give a rate for each round.
+
+    Raises:
+        ValueError: If stim cannot read the file or finds no error model, or the model is past the size limit.
+    """
+
+    def __init__(self, source: Any, *, name: str | None = None, rounds: int | None = None) -> None:
+        path = source if isinstance(source, str | os.PathLike) else None
+        self.source = source if path is None else read_stim(path)
+        try:
+            self.error_model = error_model(_detector_error_model(self.source), merge=True)
+        except ValueError as error:
+            raise error if path is None else FileFormatError(path, None, str(error)) from None
+        self._name = name or (path and Path(path).stem)
+        self.rounds = None if rounds is None else _validate.integer("rounds", rounds, 1)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the content. Printing rounds a circuit's probabilities, so the model's go in too."""
+        return hashlib.sha256(str(self.source).encode() + self.error_model.priors.astype("<f4").tobytes()).hexdigest()[
+            :16
+        ]
+
+    @property
+    def name(self) -> str:
+        return str(self._name or f"circuit-{self.digest[:6]}")
+
+    @cached_property
+    def _as_printed(self) -> Any:
+        """Pickling rounds a circuit's probabilities to six digits, and every process must draw the same shots."""
+        return type(self.source)(str(self.source))
+
+    def sample(self, shots: int, seed: int | None = None) -> tuple[Array, Array]:
+        """Detectors and observables from stim's own sampler, as booleans with one shot a row."""
+        shots = _validate.integer("shots", shots)
+        if is_stim_model(self.source):
+            detectors, observables, _ = self.source.compile_sampler(seed=seed).sample(shots)
+        else:
+            sampler = self._as_printed.compile_detector_sampler(seed=seed)
+            detectors, observables = sampler.sample(shots, separate_observables=True)
+        return np.asarray(detectors), np.asarray(observables)

@@ -1,0 +1,60 @@
+"""From a circuit's errors to its observables, and the pieces of an error model that bear on them."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from qldlc_plugin._jit import kernel
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.circuits.error_models import ErrorModel
+from qldlc_plugin.decoders.engines.two_bases.split import find_bases
+
+_MOST_PIECES = 16  # More are decoded together, since each costs a call.
+
+
+@kernel
+def _add_flips(starts: Array, observables: Array, errors: Array, predictions: Array) -> None:
+    for shot in range(len(errors)):
+        for first in range(0, errors.shape[1], 256):  # Most stretches are empty, which vectors see at once.
+            stretch, any_set = errors[shot, first : first + 256], np.uint8(0)
+            for place in range(len(stretch)):
+                any_set |= stretch[place]
+            for place in range(len(stretch) if any_set else 0):
+                if stretch[place]:
+                    for observable in observables[starts[first + place] : starts[first + place + 1]]:
+                        predictions[shot, observable] ^= True
+
+
+class Flips:
+    """The observables that each column flips."""
+
+    def __init__(self, observables: Sparse) -> None:
+        self._by_column = sparse.csc_array(observables)
+
+    def add(self, errors: Array, predictions: Array) -> None:
+        _add_flips(self._by_column.indptr, self._by_column.indices, errors, predictions)
+
+
+def own_basis(model: ErrorModel) -> Array | None:
+    """The detectors of the one basis whose faults flip observables, or None."""
+    if (second := find_bases(model.check_matrix)) is not None:
+        for side in (second, ~second):
+            checks = model.check_matrix[np.flatnonzero(side)]
+            is_seen = np.bincount(checks.indices, minlength=checks.shape[1]) > 0
+            if is_seen[model.observables.indices].all():
+                return np.flatnonzero(side)
+    return None
+
+
+def pieces(model: ErrorModel) -> list[tuple[Array, Array]]:
+    """The rows and columns of the connected parts that have detectors and can flip an observable."""
+    checks, height = model.check_matrix, model.check_matrix.shape[0]
+    if not checks.nnz:
+        return []
+    graph = sparse.block_array([[None, checks], [checks.T, None]])
+    of_rows, of_columns = np.split(csgraph.connected_components(graph, directed=False)[1], [height])
+    labels, found = np.intersect1d(of_columns[model.observables.indices], of_rows), []
+    for group in labels[:, None] if len(labels) <= _MOST_PIECES else [labels]:
+        rows, columns = (np.flatnonzero(np.isin(own, group)) for own in (of_rows, of_columns))
+        found.append((rows, columns))
+    return found

@@ -1,0 +1,70 @@
+"""Long memories, against decoding them whole."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from oracles import model_shots, noisy_surface, seeds
+from scipy import sparse
+
+from qldlc_plugin import LdlcDecoder, adapters, codes, make_decoder
+from qldlc_plugin.decoders import UnreachableSyndromeError
+from qldlc_plugin.decoders.engines import structure
+from qldlc_plugin.decoders.engines.windows import find_levels
+
+
+def model_of(*arguments):
+    return adapters.from_detector_error_model(noisy_surface(*arguments))
+
+
+@pytest.mark.parametrize(("distance", "task"), [(5, "surface_code:rotated_memory_z"), (3, "color_code:memory_xyz")])
+def test_windows_fail_as_seldom_as_one_whole_decoder(distance, task, monkeypatch):
+    model = model_of(distance, *((50, 0.005) if distance == 5 else (120, 0.0005)), task)
+    _, detectors, observables = model_shots(model, 600)
+    assert find_levels(model.check_matrix) is not None
+    windowed = (make_decoder("auto", model).decode_batch(detectors) != observables).sum()
+    monkeypatch.setattr(structure, "find_levels", lambda _: None)
+    whole = (make_decoder("auto", model).decode_batch(detectors) != observables).sum()
+    assert whole > 20 and windowed <= 1.1 * whole + 5
+
+
+@settings(max_examples=6)
+@given(seeds)
+def test_a_shuffled_memory_gets_windows_and_answers_with_their_syndromes(seed):
+    rng = np.random.default_rng(seed)
+    model = model_of(3, int(rng.integers(36, 90)), 0.01)
+    rows, columns = map(rng.permutation, model.check_matrix.shape)
+    matrix, syndromes = model.check_matrix[rows][:, columns], model_shots(model, 5, seed)[1][:, rows]
+    assert find_levels(matrix) is not None
+    decoder, priors = LdlcDecoder(matrix), model.priors[columns] * rng.uniform(0, 2, (5, len(columns)))
+    answers = decoder.decode_batch(syndromes, error_channel=priors)
+    assert (answers @ matrix.T % 2 == syndromes).all()
+    assert (decoder.decode(syndromes[3], error_channel=priors[3]) == answers[3]).all()
+
+
+def test_the_overlap_is_at_least_the_distance_and_codes_get_no_windows():
+    assert find_levels(model_of(21, 200, 0.01, "repetition_code:memory").check_matrix).overlap >= 19
+    assert find_levels(model_of(11, 50, 0.001).check_matrix).overlap >= 11
+    assert all(
+        find_levels(codes.get(name).hz) is None
+        for name in ("rep-1001", "surface-3x301", "surface-301x3", "surface-7x401", "surface-401x7", "toric-40")
+    )
+
+
+def test_a_longer_memory_has_no_more_engines():
+    windows = [LdlcDecoder(model_of(5, rounds, 0.001).check_matrix)._engine._windows for rounds in (100, 420)]
+    assert len(windows[1]) > 4 * len(windows[0]) and len({window.engine for window in windows[1]}) <= 4
+
+
+def test_a_shot_that_a_window_cannot_finish_is_decoded_whole():
+    """Only the first column is odd, and it is so dear that the first window would rather use its open end."""
+    chains = [
+        sparse.eye_array(150, 150 - k, dtype=np.uint8) + sparse.eye_array(150, 150 - k, k=-k, dtype=np.uint8)
+        for k in (1, 2, 3)
+    ]
+    matrix = sparse.hstack([sparse.eye_array(150, 1, dtype=np.uint8), *chains], format="csr")
+    syndromes = np.eye(150, dtype=np.uint8)[[0, 40, 140]]
+    assert find_levels(matrix) is not None
+    answers = LdlcDecoder(matrix, error_channel=[1e-100, *[0.1] * 444]).decode_batch(syndromes)
+    assert (answers @ matrix.T % 2 == syndromes).all()
+    with pytest.raises(UnreachableSyndromeError, match="shot 1"):
+        LdlcDecoder(matrix[:, 1:]).decode_batch(syndromes * [[0], [1], [1]])
