@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from qldlc_plugin import _validate
+from qldlc_plugin._atomic import atomic_write
 from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters import matrix_files
 from qldlc_plugin.adapters.formats.printed import parse_printed
@@ -62,6 +63,16 @@ def _read_stim(path: PathLike, data: bytes, shot_format: str, width: int) -> Arr
         except (ValueError, RuntimeError, IndexError) as error:
             cause = f"these are not {shot_format} shots of {width} checks: {' '.join(str(error).split())}"
             raise FileFormatError(path, None, cause) from None
+
+
+def write_observables(observables: Array, path: PathLike, shot_format: str) -> None:
+    """One shot a row, in one of stim's formats."""
+    import stim
+
+    with tempfile.TemporaryDirectory() as folder, atomic_write(path) as file:
+        copy, count = Path(folder, "shots"), observables.shape[1]
+        stim.write_shot_data_file(data=observables, path=str(copy), format=shot_format, num_observables=count)
+        file.write(copy.read_bytes())
 
 
 def read_shots(

@@ -62,9 +62,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a classical LDLC",
     )
     gkp_circuits.add_arguments(parser)
-    noise = parser.add_argument_group("noise", "each takes numbers, or ranges START:STOP:STEP")
+    noise = parser.add_argument_group(
+        "noise", "each takes numbers, or ranges START:STOP:STEP. With none, a --circuit runs its own noise"
+    )
     levels: dict[str, Any] = {**several, "type": _levels, "metavar": "X"}
-    q = noise.add_mutually_exclusive_group(required=True)
+    q = noise.add_mutually_exclusive_group()
     q.add_argument("--sigma", **levels, help="physical standard deviation")
     q.add_argument("--squeezing-db", **levels, help="the same as squeezing: sigma^2 = 10^(-dB/10) / 2")
     q.add_argument("--capacity-db", **levels, help="distance from the Poltyrev capacity, for classical LDLCs")
@@ -73,6 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         **levels,
         help="gap to the hashing bound, which gives each code its own sigma; write --gap-db=-1:1:1 below 0",
     )
+    q.add_argument("--error-rate", **levels, help="plain flips on a qubit code: X in sector q, Z in p, or each in both")
     p = noise.add_mutually_exclusive_group()
     p.add_argument("--sigma-p", **levels, help="other noise for p: one value, or one for each level")
     p.add_argument("--squeezing-db-p", **levels, help="the same as squeezing")
@@ -80,7 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--decoder",
         **several,
         metavar="METHOD[:OPTION=VALUE,...]",
-        help="default: auto, with bposd-analog where it applies",
+        help="default: auto, with BP+OSD on qubit codes",
     )
     parser.add_argument(
         "--sector", choices=("q", "p", "both"), default="both", help="the quadrature to score (default: both)"
@@ -134,12 +137,14 @@ def _noise(arguments: argparse.Namespace) -> list[Any]:
 
     q = sigmas(sigma=float, squeezing_db=gkp.sigma_from_squeezing, capacity_db=gkp.sigma_from_capacity_gap)
     p = sigmas(sigma_p=float, squeezing_db_p=gkp.sigma_from_squeezing)
-    if arguments.gap_db:
+    if own := sigmas(gap_db=float, error_rate=float):
         if p or arguments.classical:
-            raise ValueError(
-                "--gap-db is for GKP codes with equal noise on q and p; classical codes take --capacity-db"
-            )
-        return sigmas(gap_db=float)
+            raise ValueError("--gap-db and --error-rate are for quantum codes with equal noise on q and p")
+        return own
+    if not q:
+        if p or not arguments.circuit:
+            raise ValueError("give the noise with --sigma, --squeezing-db, --gap-db, --error-rate or --capacity-db")
+        return [None]
     if len(p) > 1 and len(q) not in (1, len(p)):
         raise ValueError(f"give one noise level for p, or one for each of the {len(q)} levels for q; got {len(p)}")
     return [(q[i % len(q)], p[i % len(p)]) for i in range(max(len(q), len(p)))] if p else q
@@ -156,9 +161,9 @@ def run(arguments: argparse.Namespace) -> None:
     on_qubits = all(getattr(code, "modulus", None) == 2 for code in codes)
     results = experiments.compare(
         codes,
-        arguments.decoder or ["auto", "bposd-analog"][: 1 + on_qubits],
+        arguments.decoder or ["auto", "bposd-hard" if arguments.error_rate else "bposd-analog"][: 1 + on_qubits],
         gkp_circuits.levels(arguments) or _noise(arguments),
-        noise="hashing-gap" if arguments.gap_db else None,
+        noise="hashing-gap" if arguments.gap_db else "flips" if arguments.error_rate else None,
         progress=True,
         **{
             name: getattr(arguments, name)

@@ -1,7 +1,8 @@
-"""Turn a file of binary syndromes, one shot a row, into a file of corrections."""
+"""Turn a file of binary syndromes, one shot a row, into a file of corrections or predicted observables."""
 
 import argparse
 import sys
+from pathlib import Path
 
 from qldlc_plugin.cli.common import (
     add_file_options,
@@ -13,18 +14,23 @@ from qldlc_plugin.cli.common import (
 )
 
 EXAMPLE = "qldlc decode --matrix hz.txt --syndromes syndromes.txt --analog shifts.txt --sigma 0.5 --out corrections.txt"
+_STIM_FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--matrix", metavar="FILE", help="a binary check matrix")
     source.add_argument("--code", metavar="NAME_OR_FILE", help="a CSS qubit code, from the library or a file")
+    source.add_argument(
+        "--model", metavar="FILE", help="a noisy stim circuit or error model, whose observables to predict"
+    )
     parser.add_argument("--sector", choices=("q", "p"), help="with --code: q uses hz (default), p uses hx")
     add_file_options(parser)
-    parser.add_argument("--syndromes", required=True, metavar="FILE", help="a row of bits for each shot")
+    parser.add_argument("--syndromes", "--detectors", required=True, metavar="FILE", help="a row of bits for each shot")
     parser.add_argument(
         "--syndromes-format",
-        choices=("01", "b8", "r8", "ptb64", "hits", "dets"),
+        "--detectors-format",
+        choices=_STIM_FORMATS,
         help="one of stim's shot formats (default: as the suffix says, or a table)",
     )
     parser.add_argument(
@@ -40,6 +46,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--threads", type=whole_number, default=1, help="default: 1")
     parser.add_argument("--out", metavar="FILE", help=".txt, .csv, .npy, .npz or .mtx (default: standard output)")
+    parser.add_argument(
+        "--out-format",
+        choices=_STIM_FORMATS,
+        help="with --model: write this format of stim's (default: as the suffix says)",
+    )
+
+
+def _predict_observables(arguments: argparse.Namespace) -> None:
+    import numpy as np
+
+    from qldlc_plugin import adapters, circuits, make_decoder
+    from qldlc_plugin.adapters import matrix_writing, shot_files
+    from qldlc_plugin.experiments.sweep import parse_decoder
+
+    if arguments.analog or arguments.sector or arguments.sigma is not None or arguments.error_rate is not None:
+        raise ValueError("a --model holds its own noise, so it takes no --sigma, --error-rate, --analog or --sector")
+    check_file_options(arguments, [], False)
+    shot_format = arguments.out_format or Path(arguments.out or "").suffix.lower()[1:]
+    if arguments.out:
+        check_output(arguments.out, [arguments.model, arguments.syndromes])
+        if shot_format not in _STIM_FORMATS:
+            matrix_writing.writable_suffix(arguments.out)
+    elif shot_format:
+        raise ValueError("--out-format needs --out")
+    model, (_, method, options) = circuits.NoisyCircuit(arguments.model), parse_decoder(arguments.decoder)
+    decoder, width = make_decoder(method, model, **{"threads": arguments.threads} | options), model.source.num_detectors
+    detectors = shot_files.read_shots(arguments.syndromes, width, "detectors", shot_format=arguments.syndromes_format)
+    if shot_format == "ptb64" and len(detectors) % 64:
+        raise ValueError(f"ptb64 holds a multiple of 64 shots, and there are {len(detectors)}")
+    predictions = decoder.decode_batch(detectors)
+    if shot_format in _STIM_FORMATS:
+        shot_files.write_observables(predictions, arguments.out, shot_format)
+    elif arguments.out:
+        adapters.write_matrix(predictions.view(np.uint8), arguments.out)
+    else:
+        np.savetxt(sys.stdout, predictions, fmt="%d", delimiter="")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -51,6 +93,11 @@ def run(arguments: argparse.Namespace) -> None:
     from qldlc_plugin.gkp.concatenated import SQUARE, ConcatenatedCode
     from qldlc_plugin.gkp.units import QUBIT_SHIFT
 
+    if arguments.model:
+        _predict_observables(arguments)
+        return
+    if arguments.out_format:
+        raise ValueError("--out-format goes with --model")
     if arguments.analog and arguments.sigma is None:
         raise ValueError("--analog needs --sigma")
     if arguments.matrix and arguments.sector:

@@ -1,4 +1,4 @@
-"""The arguments with which ``compare`` runs circuits on GKP qubits."""
+"""The arguments with which ``compare`` runs circuits, on GKP qubits or under their own noise."""
 
 import argparse
 import itertools
@@ -15,7 +15,7 @@ def _rounds(text: str) -> int | str:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    group = parser.add_argument_group("circuits", "noisy gates and repeated rounds, on GKP qubits")
+    group = parser.add_argument_group("circuits", "noisy gates and repeated rounds")
     group.add_argument(
         "--rounds",
         **several,
@@ -24,21 +24,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="run each code as a memory: one number, one for each code, or d for its distance. "
         "With --circuit, the rounds that the file holds",
     )
-    group.add_argument("--circuit", **several, metavar="FILE", help="stim circuits with detectors and observables")
+    group.add_argument(
+        "--circuit", **several, metavar="FILE", help="stim circuits with detectors and observables, or error models"
+    )
     group.add_argument("--basis", type=str.upper, choices=("Z", "X"), help="of the memory (default: Z)")
     group.add_argument("--loss", type=float, help="share of photons lost before each location (default: 0)")
     group.add_argument("--efficiency", type=float, help="of the homodyne detectors (default: 1)")
     group.add_argument("--no-idle", dest="idle", action="store_const", const=False, help="waiting qubits get no noise")
 
 
+def _runs_own_noise(arguments: argparse.Namespace) -> bool:
+    noises = ("sigma", "squeezing_db", "capacity_db", "gap_db", "error_rate")
+    return bool(arguments.circuit) and not any(getattr(arguments, name) for name in noises)
+
+
 def levels(arguments: argparse.Namespace) -> list[float]:
-    """The squeezings in dB, or nothing if no circuit is asked for."""
-    if not (arguments.rounds or arguments.circuit):
+    """The squeezings in dB, or nothing if no circuit is to run on GKP qubits."""
+    if not (arguments.rounds or arguments.circuit) or _runs_own_noise(arguments):
         return []
     from qldlc_plugin.circuits.gkp_circuit import squeezing_of
 
     if arguments.sigma_p or arguments.squeezing_db_p or not (arguments.sigma or arguments.squeezing_db):
-        raise ValueError("a circuit takes its noise from --squeezing-db or --sigma, the same for q and p")
+        raise ValueError(
+            "a circuit takes its noise from --squeezing-db or --sigma, the same for q and p; "
+            "with neither, a --circuit runs its own"
+        )
     chain = itertools.chain.from_iterable
     return list(map(squeezing_of, chain(arguments.sigma)) if arguments.sigma else chain(arguments.squeezing_db))
 
@@ -61,8 +71,16 @@ def models(arguments: argparse.Namespace, codes: list[Any]) -> list[Any]:
         raise ValueError("--basis applies to a code with --rounds")
     if not (squeezings := levels(arguments)):
         if settings:
-            raise ValueError("--loss, --efficiency and --no-idle apply to circuits; give --rounds or --circuit")
-        return []
+            raise ValueError(
+                "--loss, --efficiency and --no-idle apply to circuits on GKP qubits; "
+                "give --rounds or --circuit, and --squeezing-db"
+            )
+        if not arguments.circuit:
+            return []
+        if codes:
+            raise ValueError(
+                "a code has no noise of its own; give --rounds and --squeezing-db to run it beside a --circuit"
+            )
     if codes and not arguments.rounds:
         raise ValueError("a code needs --rounds to be compared with a --circuit")
     count, rounds = len(codes) + len(arguments.circuit), arguments.rounds or [None]
@@ -71,6 +89,8 @@ def models(arguments: argparse.Namespace, codes: list[Any]) -> list[Any]:
     rounds = rounds * (count // len(rounds))
     if "d" in rounds[len(codes) :]:
         raise ValueError("--rounds d applies to codes; give the number of rounds that the --circuit holds")
+    if not squeezings:
+        return [circuits.NoisyCircuit(path, rounds=own) for path, own in zip(arguments.circuit, rounds, strict=True)]
     settings["squeezing_db"] = squeezings[0]
     found = [_memory(code, own, arguments.basis or "Z", settings) for code, own in zip(codes, rounds, strict=False)]
     files = zip(arguments.circuit, rounds[len(codes) :], strict=True)

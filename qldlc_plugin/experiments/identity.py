@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin._versions import library_version
-from qldlc_plugin.decoders import CircuitDecoder, LatticeDecoder, LdlcDecoder
-from qldlc_plugin.decoders.methods import METHODS
+from qldlc_plugin.decoders import CircuitDecoder, LatticeDecoder, LdlcDecoder, ModelDecoder
+from qldlc_plugin.decoders.methods import MODEL_METHODS
 from qldlc_plugin.experiments.trials import chunk_rng, digest
 from qldlc_plugin.gkp import ClassicalLdlc, GkpCode
 from qldlc_plugin.lattice.optional_fpylll import reducer_name
 
-_MODULES = {"python-flint": "flint"} | {m.library: m.library for m in METHODS.values() if m.library}
+_MODULES = {"python-flint": "flint"} | {m.library: m.library for m in MODEL_METHODS.values() if m.library}
 
 
 def _matrix_digest(matrix: Any) -> str:
@@ -49,10 +49,10 @@ def installed_versions(names: Iterable[str]) -> dict[str, str]:
     return {name: library_version(_MODULES[name], name) for name in names if name in _MODULES}
 
 
-def libraries_of(decoder: CircuitDecoder | LatticeDecoder | LdlcDecoder) -> dict[str, str]:
+def libraries_of(decoder: CircuitDecoder | LatticeDecoder | LdlcDecoder | ModelDecoder) -> dict[str, str]:
     """The versions of the libraries that decide this decoder's answers."""
-    if METHODS[decoder.method].on_bits:
-        return installed_versions([METHODS[decoder.method].library])
+    if MODEL_METHODS[decoder.method].on_bits:
+        return installed_versions([MODEL_METHODS[decoder.method].library])
     versions = installed_versions(["python-flint"])  # Its LLL picks the bases that lattice methods work in.
     if decoder.method == "closest-point" and decoder.options["block_size"] != 2:
         versions["reducer"] = reducer_name()

@@ -67,7 +67,7 @@ def _resume(file: ResultFile, path: PathLike, points: Iterable[Point], seed: int
 def compare(
     codes: Any,
     decoders: DecoderSpec | Iterable[DecoderSpec],
-    sigmas: Any,
+    sigmas: Any = None,
     *,
     shots: int = 10_000,
     max_errors: int | None = None,
@@ -83,11 +83,12 @@ def compare(
     """Run every decoder on the same shots of every code at every noise level.
 
     ``noise`` names the kind of experiment. By default it is "displacements" on a GKP code, whose level is
-    a sigma or a (q, p) pair, and "words" on a classical LDLC. With "hashing-gap" a level is a gap in dB.
-    A ``circuits.GkpCircuit`` may stand in for a code, and its levels are squeezings in dB.
-    A point stops at ``shots``, or once every decoder has ``max_errors``.
-    Rows are appended to ``out``, and a later call goes on from them; the results are
-    that file's totals for these points, over all seeds.
+    a sigma or a (q, p) pair, and "words" on a classical LDLC. A ``circuits.GkpCircuit`` may stand in for a code,
+    and its levels are squeezings in dB. With "hashing-gap" a level is a gap in dB, and with "flips" a flip rate.
+    A noisy stim circuit or a ``circuits.NoisyCircuit`` takes no levels.
+
+    A point stops at ``shots``, or once every decoder has ``max_errors``. Rows are appended to ``out``, and a later
+    call goes on from them; the results are that file's totals for these points, over all seeds.
 
     >>> [result.errors for result in compare("rep-5", "auto", [0.2], shots=100, sector="q")]
     [0]

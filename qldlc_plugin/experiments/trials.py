@@ -20,6 +20,11 @@ class Trials(NamedTuple):
     extras: Mapping[str, Array] = MappingProxyType({})  # Further inputs, by the keyword that a decoder takes.
 
 
+def observable_trials(detectors: Array, observables: Array, **extras: Array) -> Trials:
+    """Shots whose answers are predicted observables. One fails if any of them is wrong."""
+    return Trials(detectors, lambda predictions, first: ((predictions != observables[first:]).any(axis=1), {}), extras)
+
+
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders import CircuitDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata
-from qldlc_plugin.experiments.trials import Trials
+from qldlc_plugin.experiments.trials import Trials, observable_trials
 
 _CHUNK_VALUES = (
     7 * 2**20
@@ -61,11 +60,7 @@ class GkpCircuitNoise(Experiment):
 
     def draw(self, rng: np.random.Generator, shots: int) -> Trials:
         detectors, observables, readings = self._model.sample(shots, seed=rng)
-
-        def score(predictions: Array, first: int) -> tuple[Array, dict[str, int]]:
-            return np.asarray((predictions != observables[first:]).any(axis=1)), {}
-
-        return Trials(detectors, score, {"analog": readings})
+        return observable_trials(detectors, observables, analog=readings)
 
     @classmethod
     def sweep_names(cls, points: Sequence[Metadata]) -> Callable[[Metadata], str]:

@@ -1,0 +1,66 @@
+"""Plain flips on a qubit code, with one perfect syndrome and no analog readings."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import Sparse
+from qldlc_plugin.circuits.error_models import ErrorModel
+from qldlc_plugin.circuits.memories import qubit_logicals
+from qldlc_plugin.decoders import ModelDecoder, make_decoder
+from qldlc_plugin.experiments.experiment import Axis, Experiment
+from qldlc_plugin.experiments.identity import content_id
+from qldlc_plugin.experiments.trials import Trials, chunk_shots, observable_trials
+from qldlc_plugin.gkp.code import GkpCode
+
+
+class PlainFlips(Experiment):
+    """A level is the chance of an X flip on each qubit in sector q, of a Z flip in p, or of each by itself in both."""
+
+    name = "flips"
+    axis = Axis("error_rate", "Flip rate", "p")
+    point_keys = ("code_id", "error_rate", "sector")
+    subjects = (GkpCode,)
+
+    def __init__(self, code: Any, level: Any, sector: str) -> None:
+        self._rate, self._code = _validate.number("the error rate", level, 0, 0.5), code
+        self._logicals, self.chunk_shots = qubit_logicals(code, "plain flips need"), chunk_shots(code.n_modes)
+        self.metadata = {
+            "noise": self.name,
+            "code": code.name or f"code-{code.problem.fingerprint[:6]}",
+            "code_id": code.problem.fingerprint[:16],
+            "n_modes": code.n_modes,
+            "sector": _validate.choice("sector", sector, ("q", "p", "both")),
+            "error_rate": self._rate,
+        }
+        if code.qubit_distance is not None:
+            self.metadata["qubit_distance"] = code.qubit_distance
+
+    def _products(self, operators: Sparse) -> Sparse:
+        """Which flips of the sector anticommute with each row [X | Z]."""
+        n = self._code.n_modes
+        columns = {"q": np.r_[n : 2 * n], "p": np.r_[:n], "both": np.r_[n : 2 * n, :n]}[self.metadata["sector"]]
+        return sparse.csr_array(operators[:, columns], dtype=np.uint8).sorted_indices()
+
+    @cached_property
+    def _model(self) -> ErrorModel:
+        checks, logicals = self._products(self._code.stabilizers), self._products(self._logicals)
+        return ErrorModel(checks[np.diff(checks.indptr) > 0], np.full(checks.shape[1], self._rate), logicals)
+
+    def content_id(self) -> str:
+        return content_id(self._code)
+
+    def make_decoder(self, method: str, options: dict[str, Any]) -> ModelDecoder:
+        decoder: ModelDecoder = make_decoder(method, self._model, **options)
+        return decoder
+
+    def set_level(self, decoder: ModelDecoder) -> None:
+        decoder.priors = self._model.priors
+
+    def draw(self, rng: np.random.Generator, shots: int) -> Trials:
+        checks, priors, logicals = self._model
+        flips = (rng.random((shots, len(priors))) < self._rate).view(np.uint8).T
+        return observable_trials((checks @ flips).T & 1, (logicals @ flips).T & 1)

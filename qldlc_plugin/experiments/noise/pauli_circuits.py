@@ -1,0 +1,75 @@
+"""A qubit circuit under its own Pauli noise."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import stim
+
+from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
+from qldlc_plugin.decoders import ModelDecoder, make_decoder
+from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata
+from qldlc_plugin.experiments.trials import Trials, digest, observable_trials
+
+_CHUNK_DETECTORS = 2**24  # It fixes the shots that a seed gives.
+
+
+@functools.cache
+def _sampler_id() -> str:
+    """stim's shots for a seed may change with its version and the processor."""
+    circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=3, after_clifford_depolarization=0.1)
+    samples = [NoisyCircuit(one).sample(600, 1)[0].tolist() for one in (circuit, circuit.detector_error_model())]
+    return digest(samples)[:8]
+
+
+class PauliCircuitNoise(Experiment):
+    """The circuit holds its noise, so the only level is None. A shot fails if any observable does."""
+
+    name = "pauli-circuit"
+    axis = Axis("faults", "Mean number of faults in a shot", "faults")
+    point_keys = ("code_id", "sampler_id")
+    subjects = (NoisyCircuit, stim.Circuit, stim.DetectorErrorModel)
+    is_default = True
+
+    def __init__(self, circuit: Any, level: Any, sector: str) -> None:
+        if level is not None or sector != "both":
+            raise ValueError(
+                "a noisy circuit takes no noise level or sector; circuits.GkpCircuit adds GKP noise to one"
+            )
+        self._circuit = circuit if isinstance(circuit, NoisyCircuit) else NoisyCircuit(circuit)
+        checks, priors, _ = self._circuit.error_model
+        if not priors.any():
+            raise ValueError(f"{self._circuit.name} has no noise of its own; give a squeezing to run it on GKP qubits")
+        self.chunk_shots = max(32, min(1000, _CHUNK_DETECTORS // max(1, checks.shape[0])))
+        self.metadata = {
+            "noise": self.name,
+            "code": self._circuit.name,
+            "code_id": self._circuit.digest,
+            "n_modes": getattr(self._circuit.source, "num_qubits", checks.shape[0]),
+            "sector": sector,
+            "faults": float(f"{priors.sum():.4g}"),
+            "sampler_id": _sampler_id(),
+        }
+        if self._circuit.rounds is not None:
+            self.metadata["rounds"] = self._circuit.rounds
+
+    def content_id(self) -> str:
+        return self._circuit.digest
+
+    def make_decoder(self, method: str, options: dict[str, Any]) -> ModelDecoder:
+        decoder: ModelDecoder = make_decoder(method, self._circuit, **options)
+        return decoder
+
+    def set_level(self, decoder: ModelDecoder) -> None:
+        """There is only one."""
+
+    def draw(self, rng: np.random.Generator, shots: int) -> Trials:
+        if _sampler_id() != self.metadata["sampler_id"]:
+            raise RuntimeError("a worker's stim draws other shots than this command's; install the same version")
+        # stim's first shots depend on how many it draws.
+        detectors, observables = self._circuit.sample(self.chunk_shots, int(rng.integers(2**63)))
+        return observable_trials(detectors[:shots], observables[:shots])
+
+    @classmethod
+    def noise_cells(cls, metadata: Metadata) -> dict[str, str]:
+        return ({"rounds": str(metadata["rounds"])} if "rounds" in metadata else {}) | super().noise_cells(metadata)
