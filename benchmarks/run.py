@@ -15,6 +15,7 @@ from pathlib import Path  # noqa: E402
 
 import gkp_circuits  # noqa: E402
 import lattice_codes  # noqa: E402
+import qubit_circuits  # noqa: E402
 import qubit_codes  # noqa: E402
 import sparse_lattices  # noqa: E402
 import system  # noqa: E402
@@ -23,7 +24,7 @@ import thresholds  # noqa: E402
 DOCS = Path(__file__).parent.parent / "docs"
 SECTIONS = {
     section.__name__: section
-    for module in (system, qubit_codes, lattice_codes, thresholds, sparse_lattices, gkp_circuits)
+    for module in (system, qubit_codes, lattice_codes, thresholds, sparse_lattices, gkp_circuits, qubit_circuits)
     for section in module.SECTIONS
 }
 

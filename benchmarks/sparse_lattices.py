@@ -93,7 +93,7 @@ def qudit_bicycles():
 
 def lda_mixtures():
     code = codes.get("lda-300-w6-mod11")
-    for decoder in ("auto", "mp-lsd:local_search=16", "mp-lsd", "mp-nearest", "mp-quantized", "mp-lsd:preset=paper"):
+    for decoder in ("auto", "mp-lsd:local_search=16", "mp-lsd", "mp-nearest", "mp-quantized"):
         counts = {gap: by_gap(code, decoder, gap, shots=100).errors for gap in (1.5, 3, 4.5, 6)}
         yield {"Decoder": f"`{decoder}`"} | {f"{gap} dB": count for gap, count in counts.items()}
 
