@@ -12,6 +12,7 @@ from qldlc_plugin.circuits.columns import Columns
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.circuit_readings import CircuitBridge
+from qldlc_plugin.decoders.engines.analog_bp.options import GkpCircuitOptions
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.methods import METHODS, choose_for_circuit, make_options
@@ -66,6 +67,8 @@ class CircuitDecoder(Decoder):
         columns = Columns(model.faults, graphlike=method == "matching")
         method, options = choose_for_circuit(method, is_graphlike(columns.checks), options)
         self.method, self._options, self._model = method, make_options(method, options), model
+        if method == "analog-bp":
+            self._options = GkpCircuitOptions(**dataclasses.asdict(self._options))
         self._uses_readings = wants_readings and METHODS[method].analog
         engine = (
             METHODS[method].bit_engine(columns.checks, self._options, columns.observables)

@@ -7,7 +7,7 @@ from qldlc_plugin import _validate
 from qldlc_plugin.decoders.engines.analog_bp.ensemble import Disorder
 from qldlc_plugin.decoders.engines.analog_bp.osd import Depth
 from qldlc_plugin.decoders.engines.analog_bp.second_look import Doubt, Plan, Quorum
-from qldlc_plugin.decoders.engines.analog_bp.tuning import TUNINGS
+from qldlc_plugin.decoders.engines.analog_bp.tuning import CIRCUIT_TUNINGS, TUNINGS, Tuning
 from qldlc_plugin.decoders.engines.ldpc_spellings import osd_settings
 
 EFFORTS = tuple(TUNINGS)
@@ -27,15 +27,19 @@ class AnalogBpOptions:
         self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
         self.seed = _validate.integer("seed", self.seed)
 
+    @property
+    def tuning(self) -> Tuning:
+        return TUNINGS[self.effort]
+
     def capped(self, iterations: int) -> int:
         return min(iterations, self.max_iter or iterations)
 
     @property
     def first_run_length(self) -> int:
-        return self.capped(TUNINGS[self.effort].first_run_length)
+        return self.capped(self.tuning.first_run_length)
 
     def plan(self, n_bits: int) -> Plan:
-        tuning, order = TUNINGS[self.effort], min(self.osd_order or 0, n_bits)
+        tuning, order = self.tuning, min(self.osd_order or 0, n_bits)
         depth = Depth(
             singles=True,
             pairs=max(tuning.pairs, order if self.osd_method == "OSD_CS" else 0),
@@ -61,3 +65,11 @@ class AnalogBpOptions:
             disorder=Disorder(spread, tuning.memory, tuning.shrink, tuning.offset),
             depth=depth,
         )
+
+
+class GkpCircuitOptions(AnalogBpOptions):
+    """The same options, with the numbers that suit a GKP circuit."""
+
+    @property
+    def tuning(self) -> Tuning:
+        return CIRCUIT_TUNINGS[self.effort]

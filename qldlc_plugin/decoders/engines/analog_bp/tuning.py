@@ -4,7 +4,7 @@ They trade failures against time on bicycle and product codes of 60 to 550 bits,
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -59,4 +59,10 @@ TUNINGS = {
         votes=12.0,
         least_votes=7,
     ),
+}
+
+# On a GKP circuit so many errors are equivalent that reruns seldom converge. Short ones and more searches pay best.
+CIRCUIT_TUNINGS = TUNINGS | {
+    "balanced": Tuning(rounds=2, sweeps=7, searches=4, pairs=40, least_votes=3),
+    "thorough": replace(TUNINGS["thorough"], rounds=8, sweeps=8, searches=6),
 }
