@@ -53,6 +53,8 @@ def bracket(name, decoder, gap):
     while len({result.rate > FAILURE_RATE for result in results}) < 2:
         results.append(by_gap(name, decoder, round(gap, 2), shots=4000, max_errors=40))
         gap += GAP_STEP if results[-1].rate > FAILURE_RATE else -GAP_STEP
+    if (quiet := min(results, key=lambda result: result.rate)).errors < 5:  # Too steep a step to interpolate.
+        results.append(by_gap(name, decoder, round(quiet.level - GAP_STEP / 2, 2), shots=4000, max_errors=40))
     return results
 
 
