@@ -1,19 +1,29 @@
 """Long memories, against decoding them whole."""
 
+import re
+
 import numpy as np
 import pytest
+import stim
 from hypothesis import given, settings
 from oracles import model_shots, noisy_surface, seeds
 from scipy import sparse
 
-from qldlc_plugin import LdlcDecoder, adapters, codes, make_decoder
+from qldlc_plugin import LdlcDecoder, adapters, circuits, codes, make_decoder
 from qldlc_plugin.decoders import UnreachableSyndromeError
-from qldlc_plugin.decoders.engines import structure
+from qldlc_plugin.decoders.engines import structure, windows
 from qldlc_plugin.decoders.engines.windows import find_levels
 
 
 def model_of(*arguments):
     return adapters.from_detector_error_model(noisy_surface(*arguments))
+
+
+def depolarised_memory(code, rounds):
+    text = re.sub(
+        r"^ *CX (.*)$", r"\g<0>\nDEPOLARIZE2(0.001) \1", str(circuits.memory(code, rounds=rounds)), flags=re.M
+    )
+    return adapters.from_detector_error_model(stim.Circuit(text)).check_matrix
 
 
 @pytest.mark.parametrize(("distance", "task"), [(5, "surface_code:rotated_memory_z"), (3, "color_code:memory_xyz")])
@@ -46,8 +56,26 @@ def test_the_overlap_is_at_least_the_distance_and_codes_get_no_windows():
     assert find_levels(model_of(11, 50, 0.001).check_matrix).overlap >= 11
     assert all(
         find_levels(codes.get(name).hz) is None
-        for name in ("rep-1001", "surface-3x301", "surface-301x3", "surface-7x401", "surface-401x7", "toric-40")
+        for name in ("rep-1001", "surface-301x3", "surface-7x401", "surface-401x7", "toric-40")
     )
+
+
+@pytest.mark.parametrize(("distance", "rounds"), [(51, 5), (101, 3), (201, 2)])
+def test_a_circuit_that_is_long_in_space_is_decoded_whole(distance, rounds):
+    assert find_levels(model_of(distance, rounds, 0.05, "repetition_code:memory").check_matrix) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "rounds", "has_windows"),
+    [("surface-81x3", 2, False), ("toric-3", 60, True), ("bb-72-12-6", 45, True)],
+)
+def test_windows_never_follow_a_logical(name, rounds, has_windows):
+    assert (find_levels(depolarised_memory(codes.get(name), rounds)) is not None) == has_windows
+
+
+def test_a_thin_ring_is_decoded_whole():
+    ring = [np.eye(n, dtype=int) + np.roll(np.eye(n, dtype=int), 1, 1) for n in (3, 150)]
+    assert find_levels(depolarised_memory(codes.hypergraph_product(*ring), 2)) is None
 
 
 def test_a_longer_memory_has_no_more_engines():
@@ -55,7 +83,7 @@ def test_a_longer_memory_has_no_more_engines():
     assert len(windows[1]) > 4 * len(windows[0]) and len({window.engine for window in windows[1]}) <= 4
 
 
-def test_a_shot_that_a_window_cannot_finish_is_decoded_whole():
+def test_a_shot_that_a_window_cannot_finish_is_decoded_whole(monkeypatch):
     """Only the first column is odd, and it is so dear that the first window would rather use its open end."""
     chains = [
         sparse.eye_array(150, 150 - k, dtype=np.uint8) + sparse.eye_array(150, 150 - k, k=-k, dtype=np.uint8)
@@ -63,6 +91,7 @@ def test_a_shot_that_a_window_cannot_finish_is_decoded_whole():
     ]
     matrix = sparse.hstack([sparse.eye_array(150, 1, dtype=np.uint8), *chains], format="csr")
     syndromes = np.eye(150, dtype=np.uint8)[[0, 40, 140]]
+    monkeypatch.setattr(windows, "_may_hold_a_long_logical", lambda *_: False)
     assert find_levels(matrix) is not None
     answers = LdlcDecoder(matrix, error_channel=[1e-100, *[0.1] * 444]).decode_batch(syndromes)
     assert (answers @ matrix.T % 2 == syndromes).all()

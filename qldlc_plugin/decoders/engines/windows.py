@@ -17,12 +17,12 @@ from scipy.sparse import csgraph
 from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
-from qldlc_plugin.lattice.modular import UnreachableSyndromeError
-from qldlc_plugin.lattice.signatures import row_keys, signatures
+from qldlc_plugin.lattice.modular import Elimination, UnreachableSyndromeError
+from qldlc_plugin.lattice.repeats import without_repeats
 
 MakeEngine = Callable[[Sparse, Sparse | None], BitEngine]
 
-_LEAST_COLUMNS_A_CHECK = 2.5  # Different ones. A long, thin code has fewer, and its logicals may run along it.
+_LEAST_COLUMNS_A_CHECK = 2.5  # Nearly all codes have fewer, which spares them the search for levels.
 _LEAST_OVERLAP = 8  # In levels.
 _KEPT = 2  # A window keeps this many overlaps' worth of levels.
 _CELLS_A_CALL = 2**28
@@ -47,6 +47,29 @@ def _distances_from_an_end(matrix: Sparse, least: int = 0) -> Array:
     return steps
 
 
+def _conserved(by_column: Sparse, is_inside: Array) -> tuple[int, int]:
+    """How many parities of these checks no column among them changes, and how many connected parts they form."""
+    is_among = (~is_inside).astype(np.int64) @ by_column == 0
+    inner = sparse.csr_array(by_column[:, np.flatnonzero(is_among & (np.diff(by_column.indptr) > 0))])
+    inner = without_repeats(inner[np.flatnonzero(np.diff(inner.indptr))]).astype(np.int64)
+    if not inner.nnz:
+        return 0, 0
+    rank = Elimination(inner, 2).span_size.bit_length() - 1
+    return inner.shape[0] - rank, csgraph.connected_components(inner @ inner.T, directed=False)[0]
+
+
+def _may_hold_a_long_logical(matrix: Sparse, levels: Array, depth: int) -> bool:
+    """Whether an error can run from end to end unseen, without being a sum of short ones. No window could weigh it.
+
+    That takes a parity which the middle conserves and an end does not, or a middle that is two arms of a ring.
+    A memory has such parities at most in the basis that it does not read out, so in at most half of them.
+    """
+    by_column, last = sparse.csc_array(matrix), levels.max()
+    conserved, parts = _conserved(by_column, abs(levels - last // 2) <= depth // 2)
+    ends = (_conserved(by_column, is_inside) for is_inside in (levels <= depth, levels >= last - depth))
+    return conserved > 0 and any(2 * at_end < conserved or own_parts < parts for at_end, own_parts in ends)
+
+
 def find_levels(matrix: Sparse) -> Levels | None:
     """None unless the matrix is much longer than it is wide.
 
@@ -58,12 +81,10 @@ def find_levels(matrix: Sparse) -> Levels | None:
     levels = _distances_from_an_end(matrix, least)
     if (last := int(levels.max())) < least:
         return None
-    if len(np.unique(signatures(matrix, row_keys(matrix.shape[0])))) < _LEAST_COLUMNS_A_CHECK * matrix.shape[0]:
-        return None
     size = np.sort(np.bincount(levels))[-last // 4]
     width = _distances_from_an_end(matrix[np.flatnonzero(abs(levels - last // 2) <= 1)]).max()
     overlap = max(_LEAST_OVERLAP, math.ceil(math.sqrt(size)), int(width))
-    if last < (_KEPT + 2) * overlap:
+    if last < (_KEPT + 2) * overlap or _may_hold_a_long_logical(matrix, levels, overlap + 2):
         return None
     return Levels(levels if levels[0] <= levels[-1] else last - levels, overlap)
 
