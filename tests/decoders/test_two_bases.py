@@ -14,6 +14,7 @@ from scipy import optimize, sparse
 from qldlc_plugin import LdlcDecoder, adapters, codes, make_decoder
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.decoders import UnreachableSyndromeError
+from qldlc_plugin.decoders.engines import structure
 from qldlc_plugin.decoders.engines.two_bases import parts, solutions
 from qldlc_plugin.decoders.engines.two_bases.engine import TwoBases
 from qldlc_plugin.decoders.engines.two_bases.split import find_bases
@@ -133,6 +134,29 @@ def test_quiet_faults_never_hurt(quiet):
         failed(LdlcDecoder(m.check_matrix, error_channel=m.priors), m, model_shots(m, 2000)) for m in (MODEL, calm)
     ]
     assert counts[1] < 0.6 * counts[0]
+
+
+@pytest.mark.parametrize("kind", ["erasures", "only erasures", "likely ties", "spread", "some zeros"])
+def test_uneven_priors_do_no_worse_than_on_the_whole_graph(kind, monkeypatch):
+    rng, quiet = np.random.default_rng(2), MODEL.priors / 4
+    draws, is_mixed = rng.random(len(quiet)), np.diff(sparse.csc_array(MODEL.check_matrix).indptr) > 2
+    priors = {
+        "erasures": np.where(draws < 0.03, 0.5, quiet),
+        "only erasures": np.where(draws < 0.06, 0.5, 0),
+        "likely ties": np.where(is_mixed & (draws < 0.1), 0.07, quiet / 2),
+        "spread": np.minimum(0.4, quiet * np.exp(2 * rng.normal(size=len(quiet)))),
+        "some zeros": np.where(draws < 0.004, 0, MODEL.priors),
+    }[kind]
+    shots, decoder = (
+        model_shots(MODEL._replace(priors=priors), 600),
+        LdlcDecoder(MODEL.check_matrix, error_channel=priors),
+    )
+    assert not decoder.decode_batch(shots[1])[:, priors == 0].any()
+    monkeypatch.setattr(structure, "find_bases", lambda _: None)
+    assert (
+        failed(decoder, MODEL, shots)
+        <= 1.1 * failed(LdlcDecoder(MODEL.check_matrix, error_channel=priors), MODEL, shots) + 3
+    )
 
 
 def test_a_class_with_many_members_beats_a_likelier_error():

@@ -1,5 +1,8 @@
 """Runs the kernels for two bases in turn."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +10,19 @@ from scipy import sparse
 
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, DistinctChecks
+from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
 from qldlc_plugin.decoders.engines.two_bases.classes import choose_class
 from qldlc_plugin.decoders.engines.two_bases.mending import Cluster, make_cluster
-from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts, make_costs, make_layout
+from qldlc_plugin.decoders.engines.two_bases.parts import (
+    UNITS_PER_NAT,
+    Costs,
+    Parts,
+    favours_ties,
+    make_costs,
+    make_layout,
+)
 from qldlc_plugin.decoders.engines.two_bases.propagation import LANES, Beliefs, make_beliefs
 from qldlc_plugin.decoders.engines.two_bases.runs import Run, Wave, run_wave
 from qldlc_plugin.decoders.engines.two_bases.solutions import word_count, write_errors
@@ -33,51 +44,77 @@ def _make_space(parts: Parts) -> _Space:
     return _Space(make_beliefs(parts), make_cluster(parts), make_splicer(parts), np.zeros((2, LANES), np.int64))
 
 
+@contextmanager
+def _numbered(shots: Array) -> Iterator[None]:
+    """Let an error on some of the shots name its shot among all."""
+    try:
+        yield
+    except UnreachableSyndromeError as error:
+        raise UnreachableSyndromeError(int(shots[error.shot])) from None
+
+
 class TwoBases:
     """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine`. ``second`` marks the checks of one basis."""
 
     def __init__(self, matrix: Sparse, second: Array, options: AnalogBpOptions, observables: Sparse | None) -> None:
         self._distinct = distinct = DistinctChecks(matrix)
         self._parts, self._rows, self._faults, small = make_layout(distinct.matrix, second[distinct.rows], observables)
-        self._tuning, self._seed = (tuning := TUNINGS[options.effort]), options.seed
+        self._tuning, self._options = (tuning := TUNINGS[options.effort]), options
         sweeps, beyond = options.capped(tuning.sweeps), max(tuning.beyond, 2 * (options.osd_order or 0))
         self._first_run = Run(sweeps, tuning.first_shrink, 0.0, beyond)
         self._rerun = Run(sweeps, tuning.shrink, tuning.jitter, beyond)
         self._last_resort = AnalogBp(sparse.csr_array(small), AnalogBpOptions("fast"))
         self._spaces = ScratchPool(_make_space, self._parts)
-        self._known: tuple[Array, Costs] | None = None
+        self._known: tuple[Array, Costs | None] | None = None
         self.chunk = max(LANES, min(2048, _WORK_A_CALL // small.shape[1]))
 
-    def _costs(self, weights: Array) -> Costs:
+    @cached_property
+    def _whole(self) -> AnalogBp:
+        return AnalogBp(self._distinct.matrix, self._options)
+
+    def _costs(self, weights: Array) -> Costs | None:
+        """None if these weights call for the whole graph."""
         known = self._known
         if known is None or not np.array_equal(known[0], weights):
-            self._known = known = weights.copy(), make_costs(self._parts, self._faults, np.ascontiguousarray(weights))
+            costs = make_costs(self._parts, self._faults, np.ascontiguousarray(weights))
+            self._known = known = weights.copy(), None if favours_ties(self._parts, costs) else costs
         return known[1]
 
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         outcome = Outcome(np.ones(len(errors), np.bool_), np.zeros(len(errors), np.int32))
-        syndromes = self._distinct.syndromes(syndromes)
-        fired = np.flatnonzero(syndromes.any(axis=1))
-        answers = np.zeros((len(errors), word_count(self._parts)), np.int64)
-        with self._spaces.borrow() as space:
-            # Lanes share one set of costs, so shots with priors of their own go one by one.
-            for row, own in enumerate(weights):
-                shots, rows = (fired, slice(None)) if len(weights) == 1 else (fired[fired == row], slice(row, row + 1))
-                costs, work = self._costs(own), space.splicer
-                try:
-                    found = self._decode(space, costs, np.ascontiguousarray(syndromes[shots][:, self._rows]))
-                except UnreachableSyndromeError as error:
-                    raise UnreachableSyndromeError(int(shots[error.shot])) from None
-                answers[shots], outcome.converged[shots], outcome.iterations[shots] = found
-                write_errors(
-                    self._parts, costs, answers[rows], errors[rows], work.members, work.pairing, work.solution.chosen
-                )
+        syndromes, needs_whole = self._distinct.syndromes(syndromes), np.zeros(len(errors), np.bool_)
+        # Lanes share one set of costs, so shots with priors of their own go one by one.
+        for row, own in enumerate(weights):
+            rows = slice(0, len(errors)) if len(weights) == 1 else slice(row, row + 1)
+            if (costs := self._costs(own)) is None:
+                needs_whole[rows] = True
+                continue
+            self._solve_rows(costs, syndromes, rows, errors, outcome)
+            if own.max() > SATURATED_WEIGHT:  # Only a search of all columns can tell that such a fault is needed.
+                needs_whole[rows] = errors[rows][:, own > SATURATED_WEIGHT].any(axis=1)
+        if len(shots := np.flatnonzero(needs_whole)):
+            found = np.empty((len(shots), errors.shape[1]), np.uint8)
+            with _numbered(shots):
+                whole = self._whole.solve(syndromes[shots], weights if len(weights) == 1 else weights[shots], found)
+            errors[shots], outcome.converged[shots], outcome.iterations[shots] = (
+                found,
+                whole.converged,
+                whole.iterations,
+            )
         return outcome
+
+    def _solve_rows(self, costs: Costs, syndromes: Array, rows: slice, errors: Array, outcome: Outcome) -> None:
+        fired = np.flatnonzero(syndromes[rows].any(axis=1))
+        shots, answers = rows.start + fired, np.zeros((rows.stop - rows.start, word_count(self._parts)), np.int64)
+        with self._spaces.borrow() as space, _numbered(shots):
+            found, work = self._decode(space, costs, syndromes[shots].take(self._rows, axis=1)), space.splicer
+            answers[fired], outcome.converged[shots], outcome.iterations[shots] = found
+            write_errors(self._parts, costs, answers, errors[rows], work.members, work.pairing, work.solution.chosen)
 
     def _run(self, space: _Space, costs: Costs, syndromes: Array, run: Run, count: int) -> Wave:
         shape = len(syndromes), count
         candidates = np.empty((*shape, word_count(self._parts)), np.int64)
-        wave = Wave(syndromes, (self._seed + (count << 50)) % 2**63, candidates, np.empty(shape, np.int32))
+        wave = Wave(syndromes, (self._options.seed + (count << 50)) % 2**63, candidates, np.empty(shape, np.int32))
         run_wave(self._parts, costs, space.beliefs, space.cluster, space.splicer.solution, space.lanes, run, wave)
         return wave
 
@@ -111,9 +148,7 @@ class TwoBases:
         """Search the whole of both bases, with the parts of each answer made cheap."""
         chosen = np.unpackbits(answers[shots].view(np.uint8), axis=1, count=len(costs.average), bitorder="little")
         weights = (costs.average / UNITS_PER_NAT * np.where(chosen, 0.2, 1)).astype(np.float32)
-        try:
+        with _numbered(shots):
             self._last_resort.solve(syndromes[shots], weights, chosen)
-        except UnreachableSyndromeError as error:
-            raise UnreachableSyndromeError(int(shots[error.shot])) from None
         padded = np.pad(chosen, ((0, 0), (0, 64 * answers.shape[1] - chosen.shape[1])))
         answers[shots] = np.packbits(padded, axis=1, bitorder="little").view(np.int64)

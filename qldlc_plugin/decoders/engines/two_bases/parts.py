@@ -15,6 +15,8 @@ from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, make_graph
 from qldlc_plugin.lattice.signatures import Lookup, make_lookup, row_keys, signatures
 
 UNITS_PER_NAT = 32
+_MUCH_LIKELIER = UNITS_PER_NAT
+_MOST_LIKELY_TIES = 0.02  # Their share of all faults that happen.
 _DEAREST = 2**22  # In units. Thousands of such faults still add up within 64 bits, and one fits 32.
 
 
@@ -106,3 +108,18 @@ def make_costs(parts: Parts, faults: Array, weights: Array) -> Costs:
             total += odds[parts.tie_faults[tie]]
         average[part] = _units(total) if total else costs[part]
     return Costs(costs[:count], tied.view(np.int32), average, columns)
+
+
+@kernel
+def favours_ties(parts: Parts, costs: Costs) -> bool:
+    """Whether mixed faults that are much likelier than a pure part of theirs matter, as with erasures or Y noise.
+
+    Two such faults can share a part, which then cancels, and no choice of parts stands for that pair.
+    """
+    favoured = total = 0.0
+    for part in range(len(costs.alone)):
+        total += np.exp(-costs.average[part] / UNITS_PER_NAT)
+        for tie in range(parts.tie_starts[part], parts.tie_starts[part + 1]):
+            if costs.tied[tie] + _MUCH_LIKELIER < costs.alone[part]:
+                favoured += np.exp(-costs.tied[tie] / UNITS_PER_NAT)
+    return favoured > _MOST_LIKELY_TIES * total
