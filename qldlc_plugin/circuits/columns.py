@@ -2,7 +2,6 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
@@ -11,12 +10,11 @@ from scipy.sparse.csgraph import connected_components
 from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.circuits import channels
+from qldlc_plugin.circuits.edges import Bits, split_into_edges
 from qldlc_plugin.circuits.elementary import F, log
 from qldlc_plugin.circuits.error_models import incidence
 from qldlc_plugin.circuits.fault_map import FaultMap
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
-
-Bits = frozenset[int]
 
 
 def _group_symptoms(elementary: list[Bits], starts: Array, size: int) -> list[Bits]:
@@ -25,48 +23,6 @@ def _group_symptoms(elementary: list[Bits], starts: Array, size: int) -> list[Bi
     for start in starts.tolist():
         faults += [[a ^ b for a, b in zip(row, elementary[start : start + size], strict=True)] for row in faults]
     return list(itertools.chain.from_iterable(faults[1:]))
-
-
-def _as_edges(symptom: Bits, n_detectors: int, edges: dict[int, list[Bits]]) -> list[Bits] | None:
-    """Symptoms with one or two detectors that add up to this one, and share no detector."""
-    if not symptom or min(symptom) >= n_detectors:
-        return None if symptom else []
-    for edge in edges[min(symptom)]:
-        fits = all(bit in symptom for bit in edge if bit < n_detectors)
-        if fits and (rest := _as_edges(symptom ^ edge, n_detectors, edges)) is not None:
-            return [edge, *rest]
-    return None
-
-
-def _edges_from(symptoms: Iterable[Bits]) -> dict[int, list[Bits]]:
-    edges = defaultdict(list)
-    for symptom in symptoms:
-        edges[min(symptom)].append(symptom)
-    return edges
-
-
-def _split_into_edges(symptoms: list[Bits], basic: set[Bits], n_detectors: int) -> dict[Bits, list[Bits]]:
-    """The ``basic`` symptoms are those of one X or Z. A Y at the border is split too, or it would join their graphs."""
-    from scipy.cluster.hierarchy import DisjointSet  # Slow to import.
-
-    detectors = {symptom: [bit for bit in symptom if bit < n_detectors] for symptom in symptoms}
-    singles, pairs = ([s for s in symptoms if len(detectors[s]) == count] for count in (1, 2))
-    borders, graphs = _edges_from(singles), DisjointSet(range(n_detectors))
-    for pair in pairs:
-        if pair in basic or _as_edges(pair, n_detectors, borders) is None:
-            graphs.merge(*detectors[pair])
-    whole = [pair for pair in pairs if graphs.connected(*detectors[pair])] + singles
-    edges, parts = _edges_from(whole), {symptom: [symptom] for symptom in whole}
-    for symptom in (symptom for symptom in symptoms if symptom not in parts):
-        count = len(detectors[symptom])
-        found = [symptom] if count == 0 else _as_edges(symptom, n_detectors, edges) if count <= 8 else None
-        if found is None:
-            raise ValueError(
-                f"matching needs every fault to split into faults of one or two detectors, but one that flips {count} "
-                "does not; use analog-bp"
-            )
-        parts[symptom] = found
-    return parts
 
 
 def _linked_to_observables(symptoms: list[Bits], height: int, n_detectors: int) -> set[Bits]:
@@ -102,7 +58,7 @@ class Columns:
         own = elementary[faults.n_readings :]
         seen = sorted((s for s in set(itertools.chain(own, *slots)) if s), key=sorted)
         basic = set(elementary[: faults.n_readings])
-        parts = _split_into_edges(seen, basic, n_detectors) if graphlike else {symptom: [symptom] for symptom in seen}
+        parts = split_into_edges(seen, basic, n_detectors) if graphlike else {symptom: [symptom] for symptom in seen}
         whole = [symptom for symptom in seen if parts[symptom] == [symptom]]
         kept = _linked_to_observables(whole, height, n_detectors)
         index = {symptom: column for column, symptom in enumerate(s for s in whole if s in kept)}

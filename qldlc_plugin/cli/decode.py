@@ -76,6 +76,7 @@ def _predict_observables(arguments: argparse.Namespace) -> None:
     if shot_format == "ptb64" and len(detectors) % 64:
         raise ValueError(f"ptb64 holds a multiple of 64 shots, and there are {len(detectors)}")
     predictions = decoder.decode_batch(detectors)
+    print(f"qldlc: decoded {len(detectors):,} shots of {width:,} detectors", file=sys.stderr)
     if shot_format in _STIM_FORMATS:
         shot_files.write_observables(predictions, arguments.out, shot_format)
     elif arguments.out:

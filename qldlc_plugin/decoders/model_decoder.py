@@ -7,6 +7,7 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, ArrayLike, Sparse
+from qldlc_plugin.circuits.edges import edge_model
 from qldlc_plugin.circuits.error_models import ErrorModel, merged
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.bit_priors import probabilities
@@ -17,7 +18,7 @@ from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.decoders.methods import MODEL_METHODS, choose_for_circuit, make_options
 
-_ON_ONE_BASIS = ("relay", "matching")  # The first is far faster there, and the second cannot take mixed faults.
+_ON_ONE_BASIS = ("relay", "matching")  # Both are far faster there, and no less accurate.
 
 
 class _Piece(NamedTuple):
@@ -50,9 +51,14 @@ class ModelDecoder(Decoder):
         basis = _validate.choice("basis", options.pop("basis", "auto"), ("auto", "own", "both"))
         own = own_basis(model) if basis == "own" or (basis == "auto" and method in _ON_ONE_BASIS) else None
         if basis == "own" and own is None:
-            raise ValueError("basis='own' needs a model with two bases, only one of which flips observables")
+            raise ValueError(
+                "basis='own' needs a model in which two bases can be found, and only one flips observables"
+            )
         detectors, self._basis = (np.arange(self._width), "both") if own is None else (own, "own")
         self._given = model._replace(check_matrix=model.check_matrix[detectors])
+        self._priors, self._sources = model.priors, np.arange(len(model.priors))
+        if method == "matching" and not is_graphlike(self._given.check_matrix):
+            self._given, self._sources = edge_model(self._given)
         seen = merged(self._given)
         found = [(rows, columns, seen.check_matrix[rows][:, columns]) for rows, columns in pieces(seen)]
         self.method, options = choose_for_circuit(method, all(is_graphlike(piece[2]) for piece in found), options)
@@ -72,12 +78,12 @@ class ModelDecoder(Decoder):
     @property
     def priors(self) -> Array:
         """The probability of each error of the model. Setting them keeps the decoding graph."""
-        return self._given.priors.copy()
+        return self._priors.copy()
 
     @priors.setter
     def priors(self, value: ArrayLike) -> None:
-        self._given = self._given._replace(priors=probabilities("priors", value, len(self._given.priors)))
-        self._weigh(merged(self._given))
+        self._priors = probabilities("priors", value, len(self._priors))
+        self._weigh(merged(self._given._replace(priors=self._priors[self._sources])))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.method}>"
@@ -103,7 +109,7 @@ class ModelDecoder(Decoder):
         """
         fired = _validate.many_shots("detectors", _validate.numeric("detectors", detectors), self._width)
         fired = _validate.bits("detectors", fired)
-        if not len(self._given.priors) and fired.any():
+        if not len(self._priors) and fired.any():
             raise ValueError("detectors fired, but the circuit has no noise; give it some, or use circuits.GkpCircuit")
         return self._run(len(fired), self._chunk, lambda rows, answers: self._solve(fired[rows], answers))
 

@@ -98,6 +98,21 @@ def test_a_missing_peer_says_what_to_install(method, module, monkeypatch):
         make_decoder(method, CIRCUIT)
 
 
+@pytest.mark.parametrize("task", ["rotated_memory_z", "rotated_memory_x", "unrotated_memory_z"])
+def test_matching_splits_the_faults_of_a_circuit_too_small_for_bases(task):
+    circuit = noisy_surface(3, 3, 0.01, f"surface_code:{task}")
+    _, detectors, observables = model_shots(adapters.from_detector_error_model(circuit), 3000)
+    peers = make_decoder("matching", circuit), pymatching.Matching(circuit.detector_error_model(decompose_errors=True))
+    ours, theirs = ((decoder.decode_batch(detectors) != observables).sum() for decoder in peers)
+    assert ours == pytest.approx(theirs, rel=0.08)
+
+
+@pytest.mark.parametrize("line", ["error(0.001) L0", "detector D500"])
+def test_a_harmless_line_keeps_the_basis(line):
+    model = stim.DetectorErrorModel(f"{CIRCUIT.detector_error_model().flattened()}\n{line}")
+    assert make_decoder("matching", model).options["basis"] == "own"
+
+
 def test_priors_can_be_set():
     decoder = make_decoder("auto", stim.DetectorErrorModel("error(0.1) D0 L0\nerror(0.2) D0\nerror(0.1) L1"))
     assert decoder.decode([1]).tolist() == [False, False]

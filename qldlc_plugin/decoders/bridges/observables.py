@@ -38,10 +38,11 @@ class Flips:
 def own_basis(model: ErrorModel) -> Array | None:
     """The detectors of the one basis whose faults flip observables, or None."""
     if (second := find_bases(model.check_matrix)) is not None:
+        is_silent = np.bincount(model.check_matrix.indices, minlength=len(model.priors)) == 0
         for side in (second, ~second):
             checks = model.check_matrix[np.flatnonzero(side)]
             is_seen = np.bincount(checks.indices, minlength=checks.shape[1]) > 0
-            if is_seen[model.observables.indices].all():
+            if (is_seen | is_silent)[model.observables.indices].all():
                 return np.flatnonzero(side)
     return None
 
