@@ -3,6 +3,11 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The suite already runs on every core.
 
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
+
+# Hypothesis draws constants from whichever of our modules are loaded, so examples would depend on the tests' order.
+if hasattr(providers, "_local_constants"):
+    providers._get_local_constants = lambda: providers._local_constants
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

@@ -149,10 +149,18 @@ def test_a_damaged_entry_never_changes_the_shape(form, seed, place, damage):
     spots = [spot.span() for spot in re.finditer(r"[01]|True|False", text)]
     start, end = spots[place % len(spots)]
     try:
-        with warnings.catch_warnings(action="ignore"):
-            assert read(text[:start] + damage + text[end:]).shape == matrix.shape
+        with warnings.catch_warnings(record=True, action="always") as said:
+            shape = read(text[:start] + damage + text[end:]).shape
+        # With a minus sign in front, rows of bits are a column of numbers too, which a warning says.
+        assert shape == matrix.shape or (damage == "-" and "each run of digits" in str(said[0].message))
     except FileFormatError as error:
         assert error.line or "holds" in error.cause
+
+
+@pytest.mark.parametrize("first", ["nan001", "0two01", "001nan"])
+def test_a_word_in_the_first_row_of_bits_is_no_title(first):
+    with pytest.raises(FileFormatError):
+        read(f"{first}\n0001\n1110")
 
 
 @pytest.mark.parametrize(
