@@ -1,6 +1,6 @@
 """stim detector error models, and decoders for sinter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -51,11 +51,13 @@ class _CompiledDecoder:
 
 @dataclass
 class _SinterDecoder:
-    method: str
-    options: dict[str, Any]
+    effort: str | None  # None for a method that has none.
+    method: str = "analog-bp"
+    options: dict[str, Any] = field(default_factory=dict)
 
     def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
-        return _CompiledDecoder(from_detector_error_model(dem), self.method, self.options)
+        options = self.options | ({"effort": self.effort} if self.effort else {})
+        return _CompiledDecoder(from_detector_error_model(dem), self.method, options)
 
     def decode_via_files(
         self,
@@ -98,9 +100,10 @@ def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options
         sparse.csr_array(np.ones((1 + 2 * (method == "auto"), 1))), np.array([0.1]), sparse.csr_array([[1]])
     )
     make_decoder(method, trial, **{key: value for key, value in options.items() if (key, value) != ("basis", "own")})
-    efforts = ("fast", "thorough") if method in ("auto", "analog-bp") and "effort" not in options else ()
-    variants = {name: options} | {f"{name}-{effort}": options | {"effort": effort} for effort in efforts}
-    return {label: _SinterDecoder(method, own) for label, own in variants.items()}
+    efforts = {name: options.pop("effort", None)}
+    if method in ("auto", "analog-bp") and efforts[name] is None:
+        efforts = {name: "balanced", f"{name}-fast": "fast", f"{name}-thorough": "thorough"}
+    return {label: _SinterDecoder(effort, method, options) for label, effort in efforts.items()}
 
 
 def sinter_sampler(method: str = "auto", **options: Any) -> Any:

@@ -26,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--sector", choices=("q", "p"), help="with --code: q uses hz (default), p uses hx")
     add_file_options(parser)
-    parser.add_argument("--syndromes", "--detectors", required=True, metavar="FILE", help="a row of bits for each shot")
+    shots = parser.add_mutually_exclusive_group(required=True)
+    shots.add_argument("--syndromes", metavar="FILE", help="a row of bits for each shot")
+    shots.add_argument("--detectors", dest="syndromes", metavar="FILE", help="the same, by stim's name")
     parser.add_argument(
         "--syndromes-format",
         "--detectors-format",

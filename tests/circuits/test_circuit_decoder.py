@@ -134,7 +134,7 @@ def test_bad_input_is_refused():
         (lambda: make_decoder("matching", bicycle), "use analog-bp"),
         (lambda: make_decoder("auto", MODEL, sigma=0.2), "its own noise"),
         (lambda: make_decoder("auto", MODEL, efort="fast"), "efort"),
-        (lambda: make_decoder("auto", SURFACE), "GkpCircuit"),
+        (lambda: make_decoder("auto", SURFACE).decode_batch(detectors), "GkpCircuit"),
         (lambda: make_decoder("auto", codes.get("steane")), "needs sigma"),
     ]:
         with pytest.raises((ValueError, TypeError), match=cause):

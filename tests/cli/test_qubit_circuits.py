@@ -95,6 +95,7 @@ def test_mistakes_name_their_cause(command, cause, capsys):
 
 def test_sinter_decoders_check_their_options_at_once():
     assert list(adapters.sinter_decoders(method="bposd-hard", osd_order=3)) == ["qldlc"]
-    assert adapters.sinter_decoders(max_iter=5)["qldlc-fast"].options == {"max_iter": 5, "effort": "fast"}
+    fast = adapters.sinter_decoders(max_iter=5)["qldlc-fast"]
+    assert (fast.effort, fast.options) == ("fast", {"max_iter": 5})
     with pytest.raises((TypeError, ValueError), match="efort"):
         adapters.sinter_decoders(efort="fast")
