@@ -103,9 +103,7 @@ def level_of(target, levels, errors, shots):
 
 def gkp_one_in_100000():
     model = memory("bb-144-12-12", 12)
-    for (heading, decoder), levels in zip(
-        READINGS.items(), ([10.5, 10.6, 10.7, 10.9], [11.6, 11.75, 11.9]), strict=True
-    ):
+    for (heading, decoder), levels in zip(READINGS.items(), ([10.5, 10.6, 10.7], [11.25, 11.4, 11.55]), strict=True):
         results = sweep(model, decoder, levels, 700_000, max_errors=30)
         levels, errors, shots = np.array([(r.level, r.errors, r.shots) for r in results]).T
         draws = np.random.default_rng(SEED).poisson(errors, (1000, len(errors)))
@@ -150,7 +148,7 @@ def gkp_peers():
 
 def gkp_speed():
     model = memory("bb-144-12-12", 12, 10.25)
-    for peer, shots in ("bposd-analog", 300), (LONG_BP_PEER, 800):
+    for peer, shots in ("bposd-analog", 150), (LONG_BP_PEER, 300):
         theirs, balanced, thorough = (contend(model, s, shots)[1] for s in (peer, "auto", "auto:effort=thorough"))
         yield {
             "Peer": f"`{peer}`",

@@ -81,8 +81,9 @@ def compile_kernels():
 
 def noisy_memories():
     compile_kernels()
-    for case in ("surface-7", 7, 0.004), ("bb-72-12-6", 6, 0.003), ("bb-144-12-12", 12, 0.005):
+    for case in ("surface-7", 7, 0.004), ("bb-72-12-6", 6, 0.003):
         yield from compare_on(noisy_memory(*case), 8)
+    yield from compare_on(noisy_memory("bb-144-12-12", 12, 0.005), 8, [x for x in OURS + PEERS if x != "tesseract"])
 
 
 def unchanged_script():
