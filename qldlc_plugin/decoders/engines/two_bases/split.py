@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 
 from qldlc_plugin._jit import helper, kernel
 from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.lattice.graphs import as_graph
 from qldlc_plugin.lattice.signatures import Lookup, find, make_lookup, row_keys, signatures
 
 _LEAST_COLUMNS_A_CHECK = 6  # Codes have about 2, and circuits with Y faults 10 and more.
@@ -76,9 +77,9 @@ def _two_colours(sets: Array, by_column: Sparse) -> Array:
     touched = sparse.csr_array((np.ones(len(sets)), (sets, np.arange(len(sets))))) @ by_column
     touched.data[:] = 1
     shared = sparse.csr_array(sparse.triu(touched @ touched.T, 1))
-    forest = csgraph.minimum_spanning_tree(-shared)
+    forest = csgraph.minimum_spanning_tree(as_graph(-shared))
     firsts = np.unique(csgraph.connected_components(forest, directed=False)[1], return_index=True)[1]
-    depths = csgraph.dijkstra(abs(forest), directed=False, indices=firsts, unweighted=True, min_only=True)
+    depths = csgraph.dijkstra(as_graph(abs(forest)), directed=False, indices=firsts, unweighted=True, min_only=True)
     return np.asarray(depths % 2 == 1)[sets]
 
 
