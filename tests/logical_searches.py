@@ -55,6 +55,11 @@ def is_css_logical(hx, hz, support):
     return not (hz @ q % 2).any() and not (hx @ p % 2).any() and (is_outside(hx, q) or is_outside(hz, p))
 
 
+def as_float(fraction):
+    """Older python-flint has no conversion of its own."""
+    return int(fraction.p) / int(fraction.q)
+
+
 class ExactLattice:
     """A dual vector is named by its integer symplectic products with the rows of an exact square generator."""
 
@@ -68,12 +73,12 @@ class ExactLattice:
         row = flint.fmpz_mat([[int(x) for x in products]])
         if (row * self.coordinates).numer_denom()[1] == 1:
             return np.inf
-        return float(sum(x * x for x in (row * self.dual).entries())) ** 0.5
+        return as_float(sum(x * x for x in (row * self.dual).entries())) ** 0.5
 
     def shortest_logical(self, rounds, seed=0, reduce=lambda basis: basis.lll(transform=True)[1]):
         """The shortest logical among the rows of reduced bases of the dual, and their sums and differences."""
         rng, size = np.random.default_rng(seed), self.dual.nrows()
-        dual = np.array([[float(x) for x in row] for row in self.dual.tolist()])
+        dual = np.array([[as_float(x) for x in row] for row in self.dual.tolist()])
         names, best = np.eye(size, dtype=int), (np.inf, None)
         for _ in range(rounds):
             mixing = np.tril(rng.integers(-1, 2, (size, size)) * (rng.random((size, size)) < 4 / size), -1)
