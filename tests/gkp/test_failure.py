@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from logical_searches import as_float
 from oracles import HAMMING, ROOT_2PI, dense, form, is_integer, random_symplectic, same_lattice, seeds, unimodular
 
 from qldlc_plugin import GkpCode, adapters, codes, gkp, make_decoder
@@ -67,7 +68,7 @@ def test_trivial_ldlc_matches_exact_arithmetic(n_modes):
     vectors = flint.fmpz_mat(names.tolist()) * dual
     expected = [any(x.q != 1 for x in row) for row in (vectors * rows.inv()).tolist()]
     assert 0 < sum(expected) < 12
-    assert code.is_logical_error(ROOT_2PI * np.array(vectors.tolist(), dtype=float)).tolist() == expected
+    assert code.is_logical_error(ROOT_2PI * np.vectorize(as_float)(np.array(vectors.tolist()))).tolist() == expected
 
 
 @pytest.mark.parametrize("modulus", [2, 3, 12, 32749, 2**15])
