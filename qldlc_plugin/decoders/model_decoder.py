@@ -18,7 +18,7 @@ from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.decoders.methods import MODEL_METHODS, choose_for_circuit, make_options
 
-_ON_ONE_BASIS = ("relay", "matching")  # Both are far faster there, and no less accurate.
+_ON_ONE_BASIS = ("relay", "matching")  # Both are far faster there.
 
 
 class _Piece(NamedTuple):
