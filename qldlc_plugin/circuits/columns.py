@@ -4,7 +4,6 @@ import itertools
 from collections import defaultdict
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from qldlc_plugin._jit import kernel
@@ -15,6 +14,7 @@ from qldlc_plugin.circuits.elementary import F, log
 from qldlc_plugin.circuits.error_models import incidence
 from qldlc_plugin.circuits.fault_map import FaultMap
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.lattice.graphs import tanner_graph
 
 
 def _group_symptoms(elementary: list[Bits], starts: Array, size: int) -> list[Bits]:
@@ -28,7 +28,7 @@ def _group_symptoms(elementary: list[Bits], starts: Array, size: int) -> list[Bi
 def _linked_to_observables(symptoms: list[Bits], height: int, n_detectors: int) -> set[Bits]:
     """The symptoms in those connected parts of the model that hold an observable. No other can change a prediction."""
     matrix = incidence(symptoms, height)
-    labels = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]))[1]
+    labels = connected_components(tanner_graph(matrix))[1]
     return set(itertools.compress(symptoms, np.isin(labels[height:], labels[n_detectors:height])))
 
 

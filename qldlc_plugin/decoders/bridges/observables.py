@@ -8,6 +8,7 @@ from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.decoders.engines.two_bases.split import find_bases
+from qldlc_plugin.lattice.graphs import tanner_graph
 
 _MOST_PIECES = 16  # More are decoded together, since each costs a call.
 
@@ -52,7 +53,7 @@ def pieces(model: ErrorModel) -> list[tuple[Array, Array]]:
     checks, height = model.check_matrix, model.check_matrix.shape[0]
     if not checks.nnz:
         return []
-    graph = sparse.block_array([[None, checks], [checks.T, None]])
+    graph = tanner_graph(checks)
     of_rows, of_columns = np.split(csgraph.connected_components(graph, directed=False)[1], [height])
     labels, found = np.intersect1d(of_columns[model.observables.indices], of_rows), []
     for group in labels[:, None] if len(labels) <= _MOST_PIECES else [labels]:

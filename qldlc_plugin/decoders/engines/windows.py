@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
-from qldlc_plugin.lattice.graphs import as_graph
+from qldlc_plugin.lattice.graphs import tanner_graph
 from qldlc_plugin.lattice.modular import Elimination, UnreachableSyndromeError
 from qldlc_plugin.lattice.repeats import without_repeats
 
@@ -37,7 +37,7 @@ class Levels(NamedTuple):
 def _distances_from_an_end(matrix: Sparse, least: int = 0) -> Array:
     """In each connected part. The search for an end is skipped if no two checks can be ``least`` apart."""
     height = matrix.shape[0]
-    graph = as_graph(sparse.block_array([[None, matrix], [matrix.T, None]]))
+    graph = tanner_graph(matrix)
     parts, steps = csgraph.connected_components(graph, directed=False)[1][:height], np.zeros(height, np.int64)
     for _ in range(2):
         order = np.argsort(-steps, kind="stable")
