@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event
 
 from qldlc_plugin._kernel_cache import KernelCache
 
@@ -28,10 +28,33 @@ def lean_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-def helper(function: Function) -> Function:
+class _SourceOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A helper runs only inside a kernel, so optimising it and emitting its machine code are left to that kernel."""
+
+    def _optimize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Keeps a whole copy for callers.
+        self._finalized = False
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _SourceOnly(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def helper(function: Function, inline: bool = True) -> Function:
     """A lean piece of a kernel. It is cached as part of its caller, and Python cannot call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, **options)(function))
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
+    return cast(Function, numba.njit(forceinline=inline, pipeline_class=_HelperCompiler, **options)(function))
+
+
+def large_helper(function: Function) -> Function:
+    """A helper that is too long to copy into each place that calls it."""
+    return helper(function, inline=False)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

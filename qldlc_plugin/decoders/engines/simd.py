@@ -1,11 +1,12 @@
 """Explicit vectors for numba, so that lane loops are vectorised by construction.
 
-A row of a 2-D array is one vector: 16 lanes of float32 or 32 of int16. An entry of a 1-D array is a vector
-of one lane, which lets one kernel serve batches and single shots with identical arithmetic. Scalars
-broadcast, and a mask is an integer with one bit for each lane. LLVM splits the
-vectors on processors with narrower registers.
+A row of a 2-D array is one vector: 16 lanes of float32 or 32 of int16. A row of a 3-D array is half of one, and an
+entry of a 1-D array has one lane, so that one helper serves batches and single shots with identical arithmetic.
+Scalars broadcast, and a mask is an integer with one bit for each lane. LLVM splits the vectors on processors with
+narrower registers.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -14,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from qldlc_plugin._types import Array
 
@@ -36,7 +37,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _row_type(array: Any) -> _Vector:
-    return _Vector(array.dtype, 1 if array.ndim == 1 else 8 * _VECTOR_BYTES // array.dtype.bitwidth)
+    return _Vector(array.dtype, 1 if array.ndim == 1 else 8 * _VECTOR_BYTES // array.dtype.bitwidth // (array.ndim - 1))
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: _Vector) -> Any:
@@ -102,20 +103,27 @@ def rough_reciprocal(_: Any, value: Any) -> Any:
     return value(value), generate
 
 
+def _vector_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _Vector)), None)
+
+
+def _lane_by_lane(on_floats: Any, on_shorts: Any) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = _vector_among(*signature.args)
+        a, b = (_broadcast(context, builder, *one, vector) for one in zip(arguments, signature.args, strict=True))
+        result = (on_floats if vector.dtype == types.float32 else on_shorts)(builder, a, b)
+        if signature.return_type == vector:
+            return result
+        return builder.zext(builder.bitcast(result, ir.IntType(vector.count)), ir.IntType(64))
+
+    return generate
+
+
 def _binary(on_floats: Any, on_shorts: Any, *, gives_mask: bool = False) -> Any:
     @intrinsic
     def operation(_: Any, first: Any, second: Any) -> Any:
-        vector = first if isinstance(first, _Vector) else second
-
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            a = _broadcast(context, builder, arguments[0], first, vector)
-            b = _broadcast(context, builder, arguments[1], second, vector)
-            result = (on_floats if vector.dtype == types.float32 else on_shorts)(builder, a, b)
-            if gives_mask:
-                return builder.zext(builder.bitcast(result, ir.IntType(vector.count)), ir.IntType(64))
-            return result
-
-        return (types.int64 if gives_mask else vector)(first, second), generate
+        result = types.int64 if gives_mask else _vector_among(first, second)
+        return result(first, second), _lane_by_lane(on_floats, on_shorts)
 
     return operation
 
@@ -146,21 +154,19 @@ less = _binary(lambda o, a, b: o.fcmp_ordered("<", a, b), lambda o, a, b: o.icmp
 equal = _binary(None, lambda o, a, b: o.icmp_signed("==", a, b), gives_mask=True)
 
 
-def _define(symbol: Any, operation: Any) -> None:
-    def choose(first: Any, second: Any) -> Any:
-        def apply(first: Any, second: Any) -> Any:
-            return operation(first, second)
-
-        return apply if isinstance(first, _Vector) or isinstance(second, _Vector) else None
-
-    overload(symbol, inline="never", jit_options={"forceinline": True})(choose)
+def _define(symbol: Any, on_floats: Any, on_shorts: Any) -> None:
+    """Lowered in place, since numba would compile an overload as a function of its own for each pair of types."""
+    type_callable(symbol)(lambda _: lambda first, second: _vector_among(first, second))
+    for pair in itertools.product((_Vector, types.Number, types.Boolean), repeat=2):
+        if _Vector in pair:
+            lower_builtin(symbol, *pair)(_lane_by_lane(on_floats, on_shorts))
 
 
-_define(operator.add, _binary(ir.IRBuilder.fadd, ir.IRBuilder.add))
-_define(operator.sub, _binary(ir.IRBuilder.fsub, ir.IRBuilder.sub))
-_define(operator.mul, _binary(ir.IRBuilder.fmul, ir.IRBuilder.mul))
-_define(operator.truediv, _binary(ir.IRBuilder.fdiv, None))
-_define(operator.xor, _binary(None, ir.IRBuilder.xor))
+_define(operator.add, ir.IRBuilder.fadd, ir.IRBuilder.add)
+_define(operator.sub, ir.IRBuilder.fsub, ir.IRBuilder.sub)
+_define(operator.mul, ir.IRBuilder.fmul, ir.IRBuilder.mul)
+_define(operator.truediv, ir.IRBuilder.fdiv, None)
+_define(operator.xor, None, ir.IRBuilder.xor)
 
 
 def aligned_rows(count: int, dtype: type) -> Array:
@@ -169,6 +175,11 @@ def aligned_rows(count: int, dtype: type) -> Array:
     raw = np.zeros(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype).reshape(count, _VECTOR_BYTES // np.dtype(dtype).itemsize)
+
+
+def half_rows(count: int) -> Array:
+    """Zeroed float32 vectors of half the lanes."""
+    return aligned_rows((count + 1) // 2, np.float32).reshape(-1, 1, _VECTOR_BYTES // 8)[:count]
 
 
 @intrinsic
