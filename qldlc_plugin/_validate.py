@@ -76,10 +76,16 @@ def _refuse_entry(name: str, array: Array, bad: Array, wanted: str) -> None:
     raise ValueError(f"{name} must hold {wanted}, but {place} is {array[index]}")
 
 
+def extremes(array: Array) -> tuple[Any, Any]:
+    """The least and the greatest entry, or NaN. On short arrays this is quicker than ``min`` and ``max``."""
+    return array.item(array.argmin()), array.item(array.argmax())
+
+
 def reals(name: str, value: Any, least: float = -1e100, most: float = 1e100) -> Array:
     """A C-ordered float64 array with every entry within bounds, so never NaN."""
     array = np.asarray(numeric(name, value), dtype=np.float64, order="C")
-    if array.size and not (array.min() >= least and array.max() <= most):
+    low, high = extremes(array) if array.size else (least, most)
+    if not (low >= least and high <= most):
         wanted = f"finite numbers between {least:.6g} and {most:.6g}"
         _refuse_entry(name, array, ~((array >= least) & (array <= most)), wanted)
     return array
@@ -153,6 +159,29 @@ def not_modular(order: int) -> str:
         f"GF({order}), whose arithmetic is not that of the integers modulo {order}; "
         "GKP qudits add modulo their dimension, so only prime fields carry over"
     )
+
+
+def binary_matrix(name: str, matrix: Matrix) -> Sparse:
+    """As :func:`modular_matrix`, but it may have no columns, and the usual forms of a small one take a shorter way."""
+    if not sparse.issparse(matrix) and field_order(name, matrix) in (None, 2):
+        matrix = numeric(name, matrix)
+    shape, parts = matrix.shape, None
+    if len(shape) == 2 and max(shape) <= MAX_MATRIX_SIDE:
+        if not shape[1]:
+            return sparse.csr_array(shape, dtype=np.int64)
+        if type(matrix) is np.ndarray:
+            rows, columns = matrix.nonzero()
+            parts = matrix[rows, columns], columns.astype(np.int32), rows.searchsorted(np.arange(shape[0] + 1))
+        elif getattr(matrix, "format", "") == "csr" and field_order(name, matrix) in (None, 2):
+            parts = matrix.data, matrix.indices.copy(), matrix.indptr
+    if parts and parts[0].dtype.kind in "biuf" and parts[0].size and extremes(parts[0]) == (1, 1):
+        ones, starts = np.ones(len(parts[0]), np.int64), parts[2].astype(parts[1].dtype)
+        least, most = extremes(parts[1])
+        if least >= 0 and most < shape[1] and (starts[1:] >= starts[:-1]).all():
+            copy = sparse.csr_array((ones, parts[1], starts), shape)
+            if copy.has_canonical_format:
+                return copy
+    return modular_matrix(name, matrix)
 
 
 def modular_matrix(name: str, matrix: Matrix, modulus: int = 2) -> Sparse:

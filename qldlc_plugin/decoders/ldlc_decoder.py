@@ -8,26 +8,58 @@ import numpy as np
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, ArrayLike, Matrix
 from qldlc_plugin.circuits.error_models import error_model, is_stim_model
+from qldlc_plugin.decoders.bridges.best_effort import BestEffort
 from qldlc_plugin.decoders.bridges.bit_priors import initial_priors, probabilities
 from qldlc_plugin.decoders.bridges.bits_as_lattice import BitsAsLattice
 from qldlc_plugin.decoders.bridges.signed_weights import shifted_syndromes, solve_signed
+from qldlc_plugin.decoders.bridges.stages import Stages
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
+from qldlc_plugin.decoders.engines.analog_bp.single import ITERATION, NOT_BITS, UNSETTLED, first_run
 from qldlc_plugin.decoders.engines.bposd import BpOsd
+from qldlc_plugin.decoders.engines.bundles import Bundle
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
-from qldlc_plugin.decoders.ldpc_attributes import LDPC_OPTIONS, LdpcAttributes, LdpcSettings
+from qldlc_plugin.decoders.engines.no_columns import NoColumns
+from qldlc_plugin.decoders.ldpc_attributes import LDPC_OPTIONS, LdpcSettings
+from qldlc_plugin.decoders.ldpc_record import LdpcRecord
 from qldlc_plugin.decoders.methods import METHODS, choose, option_names
 from qldlc_plugin.lattice.check_lattice import ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
-_NAMED = ("error_rate", "error_channel", "channel_probs", "sigma", "method", "threads", "omp_thread_count")
+_NAMED = (
+    "error_rate",
+    "error_channel",
+    "channel_probs",
+    "sigma",
+    "method",
+    "threads",
+    "omp_thread_count",
+    "on_unreachable",
+)
 
 
-class LdlcDecoder(LdpcAttributes):
+class _Slot:
+    """The work space of single calls, and the weights that it holds."""
+
+    __slots__ = ("address", "bundle", "error", "given", "space", "weights")
+
+    def __init__(self, bundle: Bundle) -> None:
+        self.bundle, self.address, self.space = bundle, bundle.address, bundle.content
+        self.given: Array = self.space.given
+        self.error: Array = self.space.error
+        self.weights: Array | None = None
+
+
+def _flat(name: str, array: Array, width: int) -> Array:
+    return array[:, 0] if array.shape == (width, 1) else _validate.one_shot(name, array, width)[0]
+
+
+class LdlcDecoder(LdpcRecord):
     """Decodes the syndromes of a binary check matrix, with or without GKP analog readings.
 
     Priors come from ``channel_probs``, else ``error_channel``, else ``error_rate``, else the flip rate
     of ``sigma``; with none, all bits are equally unlikely. ``effort`` is "fast", "balanced" or
-    "thorough". The other options are ldpc's, and those of the chosen ``method``.
+    "thorough". With ``on_unreachable="return"``, a syndrome that no error gives gets a best effort and not an error.
+    The other options are ldpc's, and those of the chosen ``method``.
 
     >>> decoder = LdlcDecoder([[1, 1, 0], [0, 1, 1]], sigma=0.5)
     >>> decoder.decode([1, 0]).tolist()
@@ -49,6 +81,7 @@ class LdlcDecoder(LdpcAttributes):
         threads: int | None = None,
         omp_thread_count: int | None = None,
         input_vector_type: str = "syndrome",
+        on_unreachable: str = "raise",
         **options: Any,
     ) -> None:
         if (pcm is None) == (parity_check_matrix is None):
@@ -58,29 +91,48 @@ class LdlcDecoder(LdpcAttributes):
         matrix, model_priors = parity_check_matrix if pcm is None else pcm, None
         if is_stim_model(matrix):
             matrix, model_priors, _ = error_model(matrix, merge=False)
-        self._matrix = _validate.modular_matrix("the check matrix", matrix)
+        self._matrix = _validate.binary_matrix("the check matrix", matrix)
         self._check_count, self._bit_count = map(int, self._matrix.shape)
         super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
-        self.input_vector_type = input_vector_type
+        self.input_vector_type, self.on_unreachable = input_vector_type, on_unreachable
         named = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
         self._priors = initial_priors(self.bit_count, sigma, named | {"the model's priors": model_priors})
         self._method = _validate.choice("method", method, ["auto", *METHODS])
-        if method == "auto":
+        if method == "auto" and not self.bit_count:
+            self._method = "analog-bp"
+        elif method == "auto":
             self._method, options = choose([ModularLattice.of_bits(self._matrix)], options, split=True)
         _validate.known_options(
             f"LdlcDecoder ({self.method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self.method)}
         )
-        self._configure(LdpcSettings(self.method, self.bit_count, options))
-        self._last_input = np.zeros((1, self.check_count), np.uint8), self._priors.weights
+        self._apply(options, options)
+        self._stages = Stages(self._engine, self._matrix, np.zeros(self.check_count, np.uint8), self._priors.weights[0])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_idle_spaces": None if self._idle_spaces is None else []}
 
     def _configure(self, settings: LdpcSettings) -> None:
         method = METHODS[self.method]
-        if method.on_bits:
-            engine: BitEngine = method.bit_engine(self._matrix, settings.options)
+        if not self._bit_count:
+            engine: BitEngine = NoColumns()
+        elif method.on_bits:
+            engine = method.bit_engine(self._matrix, settings.options)
         else:
             engine = BitsAsLattice(self._matrix, self._priors.sigma, method, settings.options)
+        self._copy_record()
         self._engine, self._settings, self._uses_analog = engine, settings, method.analog
-        self._inspector = engine if isinstance(engine, AnalogBp) else None
+        is_direct = isinstance(engine, AnalogBp) and not engine.has_repeated_checks
+        self._idle_spaces = [_Slot(self._engine.make_space())] if is_direct else None
+
+    @property
+    def on_unreachable(self) -> str:
+        """What a syndrome that no error gives leads to: "raise", or "return" for a best effort."""
+        return "raise" if self._best_effort is None else "return"
+
+    @on_unreachable.setter
+    def on_unreachable(self, value: str) -> None:
+        returns = _validate.choice("on_unreachable", value, ("raise", "return")) == "return"
+        self._best_effort = BestEffort(self._matrix) if returns else None
 
     @property
     def sigma(self) -> Any:
@@ -93,7 +145,10 @@ class LdlcDecoder(LdpcAttributes):
 
     def update_channel_probs(self, channel: Any) -> None:
         """Replace each bit's flip probability."""
-        self._priors = self._priors.with_channel("the error channel", channel)
+        self._set_priors("the error channel", channel)
+
+    def _set_priors(self, name: str, value: Any) -> None:
+        self._priors = self._priors.with_channel(name, value)
 
     @property
     def error_channel(self) -> Any:
@@ -111,107 +166,128 @@ class LdlcDecoder(LdpcAttributes):
 
     @error_rate.setter
     def error_rate(self, value: ArrayLike) -> None:
-        self._priors = self._priors.with_channel("error_rate", value)
+        self._set_priors("error_rate", value)
 
     def decode(
         self, syndrome: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None
     ) -> Array:
         """An error with this syndrome, in the syndrome's dtype.
 
-        ``analog`` holds each mode's reading, wrapped to +-sqrt(pi)/2, and needs ``sigma``. It, or
-        ``error_channel``, replaces the priors for this call.
+        Args:
+            syndrome: One bit for each check, flat or as a column.
+            analog: Each mode's reading, wrapped to +-sqrt(pi)/2. With ``sigma``, it gives this call's priors.
+            error_channel: Each bit's flip probability, for this call.
+
+        Raises:
+            ValueError: For a wrong shape or entry.
+            UnreachableSyndromeError: If no error gives the syndrome, unless ``on_unreachable`` is "return".
         """
-        inputs = _validate.numeric("syndrome", syndrome)
-        inputs = _validate.one_shot("syndrome", inputs, self._input_width(inputs))
+        # Every line here is felt on a small code, so the usual case calls nothing in Python.
+        if type(syndrome) is not np.ndarray or syndrome.shape != self._usual_shape or syndrome.dtype.kind not in "biuf":
+            syndrome = _validate.numeric("syndrome", syndrome)
+            syndrome = _flat("syndrome", syndrome, self._input_width(syndrome, axis=0))
+        if analog is None and error_channel is None:
+            weights, signed = self._priors.weights, self._priors.signed
+        else:
+            analog, error_channel = self._priors_of_one(analog, error_channel)
+            weights, signed = self._priors.of_shots(slice(1), analog, error_channel, self._uses_analog)
+        idle = self._idle_spaces
+        if idle is None or signed or self._usual_shape is None:
+            return self._decode_as_batch(syndrome, analog, error_channel)
+        try:
+            slot = idle.pop()
+        except IndexError:  # Another thread has it, or this is a copy.
+            slot = _Slot(self._engine.make_space())
+        try:
+            if slot.weights is not weights:
+                slot.space.weights[...] = slot.weights = weights
+            slot.given[...] = syndrome
+            if (status := first_run(slot.address)) & UNSETTLED:
+                if status == NOT_BITS:  # That way names the entry.
+                    return self._decode_as_batch(syndrome, analog, error_channel)
+                self._in_space = slot.space, weights, status - status % ITERATION
+                try:
+                    status = self._engine.settle(slot.space, status)
+                except UnreachableSyndromeError:
+                    if self._best_effort is None:
+                        raise
+                    return self._decode_as_batch(syndrome, analog, error_channel)
+            self._in_space = slot.space, weights, status
+            return slot.error.astype(syndrome.dtype)
+        finally:
+            idle.append(slot)
+
+    def _decode_as_batch(self, syndrome: Array, analog: Array | None, channel: Array | None) -> Array:
+        return self._decode(self._bits(syndrome)[None], analog, channel)[0].astype(syndrome.dtype, copy=False)  # type: ignore[no-any-return]
+
+    def _bits(self, inputs: Array) -> Array:
+        return _validate.bits("syndrome", inputs)
+
+    def _priors_of_one(self, analog: Any, channel: Any) -> tuple[Array | None, Array | None]:
+        self._check_sources(analog, channel)
         if analog is not None:
-            analog = _validate.one_shot("analog", _validate.numeric("analog", analog), self._bit_count)
-        if error_channel is not None:
-            error_channel = probabilities("error_channel", error_channel, self._bit_count)
-        return self._decode(inputs, analog, error_channel)[0]  # type: ignore[no-any-return]
+            return _flat("analog", _validate.numeric("analog", analog), self._bit_count)[None], None
+        return None, probabilities("error_channel", channel, self._bit_count)
+
+    def _check_sources(self, analog: Any, channel: Any) -> None:
+        if analog is not None and channel is not None:
+            raise ValueError("give analog or error_channel, not both: each replaces the priors")
+        if analog is not None and self._priors.sigma is None:
+            raise ValueError("analog readings need the noise level: construct the decoder with sigma=")
 
     def decode_batch(
         self, syndromes: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None
     ) -> Array:
         """As :meth:`decode`, with one shot a row. ``error_channel`` is one row for all, or one a shot."""
         inputs = _validate.numeric("syndromes", syndromes)
-        _validate.many_shots("syndromes", inputs, self._input_width(inputs))
+        _validate.many_shots("syndromes", inputs, self._input_width(inputs, axis=-1))
         if analog is not None:
             analog = _validate.many_shots("analog", _validate.numeric("analog", analog), self.bit_count, len(inputs))
         if error_channel is not None:
             error_channel = _validate.reals("error_channel", error_channel, 0, 1)
             if error_channel.shape != (self.bit_count,):
                 _validate.many_shots("error_channel", error_channel, self.bit_count, len(inputs))
-        return self._decode(inputs, analog, error_channel)
+        self._check_sources(analog, error_channel)
+        return self._decode(self._bits(inputs), analog, error_channel).astype(inputs.dtype, copy=False)
 
-    def _input_width(self, inputs: Array) -> int:
+    def _input_width(self, inputs: Array, axis: int) -> int:
         kind = self._input_type
-        is_word = kind == "received_vector" or (kind == "auto" and inputs.shape[-1:] == (self._bit_count,))
+        is_word = kind == "received_vector" or (
+            kind == "auto" and inputs.ndim and inputs.shape[axis] == self._bit_count
+        )
         return self._bit_count if is_word else self._check_count
 
-    def _solve(
-        self, syndromes: Array, analog: Array | None, channel: Array | None, rows: slice, errors: Array
-    ) -> Outcome:
-        own, (weights, signed) = syndromes[rows], self._priors.of_shots(rows, analog, channel, self._uses_analog)
+    def _solve_reachable(self, signed: bool, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         if signed:
-            outcome = solve_signed(self._engine, self._matrix, own, weights, errors)
+            outcome = solve_signed(self._engine, self._matrix, syndromes, weights, errors)
         else:
-            outcome = self._engine.solve(own, weights, errors)
+            outcome = self._engine.solve(syndromes, weights, errors)
         if isinstance(self._engine, BpOsd):  # ldpc returns a wrong answer to an unreachable syndrome.
-            missed = shifted_syndromes(self._matrix, own, errors).any(axis=1)
+            missed = shifted_syndromes(self._matrix, syndromes, errors).any(axis=1)
             if missed.any():
                 raise UnreachableSyndromeError(int(missed.argmax()))
-        if rows.stop >= len(syndromes):
-            self._last_input = own, weights
         return outcome
 
-    def _decode(self, inputs: Array, analog: Array | None, channel: Array | None) -> Array:
-        if analog is not None and channel is not None:
-            raise ValueError("give analog or error_channel, not both: each replaces the priors")
-        if analog is not None and self._priors.sigma is None:
-            raise ValueError("analog readings need the noise level: construct the decoder with sigma=")
-        bits = syndromes = _validate.bits("syndrome", inputs)
+    def _decode(self, bits: Array, analog: Array | None, channel: Array | None) -> Array:
+        syndromes = bits
         is_word = self._input_type == "received_vector" or bits.shape[1] != self._check_count
         if is_word:
             syndromes = shifted_syndromes(self._matrix, np.zeros(self._check_count, np.uint8), bits)
-        errors = self._run(len(syndromes), self._engine.chunk, partial(self._solve, syndromes, analog, channel))
+        last_weights = []
+
+        def solve(rows: slice, errors: Array) -> Outcome:
+            weights, signed = self._priors.of_shots(rows, analog, channel, self._uses_analog)
+            if rows.stop >= len(syndromes):
+                last_weights.append(weights[-1])
+            if self._best_effort is None:
+                return self._solve_reachable(signed, syndromes[rows], weights, errors)
+            return self._best_effort.solve(partial(self._solve_reachable, signed), syndromes[rows], weights, errors)
+
+        if not len(syndromes):
+            self._copy_record()
+        errors = self._run(len(syndromes), self._engine.chunk, solve)
+        if last_weights:
+            self._in_space, self._stages = None, Stages(self._engine, self._matrix, syndromes[-1].copy(), *last_weights)
         if is_word:
             errors ^= bits
-        return errors.astype(inputs.dtype, copy=False)
-
-    def _inspect(self) -> tuple[Array, Array, Array]:
-        if self.method != "analog-bp":
-            raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self.method}")
-        if self._inspector is None:  # A model that is decoded in parts has no one run on all its columns.
-            self._inspector = AnalogBp(self._matrix, self._settings.options)
-        syndrome, weights = (part[-1:] for part in self._last_input)
-        likely = (weights < 0).view(np.uint8)
-        ratios, decision, searched = self._inspector.inspect(
-            shifted_syndromes(self._matrix, syndrome, likely), np.abs(weights)
-        )
-        return np.where(likely[0], -ratios, ratios), decision ^ likely[0], searched ^ likely[0]
-
-    def _stage(self, index: int) -> Array:
-        own = self.converge or self.method != "analog-bp"
-        return (self._last if own else self._inspect()[index]).astype(np.int64)
-
-    @property
-    def decoding(self) -> Array:
-        """The last shot's error, as int64."""
-        return self._last.astype(np.int64)
-
-    osdw_decoding = decoding
-
-    @property
-    def bp_decoding(self) -> Array:
-        """The answer if ``converge``; else the first run's hard decision, which misses the syndrome."""
-        return self._stage(1)
-
-    @property
-    def osd0_decoding(self) -> Array:
-        """The answer if ``converge``; else the order-0 solution on the first run's beliefs."""
-        return self._stage(2)
-
-    @property
-    def log_prob_ratios(self) -> Array:
-        """log(P(0) / P(1)) for each bit after the first run."""
-        return self._inspect()[0]
+        return errors

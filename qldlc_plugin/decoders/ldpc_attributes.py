@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,7 @@ LDPC_OPTIONS = (*UPDATE_RULE, "max_iter", "osd_method", "osd_order")
 class LdpcSettings:
     """The options as given, and what comes of them. A change makes a new object, so a refusal loses nothing."""
 
-    def __init__(
-        self, method: str, n_bits: int, given: dict[str, Any], announce: tuple[str, ...] | None = None
-    ) -> None:
+    def __init__(self, method: str, n_bits: int, given: dict[str, Any]) -> None:
         own = option_names(method)
         self.given = {name: value for name, value in given.items() if value is not None}
         self.values = dict(UPDATE_RULE)
@@ -34,14 +33,7 @@ class LdpcSettings:
             self.values[name] = getattr(self.options, name) or self.values.get(name, 0)
         self.values["schedule"] = self.values["schedule"].replace("flooding", "parallel")
         runs = UPDATE_RULE if method == "analog-bp" else {}
-        unused = [
-            name
-            for name in (self.given if announce is None else announce)
-            if name in LDPC_OPTIONS and name not in own and self.values[name] != runs.get(name, None)
-        ]
-        if unused:
-            instead = "runs serial product-sum and its own reruns" if runs else "has no use for them"
-            warnings.warn(f"{', '.join(unused)}: accepted but not applied, since {method} {instead}", stacklevel=3)
+        self.unused = [n for n in self.given if n in LDPC_OPTIONS and n not in own and self.values[n] != runs.get(n)]
 
 
 def _setting(name: str) -> Any:
@@ -53,7 +45,7 @@ def _setting(name: str) -> Any:
         given = self._settings.given | {name: value}
         if name == "osd_method" and long_form(name, value) == "OSD_0":
             given["osd_order"] = 0
-        self._configure(LdpcSettings(self.method, self._bit_count, given, announce=(name,)))
+        self._apply(given, [name])
 
     return property(read, write)
 
@@ -82,6 +74,16 @@ class LdpcAttributes(Decoder):
     def _configure(self, settings: LdpcSettings) -> None:
         raise NotImplementedError
 
+    def _apply(self, given: dict[str, Any], new: Container[str]) -> None:
+        settings = LdpcSettings(self._method, self._bit_count, given)
+        if unused := [name for name in settings.unused if name in new]:
+            self._announce(settings, unused)
+        self._configure(settings)
+
+    def _announce(self, settings: LdpcSettings, names: list[str]) -> None:
+        instead = "runs serial product-sum and its own reruns" if self.method == "analog-bp" else "has no use for them"
+        warnings.warn(f"{', '.join(names)}: accepted but not applied, since {self.method} {instead}", stacklevel=4)
+
     @property
     def method(self) -> str:
         return self._method
@@ -109,4 +111,4 @@ class LdpcAttributes(Decoder):
         kind = long_form("input_vector_type", value)
         if kind == "auto" and self.check_count == self.bit_count:
             raise ValueError("input_vector_type='auto' cannot tell syndromes from words with a square matrix")
-        self._input_type = kind
+        self._input_type, self._usual_shape = kind, (self._check_count,) if kind == "syndrome" else None

@@ -8,7 +8,8 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Sparse
-from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, all_codewords, is_within_limits
+from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, is_within_limits
+from qldlc_plugin.decoders.engines.analog_bp.exhaustive import all_codewords
 from qldlc_plugin.decoders.engines.analog_bp.options import EFFORTS, AnalogBpOptions
 from qldlc_plugin.decoders.engines.bposd import BpOsd, BpOsdOptions
 from qldlc_plugin.decoders.engines.closest_point import ALWAYS_EXACT_SIZE, ClosestPoint, ClosestPointOptions

@@ -39,7 +39,7 @@ def test_exhaustive_search_is_optimal_on_any_small_matrix(seed, effort):
     for syndrome in syndromes_of(matrix, rng.integers(0, 2, (6, 12))):
         answer = decoder.decode(syndrome)
         assert (syndromes_of(matrix, answer) == syndrome).all()
-        if not decoder.converge:
+        if (syndromes_of(matrix, decoder.bp_decoding) != syndrome).any():
             assert answer @ weights == pytest.approx(least_cost(matrix, syndrome, weights), abs=0.02)
 
 

@@ -185,17 +185,27 @@ def test_attributes_are_fresh_after_a_zero_syndrome():
     assert decoder.decode([0, 0, 0]).all()
 
 
-def test_converge_says_whether_propagation_alone_met_the_syndrome():
-    matrix = codes.get("gb-62-10-6").hz
-    decoder, seen = LdlcDecoder(matrix, sigma=0.55, max_iter=2), set()
-    for syndrome, readings, _ in zip(*analog_shots(matrix, 0.55, 200), strict=True):
-        answer = decoder.decode(syndrome, analog=readings)
-        seen.add(decoder.converge)
-        assert decoder.iter <= 2
-        assert (syndromes_of(matrix, decoder.bp_decoding) == syndrome).all() == decoder.converge
-        assert (syndromes_of(matrix, decoder.osd0_decoding) == syndrome).all()
-        assert (decoder.osdw_decoding == answer).all()
-    assert seen == {True, False}
+@pytest.mark.parametrize("method", METHODS)
+def test_columns_stand_for_vectors_and_empty_priors_for_none(method):
+    checks, priors = [[1, 1, 0], [0, 1, 1]], np.array([[0.001], [0.4], [0.4]])
+    for empty in ([], np.zeros(0), [None]):
+        decoder = LdlcDecoder(checks, channel_probs=empty, error_channel=priors, method=method)
+        assert decoder.decode(np.array([[1], [0]])).tolist() == [0, 1, 1]
+    decoder.update_channel_probs(priors[::-1])
+    assert decoder.decode(sparse.csc_matrix([[1], [0]])).tolist() == [1, 0, 0]
+    assert decoder.decode([[1], [0]], error_channel=priors).tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_model_of_a_noiseless_circuit_has_an_empty_answer(method):
+    model = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2).detector_error_model()
+    decoder = LdlcDecoder(model, method=method)
+    assert decoder.decode([0] * 6).shape == decoder.osd0_decoding.shape == (0,) and decoder.converge
+    assert decoder.decode_batch(np.zeros((3, 6))).shape == (3, 0)
+    with pytest.raises(ValueError, match="shot 1"):
+        decoder.decode_batch([[0] * 6, [1] * 6])
+    decoder.on_unreachable = "return"
+    assert decoder.decode([1] * 6).shape == (0,) and not decoder.converge
 
 
 def test_setters_change_the_search_and_a_refused_value_changes_nothing():

@@ -7,30 +7,35 @@ import numpy as np
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, ArrayLike
 from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
-from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
+from qldlc_plugin.decoders.engines.weights import weights_from_probabilities, weights_inside
 from qldlc_plugin.gkp.units import QUBIT_SHIFT, per_variable
 
 _DEFAULT_ERROR_RATE = 0.01
 
 
-def _is_given(prior: Any) -> bool:
-    """ldpc's own default for a list of priors is [None]."""
-    if isinstance(prior, list | tuple | np.ndarray) and np.shape(prior) == (1,):
-        return prior[0] is not None
-    return prior is not None
+def is_given(prior: Any) -> bool:
+    """ldpc's own default for a list of priors is [None], and it takes an empty one for the same."""
+    if isinstance(prior, list | tuple) or getattr(prior, "ndim", 0) == 1:
+        return len(prior) > 1 or any(one is not None for one in prior)
+    return True
 
 
 def probabilities(name: str, value: Any, n_bits: int) -> Array:
     """A probability for each bit. Only an ``error_rate`` may be one number for all."""
     values = _validate.reals(name, value, 0, 1)
+    if values.shape == (n_bits, 1):
+        values = values[:, 0]
     if values.shape != (n_bits,) and (values.ndim or name != "error_rate"):
         raise ValueError(f"{name} must give one probability for each of {n_bits} bits, not shape {values.shape}")
     return np.full(n_bits, values)
 
 
 def _from_channel(channel: Array) -> tuple[Array, Array, bool]:
-    weights = weights_from_probabilities(channel[None])
-    return channel, weights, bool(weights.min() < 0)
+    if not len(channel):
+        return channel, np.zeros((1, 0), np.float32), False
+    least, most = _validate.extremes(channel)
+    weights = (weights_inside if least > 0 and most < 1 else weights_from_probabilities)(channel[None])
+    return channel, weights, most >= 0.5 and bool(weights.min() < 0)
 
 
 class BitPriors(NamedTuple):
@@ -54,8 +59,10 @@ class BitPriors(NamedTuple):
     ) -> tuple[Array, bool]:
         """The weights of these shots, and whether any is negative. Readings are checked even if they are not used."""
         if channel is not None:
-            weights = weights_from_probabilities(channel[rows] if channel.ndim == 2 else channel[None])
-            return weights, bool(weights.min() < 0)
+            if channel.ndim == 1:
+                return _from_channel(channel)[1:]
+            weights = weights_from_probabilities(channel[rows])
+            return weights, bool(weights.min(initial=0) < 0)
         if analog is not None and self.analog is not None:
             read = self.analog(np.ascontiguousarray(analog[rows], np.float64), QUBIT_SHIFT)
             if read is None:  # This names the reading and raises.
@@ -73,7 +80,9 @@ def _from_sigma(value: ArrayLike, n_bits: int) -> BitPriors:
 def initial_priors(n_bits: int, sigma: ArrayLike | None, named: dict[str, Any]) -> BitPriors:
     """The first of the ``named`` priors that is given; else the flip rate of ``sigma``; else a small rate."""
     priors = None if sigma is None else _from_sigma(sigma, n_bits)
-    given = [probabilities(name, prior, n_bits) for name, prior in named.items() if _is_given(prior)]
+    given = [
+        probabilities(name, prior, n_bits) for name, prior in named.items() if prior is not None and is_given(prior)
+    ]
     if priors is None:
         return BitPriors(*_from_channel(given[0] if given else np.full(n_bits, _DEFAULT_ERROR_RATE)))
     return priors.with_channel("the priors", given[0]) if given else priors

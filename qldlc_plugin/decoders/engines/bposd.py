@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin import _validate
+from qldlc_plugin._displaced import ORIGINALS
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
 from qldlc_plugin.decoders.engines.ldpc_spellings import long_form, osd_settings, update_rule_value
@@ -37,7 +38,8 @@ class BpOsdOptions:
 def _ldpc_decoder(matrix: Sparse, options: dict[str, Any]) -> Any:
     import ldpc  # Late, since it loads stim, sinter and matplotlib.
 
-    return ldpc.BpOsdDecoder(sparse.csr_matrix(matrix, dtype=np.uint8), error_rate=0.1, **options)
+    real = ORIGINALS.get(ldpc.BpOsdDecoder, ldpc.BpOsdDecoder)
+    return real(sparse.csr_matrix(matrix, dtype=np.uint8), error_rate=0.1, **options)
 
 
 class BpOsd:

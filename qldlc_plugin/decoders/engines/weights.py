@@ -7,10 +7,14 @@ from qldlc_plugin._types import Array
 CERTAIN = 1e6  # The weight of a probability of zero; any other probability gives less than 745.
 
 
+def weights_inside(probabilities: Array) -> Array:
+    """For probabilities that are known to be neither 0 nor 1."""
+    return np.asarray(np.log1p(-probabilities) - np.log(probabilities), np.float32)
+
+
 def weights_from_probabilities(probabilities: Array) -> Array:
     with np.errstate(divide="ignore"):
-        weights = np.log1p(-probabilities) - np.log(probabilities)
-    return np.asarray(np.clip(weights, -CERTAIN, CERTAIN), np.float32)
+        return np.maximum(np.minimum(weights_inside(probabilities), CERTAIN), -CERTAIN)
 
 
 def probabilities_from_weights(weights: Array) -> Array:

@@ -16,12 +16,13 @@ from scipy.sparse import csgraph
 
 from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.decoders.engines.first_run import FirstRun, StagedEngine
+from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.lattice.graphs import tanner_graph
 from qldlc_plugin.lattice.modular import Elimination, UnreachableSyndromeError
 from qldlc_plugin.lattice.repeats import without_repeats
 
-MakeEngine = Callable[[Sparse, Sparse | None], BitEngine]
+MakeEngine = Callable[[Sparse, Sparse | None], StagedEngine]
 
 _LEAST_COLUMNS_A_CHECK = 2.5  # Nearly all codes have fewer, which spares them the search for levels.
 _LEAST_OVERLAP = 8  # In levels.
@@ -94,7 +95,7 @@ class _Window(NamedTuple):
     rows: Array
     columns: Array
     is_kept: Array
-    engine: BitEngine
+    engine: StagedEngine
 
 
 @kernel
@@ -116,7 +117,7 @@ def _content(*matrices: Sparse | None) -> bytes:
 
 
 class Windows:
-    """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine`. Windows with the same matrix share an engine."""
+    """A :class:`~qldlc_plugin.decoders.engines.first_run.StagedEngine`. Equal windows share an engine."""
 
     def __init__(self, matrix: Sparse, levels: Levels, make_engine: MakeEngine, observables: Sparse | None) -> None:
         self._by_column, self._make_engine = sparse.csc_array(matrix), make_engine
@@ -143,7 +144,7 @@ class Windows:
         self.chunk = min(max(32, _CELLS_A_CALL // matrix.shape[1]), *(engine.chunk for engine in engines.values()))
 
     @cached_property
-    def _whole(self) -> BitEngine:
+    def _whole(self) -> StagedEngine:
         return self._make_engine(sparse.csr_array(self._by_column), None)
 
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
@@ -168,3 +169,16 @@ class Windows:
             except UnreachableSyndromeError:
                 raise UnreachableSyndromeError(shot) from None
         return Outcome(converged, iterations)
+
+    def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
+        """Each window hands on what its own first run leaves, so that no later stage has a say."""
+        left, ratios, decision = (
+            syndrome[None].copy(),
+            weights.astype(np.float64),
+            np.zeros((1, len(weights)), np.uint8),
+        )
+        for rows, columns, is_kept, engine in self._windows:
+            own = engine.first_run(left[0, rows], weights[columns], searched)
+            ratios[columns[is_kept]] = own.ratios[is_kept]
+            _keep(own.decision[None], columns, is_kept, self._by_column.indptr, self._by_column.indices, left, decision)
+        return FirstRun(ratios, decision[0])

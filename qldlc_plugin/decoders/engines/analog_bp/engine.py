@@ -1,15 +1,19 @@
 """Runs the kernels of ``analog-bp`` in turn."""
 
+from typing import Any
+
 import numpy as np
 
 from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.decoders.engines.analog_bp import osd
-from qldlc_plugin.decoders.engines.analog_bp.ensemble import Ensemble, make_ensemble
-from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, make_graph
+from qldlc_plugin.decoders.engines.analog_bp import single
+from qldlc_plugin.decoders.engines.analog_bp.exhaustive import all_codewords, make_trials, try_all
+from qldlc_plugin.decoders.engines.analog_bp.graph import make_graph
+from qldlc_plugin.decoders.engines.analog_bp.groups import make_groups
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
-from qldlc_plugin.decoders.engines.analog_bp.propagation import first_runs, make_beliefs
-from qldlc_plugin.decoders.engines.analog_bp.second_look import all_stand, second_looks
-from qldlc_plugin.decoders.engines.analog_bp.single import first_run
+from qldlc_plugin.decoders.engines.analog_bp.propagation import BELIEFS, first_runs, make_beliefs
+from qldlc_plugin.decoders.engines.analog_bp.second_look import RERUNS, all_stand, make_reruns, order_zero, second_looks
+from qldlc_plugin.decoders.engines.bundles import Bundle
+from qldlc_plugin.decoders.engines.first_run import FirstRun
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.repeats import first_copies
@@ -19,23 +23,15 @@ MAX_ELIMINATION_BITS = 2**35  # Checks times bits.
 # Any batch on a smaller matrix compiles every kernel, so that a user's warm-up is complete. From this many bits
 # on, the second look's long compile and large work space wait until a shot needs them.
 _LARGE = 10_000
-# Trying all solutions takes solutions times bits steps. Up to 2^14 of them cost about as much as a second look.
-_LOG_TRIAL_CELLS, _FEWEST_FREE_BITS, _MOST_FREE_BITS = 14, 2, 8
+
+
+class TooLargeError(ValueError):
+    """The matrix is past the limits of ``analog-bp``."""
 
 
 def is_within_limits(matrix: Sparse) -> bool:
     height, width = matrix.shape
     return bool(height <= MAX_CHECKS and height * width <= MAX_ELIMINATION_BITS)
-
-
-def all_codewords(matrix: Sparse) -> Array | None:
-    """Every solution of the zero syndrome, if there are so few that trying them all is cheap."""
-    height, width = matrix.shape
-    most = max(_FEWEST_FREE_BITS, min(_MOST_FREE_BITS, _LOG_TRIAL_CELLS - width.bit_length()))
-    if width - height > most or len((form := modular.echelon(matrix, 2)).free_columns) > most:
-        return None
-    basis = modular.kernel_rows(form, 2, form.free_columns).toarray()
-    return np.asarray((np.arange(2 ** len(basis))[:, None] >> np.arange(len(basis)) & 1) @ basis % 2, np.float64)
 
 
 def _chunk_shots(matrix: Sparse) -> int:
@@ -45,8 +41,20 @@ def _chunk_shots(matrix: Sparse) -> int:
     return int(max(in_cache, for_lanes))
 
 
-def _rerun_space(graph: Graph) -> tuple[Ensemble, osd.Elimination]:
-    return make_ensemble(graph), osd.make_elimination(graph)
+def _beliefs(*arguments: Any) -> Bundle:
+    return BELIEFS.bundle(make_beliefs(*arguments))
+
+
+def _reruns(*arguments: Any) -> Bundle:
+    return RERUNS.bundle(make_reruns(*arguments))
+
+
+def _space(*arguments: Any) -> Bundle:
+    return single.SPACES.bundle(single.make_space(*arguments))
+
+
+def outcome_of(status: int) -> Outcome:
+    return Outcome(np.array([status & single.MET > 0]), np.array([status // single.ITERATION], np.int32))
 
 
 class DistinctChecks:
@@ -66,53 +74,79 @@ class DistinctChecks:
 
 
 class AnalogBp:
-    """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine`."""
+    """A :class:`~qldlc_plugin.decoders.engines.first_run.StagedEngine`."""
 
     def __init__(self, matrix: Sparse, options: AnalogBpOptions) -> None:
         height, width = matrix.shape
         if not is_within_limits(matrix):
-            raise ValueError(
+            raise TooLargeError(
                 f"analog-bp takes at most {MAX_CHECKS:,} checks, and checks times bits at most 2^35; "
                 f"this matrix is {height:,} x {width:,}"
             )
         self._distinct = DistinctChecks(matrix)
+        self.has_repeated_checks = self._distinct.matrix is not matrix
         matrix = self._distinct.matrix
-        self._graph = make_graph(matrix)
-        self._plan, self._first_run_length = options.plan(width), options.first_run_length
-        self._codewords = all_codewords(matrix)
-        self._single = (np.concatenate(self._graph), self._first_run_length, *self._plan.doubt)
-        self._beliefs, self._reruns = ScratchPool(make_beliefs, self._graph), ScratchPool(_rerun_space, self._graph)
+        graph, self._codewords = make_graph(matrix), all_codewords(matrix)
+        groups, length = make_groups(graph), options.length(*matrix.shape)
+        plan = options.plan(width, tries_all=self._codewords is not None)
+        self._doubt, self._of_a_space = plan.doubt, (graph, groups, self._codewords, length, plan.doubt)
+        self._beliefs, self._reruns = ScratchPool(_beliefs, graph, groups, length), ScratchPool(_reruns, graph, plan)
+        self._spaces = ScratchPool(_space, *self._of_a_space)
         self.chunk = _chunk_shots(matrix)
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        syndromes, shots, unreachable = self._distinct.syndromes(syndromes), len(syndromes), -1
-        converged, iterations = np.empty(shots, np.bool_), np.empty(shots, np.int32)
-        results = errors, converged, iterations, np.empty(errors.shape, np.float32)
-        if shots > 1:
-            with self._beliefs.borrow() as beliefs:
-                first_runs(self._graph, beliefs, syndromes, weights, self._first_run_length, *results)
-            done = errors.shape[1] >= _LARGE and all_stand(self._plan.doubt, errors, converged, iterations, weights)
-        else:
-            done = first_run(*self._single, syndromes, weights, *results)
-        if not done:
-            with self._reruns.borrow() as (runs, work):
-                unreachable = second_looks(self._graph, runs, work, self._plan, syndromes, weights, *results)
+    def make_space(self) -> Bundle:
+        """For a caller that runs ``single.first_run`` itself, and then :meth:`settle` if the status asks for it."""
+        return _space(*self._of_a_space)
+
+    def settle(self, space: single.Space, status: int) -> int:
+        """Give the shot its second look, and return its final status."""
+        met, iterations, _ = outcome_of(status)
+        self._look_again(
+            space.syndrome[None], space.weights[None], space.error[None], met, iterations, space.odds[None]
+        )
+        self._try_all(space.weights[None], space.error[None], met)
+        return status - status % single.ITERATION + (single.MET if met[0] else 0)
+
+    def _look_again(self, *batch: Array) -> None:
+        with self._reruns.borrow() as reruns:
+            unreachable = second_looks(reruns.address, *batch)
         if unreachable >= 0:
             raise modular.UnreachableSyndromeError(unreachable)
+
+    def _try_all(self, weights: Array, errors: Array, converged: Array) -> None:
         if self._codewords is not None:
-            # Whole numbers make the product exact, so ties fall the same way in any batch.
-            changes = (np.rint(weights * np.float64(2**16)) * (1.0 - 2.0 * errors)) @ self._codewords.T
-            errors ^= self._codewords[changes.argmin(axis=1)].astype(np.uint8)
+            try_all(*make_trials(self._codewords), weights, errors, converged)
+
+    def _solve_one(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+        with self._spaces.borrow() as (address, _, space):
+            space.given[:], space.weights[:] = syndromes[0], weights[0]
+            if (status := single.first_run(address)) & single.UNSETTLED:
+                status = self.settle(space, status)
+            errors[0] = space.error
+        return outcome_of(status)
+
+    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+        syndromes, shots = self._distinct.syndromes(syndromes), len(syndromes)
+        if shots == 1:
+            return self._solve_one(syndromes, weights, errors)
+        converged, iterations = np.empty(shots, np.bool_), np.empty(shots, np.int32)
+        batch = syndromes, weights, errors, converged, iterations, np.empty(errors.shape, np.float32)
+        with self._beliefs.borrow() as beliefs:
+            first_runs(beliefs.address, *batch)
+        if errors.shape[1] < _LARGE or not all_stand(self._doubt, errors, converged, iterations, weights):
+            self._look_again(*batch)
+        self._try_all(weights, errors, converged)
         return Outcome(converged, iterations)
 
-    def inspect(self, syndrome: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """For a batch of one: the first run's log ratios and hard decision, and its order-0 search."""
-        decision, searched = np.empty(weights.shape, np.uint8), np.empty(weights.shape[1], np.uint8)
+    def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
+        syndrome = syndrome[self._distinct.rows]
         if not syndrome.any():
-            return weights[0].astype(np.float64), np.zeros_like(searched), np.zeros_like(searched)
-        syndrome, odds = self._distinct.syndromes(syndrome), np.empty(weights.shape, np.float32)
-        first_run(*self._single, syndrome, weights, decision, np.empty(1, np.bool_), np.empty(1, np.int32), odds)
-        with self._reruns.borrow() as (_, work):
-            osd.keys_from_odds(work, odds[0])
-            osd.search(self._graph, work, syndrome[0], weights[0], osd.Depth(False, 0, 0, False), searched)
-        return -np.log(odds[0].astype(np.float64)), decision[0], searched
+            return FirstRun(weights.astype(np.float64), np.zeros(len(weights), np.uint8))
+        with self._spaces.borrow() as (address, _, space):
+            space.given[:], space.weights[:] = syndrome, weights
+            status = single.first_run(address)
+            decision = (space.odds > 1).view(np.uint8)
+            if searched and status & single.UNSETTLED and not status & single.MET:
+                with self._reruns.borrow() as reruns:
+                    order_zero(reruns.address, space.syndrome, space.weights, space.odds, decision)
+            return FirstRun(-np.log(space.odds, dtype=np.float64), decision)

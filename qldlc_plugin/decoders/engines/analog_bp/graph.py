@@ -1,6 +1,6 @@
 """The Tanner graph as kernels take it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +10,7 @@ from qldlc_plugin._types import Array, Sparse
 
 SATURATED_WEIGHT = np.float32(55)  # Propagation cannot tell heavier bits apart; the search can.
 COMMON_WEIGHT = 6  # Loops over a check get a second copy for this weight, which the compiler unrolls.
+_MOST_SORTED_EDGES = 500  # Up to here, sorting is quicker than setting up a sparse matrix.
 
 
 class Graph(NamedTuple):
@@ -22,12 +23,24 @@ class Graph(NamedTuple):
 
 
 def make_graph(matrix: Sparse) -> Graph:
-    by_bit = sparse.csc_array(matrix)
-    return Graph(*(part.astype(np.uint32) for part in (matrix.indptr, matrix.indices, by_bit.indptr, by_bit.indices)))
+    starts, bits = matrix.indptr, matrix.indices
+    if len(bits) > _MOST_SORTED_EDGES:
+        by_bit = sparse.csc_array(matrix)
+        bit_starts, checks = by_bit.indptr, by_bit.indices
+    else:
+        order = bits.argsort(kind="stable")
+        bit_starts = bits[order].searchsorted(np.arange(matrix.shape[1] + 1))
+        checks = starts[1:].searchsorted(order, side="right")
+    return Graph(*[part.astype(np.uint32) for part in (starts, bits, bit_starts, checks)])
+
+
+def smallest_graph() -> Graph:
+    """For a kernel to take its types from."""
+    return Graph(*(np.array(part, np.uint32) for part in ([0, 1], [0], [0, 1], [0])))
 
 
 @helper
-def check_weight(graph: Graph, check: int) -> int:
+def check_weight(graph: Graph, check: Any) -> int:
     return np.int64(graph.check_starts[check + 1]) - np.int64(graph.check_starts[check])  # type: ignore[return-value]
 
 
@@ -37,6 +50,15 @@ def _parities(graph: Graph, decisions: Array, check: int, weight: int) -> int:
     for slot in range(weight):
         parities ^= decisions[graph.bits[first + np.uint64(slot)]]
     return parities
+
+
+@helper
+def missed_checks(graph: Graph, decisions: Array, targets: Array, lane: Any) -> int:
+    """How many checks one lane's decisions miss."""
+    missed = 0
+    for check in range(len(targets)):
+        missed += (targets[check] ^ _parities(graph, decisions, check, check_weight(graph, check))) >> lane & 1
+    return missed
 
 
 @helper

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from qldlc_plugin import _validate
 from qldlc_plugin.decoders.engines.analog_bp.ensemble import Disorder
 from qldlc_plugin.decoders.engines.analog_bp.osd import Depth
+from qldlc_plugin.decoders.engines.analog_bp.progress import LEAST_PATIENCE, Length
 from qldlc_plugin.decoders.engines.analog_bp.second_look import Doubt, Plan, Quorum
 from qldlc_plugin.decoders.engines.analog_bp.tuning import CIRCUIT_TUNINGS, TUNINGS, Tuning
 from qldlc_plugin.decoders.engines.ldpc_spellings import osd_settings
@@ -16,7 +17,7 @@ EFFORTS = tuple(TUNINGS)
 @dataclass
 class AnalogBpOptions:
     effort: str = "balanced"
-    max_iter: int = 0  # Caps each run; 0 leaves it to the effort.
+    max_iter: int = 0  # Caps each run. With 0, a first run that makes progress may take as many as there are bits.
     osd_method: str | None = None
     osd_order: int | None = None
     seed: int = 0
@@ -34,12 +35,14 @@ class AnalogBpOptions:
     def capped(self, iterations: int) -> int:
         return min(iterations, self.max_iter or iterations)
 
-    @property
-    def first_run_length(self) -> int:
-        return self.capped(self.tuning.first_run_length)
+    def length(self, n_checks: int, n_bits: int) -> Length:
+        usual = self.capped(self.tuning.first_run_length)
+        patience = max(LEAST_PATIENCE, int(self.tuning.patience_a_check * n_checks))
+        return Length(usual, patience, self.max_iter or max(usual, n_bits))
 
-    def plan(self, n_bits: int) -> Plan:
-        tuning, order = self.tuning, min(self.osd_order or 0, n_bits)
+    def plan(self, n_bits: int, tries_all: bool = False) -> Plan:
+        """Where every solution is tried in the end, any one will do to start from, so the least effort is enough."""
+        tuning, order = TUNINGS["fast"] if tries_all else self.tuning, min(self.osd_order or 0, n_bits)
         depth = Depth(
             singles=True,
             pairs=max(tuning.pairs, order if self.osd_method == "OSD_CS" else 0),

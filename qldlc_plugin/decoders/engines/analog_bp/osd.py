@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
+from qldlc_plugin._jit import helper, large_helper
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT, Graph
 from qldlc_plugin.decoders.engines.simd import lowest_bit
@@ -64,7 +64,7 @@ def set_key(work: Elimination, bit: int, belief: int) -> None:
     work.keys[bit] = min(max(_BELIEF_BUCKETS // 4 + belief, 0), _BELIEF_BUCKETS - 1)
 
 
-@lean_kernel
+@helper
 def keys_from_odds(work: Elimination, odds: Array) -> None:
     """The bit pattern of a float32 is its logarithm, here in eighths of an octave."""
     for bit in range(len(odds)):
@@ -216,7 +216,7 @@ def _best_combination(work: Elimination, weights: Array, spares: int, depth: Dep
             _toggle_spare(work, i, error)
 
 
-@lean_kernel
+@large_helper
 def search(graph: Graph, work: Elimination, syndrome: Array, weights: Array, depth: Depth, error: Array) -> bool:
     """Write a cheap error with this syndrome, ordering bits by ``work.keys``. False if there is none."""
     _demote_saturated(work, weights)

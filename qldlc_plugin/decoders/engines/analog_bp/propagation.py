@@ -1,6 +1,6 @@
 """The first run: exact layered belief propagation on odds, with one shot in each lane."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,13 @@ from qldlc_plugin.decoders.engines.analog_bp.graph import (
     SATURATED_WEIGHT,
     Graph,
     check_weight,
+    missed_checks,
+    smallest_graph,
     unsatisfied_lanes,
 )
+from qldlc_plugin.decoders.engines.analog_bp.groups import Groups, make_groups
+from qldlc_plugin.decoders.engines.analog_bp.progress import UNCOUNTED, Length, after_count, is_counted
+from qldlc_plugin.decoders.engines.bundles import Bundler
 from qldlc_plugin.decoders.engines.scalars import decay
 from qldlc_plugin.decoders.engines.simd import (
     aligned_rows,
@@ -32,37 +37,59 @@ _DAMPING = np.float32(1 - 2**-18)  # Keeps messages finite.
 _NUDGE = np.float32(1e-9)  # Keeps a bias of exactly zero from dividing.
 
 
-class Beliefs(NamedTuple):
+class Messages(NamedTuple):
+    """Vectors. A lane is a shot in a batch, and a check in a single shot."""
+
     odds: Array  # P(1) / P(0) of each bit
     inverses: Array  # the reciprocal of each check's message
     extrinsic: Array  # scratch for one check
     biases: Array  # scratch for one check
     totals: Array  # scratch for one check
+
+
+class Beliefs(NamedTuple):
+    graph: Graph
+    order: Array  # of the checks
+    messages: Messages
     decisions: Array  # lane masks
     targets: Array  # lane masks
     staging: Array  # one shot's prior odds
     lane_shots: Array
     lane_ages: Array
+    lane_fewest: Array  # missed checks
+    lane_deadlines: Array
+    length: Length
 
 
-def make_beliefs(graph: Graph) -> Beliefs:
+def make_beliefs(graph: Graph, groups: Groups, length: Length) -> Beliefs:
     n_bits, n_checks = len(graph.bit_starts) - 1, len(graph.check_starts) - 1
-    heaviest = int(np.diff(graph.check_starts).max(initial=0))
-    sizes = (n_bits, len(graph.bits), heaviest, heaviest, heaviest)
-    vectors = [aligned_rows(size, np.float32) for size in sizes]
+    messages = Messages(*(aligned_rows(size, np.float32) for size in (n_bits, len(graph.bits), *[groups.heaviest] * 3)))
     masks = np.zeros(n_bits, np.uint16), np.zeros(n_checks, np.uint16)
-    ledger = np.zeros((2, vectors[0].shape[1]), np.int64)
-    return Beliefs._make([*vectors, *masks, np.zeros(n_bits, np.float32), *ledger])
+    ledger = np.zeros((4, messages.odds.shape[1]), np.int64)
+    return Beliefs._make([graph, groups.checks, messages, *masks, np.zeros(n_bits, np.float32), *ledger, length])
+
+
+BELIEFS = Bundler(lambda: make_beliefs(smallest_graph(), make_groups(smallest_graph()), Length(1, 1, 1)))
+_open_beliefs = BELIEFS.open
 
 
 @helper
-def _update_check(graph: Graph, state: Beliefs, fresh: int, check: int, weight: int) -> None:
-    first = np.uint64(graph.check_starts[check])
-    product = where(state.targets[check], -_DAMPING, splat(state.odds, _DAMPING))
+def prior_odds(weights: Array, odds: Array) -> None:
+    for bit in range(len(weights)):
+        odds[bit] = decay(weights[bit] if weights[bit] < SATURATED_WEIGHT else SATURATED_WEIGHT)
+
+
+@helper
+def update_check(state: Messages, rows: Array, first_row: Any, first: Any, weight: Any, fired: Any, fresh: Any) -> None:
+    """Its odds are in the ``rows`` from ``first_row`` on, and its messages start at ``first``.
+
+    ``fired`` and ``fresh`` are lane masks. Fresh lanes ignore the messages that their last shot left.
+    """
+    product = where(fired, -_DAMPING, splat(state.odds, _DAMPING))
     divisor = splat(state.odds, 1)
     for slot in range(weight):
-        edge = first + np.uint64(slot)
-        odds = load(state.odds, graph.bits[edge]) * where(fresh, 1, load(state.inverses, edge))
+        odds = load(state.odds, rows[first_row + np.uint64(slot)])
+        odds = odds * where(fresh, 1, load(state.inverses, first + np.uint64(slot)))
         odds = maximum(minimum(odds, _ODDS_LIMIT), 1 / _ODDS_LIMIT)
         # P(0) - P(1) is bias / total. Any common factor will do, so no division is needed here.
         scale = rough_reciprocal(1 + odds)
@@ -75,24 +102,36 @@ def _update_check(graph: Graph, state: Beliefs, fresh: int, check: int, weight: 
         store(state.totals, slot, total)
     product = product / divisor
     for slot in range(weight):
-        edge = first + np.uint64(slot)
         # Taking this edge out of the product gives the message one / zero. One division gives it both ways up.
         bias, whole = load(state.biases, slot), product * load(state.totals, slot)
         one, zero = bias - whole, bias + whole
         scale = 1 / (one * zero)
-        store(state.inverses, edge, zero * zero * scale)
-        store(state.odds, graph.bits[edge], load(state.extrinsic, slot) * (one * one * scale))
+        store(state.inverses, first + np.uint64(slot), zero * zero * scale)
+        store(state.odds, rows[first_row + np.uint64(slot)], load(state.extrinsic, slot) * (one * one * scale))
 
 
 @helper
-def _sweep(graph: Graph, state: Beliefs, fresh: int) -> None:
-    """Update each check in turn. Lanes in ``fresh`` ignore the messages that their last shot left."""
-    for check in range(len(state.targets)):
-        weight = check_weight(graph, check)
+def _sweep(state: Beliefs, fresh: int) -> None:
+    graph = state.graph
+    for place in range(len(state.order)):
+        check = np.int64(state.order[place])
+        first, weight, fired = np.uint64(graph.check_starts[check]), check_weight(graph, check), state.targets[check]
         if weight == COMMON_WEIGHT:
-            _update_check(graph, state, fresh, check, COMMON_WEIGHT)
+            update_check(state.messages, graph.bits, first, first, np.int64(COMMON_WEIGHT), fired, fresh)
         else:
-            _update_check(graph, state, fresh, check, weight)
+            update_check(state.messages, graph.bits, first, first, weight, fired, fresh)
+
+
+@helper
+def _gives_up(state: Beliefs, lane: int) -> bool:
+    """Count one more iteration."""
+    state.lane_ages[lane] = age = state.lane_ages[lane] + 1
+    if is_counted(age):
+        missed = missed_checks(state.graph, state.decisions, state.targets, lane)
+        state.lane_fewest[lane], state.lane_deadlines[lane] = after_count(
+            state.length, age, missed, state.lane_fewest[lane], state.lane_deadlines[lane]
+        )
+    return bool(age >= state.lane_deadlines[lane])
 
 
 @helper
@@ -100,8 +139,7 @@ def _fill_lane(state: Beliefs, flat_odds: Array, lane: int, syndrome: Array, wei
     lanes, keep = np.uint64(len(state.lane_shots)), np.uint16(~(1 << lane))
     for check in range(len(syndrome)):
         state.targets[check] = (state.targets[check] & keep) | (np.uint16(syndrome[check]) << np.uint16(lane))
-    for bit in range(len(weights)):
-        state.staging[bit] = decay(min(weights[bit], SATURATED_WEIGHT))
+    prior_odds(weights, state.staging)
     for bit in range(len(weights)):
         flat_odds[np.uint64(bit) * lanes + np.uint64(lane)] = state.staging[bit]
 
@@ -116,22 +154,21 @@ def _is_zero(syndrome: Array) -> bool:
 
 @lean_kernel
 def first_runs(
-    graph: Graph,
-    state: Beliefs,
+    beliefs: int,
     syndromes: Array,
     weights: Array,
-    max_iter: int,
     errors: Array,
     converged: Array,
     iterations: Array,
     posteriors: Array,
 ) -> None:
-    """Run each shot until it meets its syndrome or ``max_iter``; a finished lane takes the next shot.
+    """Run each shot until it meets its syndrome or gives up; a finished lane takes the next shot.
 
     ``weights`` are log((1 - p) / p) and not negative, in one row for all shots or one for each.
-    Posterior odds are kept for the shots that do not converge, and for the last one.
+    Posterior odds are kept for the shots that do not converge.
     """
-    flat_odds, lanes = state.odds.reshape(-1), len(state.lane_shots)
+    state = _open_beliefs(beliefs)
+    graph, flat_odds, lanes = state.graph, state.messages.odds.reshape(-1), len(state.lane_shots)
     for index in range(len(flat_odds)):
         flat_odds[index] = 1
     waiting = live = 0
@@ -148,19 +185,21 @@ def first_runs(
             if waiting < len(syndromes):
                 _fill_lane(state, flat_odds, lane, syndromes[waiting], weights[min(waiting, len(weights) - 1)])
                 state.lane_shots[lane], state.lane_ages[lane] = waiting, 0
+                state.lane_fewest[lane], state.lane_deadlines[lane] = UNCOUNTED, state.length.usual
                 live |= 1 << lane
                 waiting += 1
         if not live:
             return
-        _sweep(graph, state, fresh)
+        _sweep(state, fresh)
         for bit in range(len(state.decisions)):
-            state.decisions[bit] = less(1, load(state.odds, bit))
+            state.decisions[bit] = less(1, load(state.messages.odds, bit))
         met = live & ~unsatisfied_lanes(graph, state.decisions, state.targets, live)
         done = met
         for lane in range(lanes):
-            state.lane_ages[lane] += 1
-            done |= (state.lane_ages[lane] >= max_iter) << lane
-        done &= live
+            if (live & ~met) >> lane & 1:
+                done |= _gives_up(state, lane) << lane
+            else:
+                state.lane_ages[lane] += 1
         live &= ~done
         while done:
             lane = lowest_bit(done)
@@ -169,6 +208,6 @@ def first_runs(
             converged[shot], iterations[shot] = met >> lane & 1, state.lane_ages[lane]
             for bit in range(len(state.decisions)):
                 errors[shot, bit] = state.decisions[bit] >> np.uint16(lane) & np.uint16(1)
-            if not converged[shot] or shot == len(syndromes) - 1:
+            if not converged[shot]:
                 for bit in range(len(state.decisions)):
                     posteriors[shot, bit] = flat_odds[np.uint64(bit * lanes + lane)]

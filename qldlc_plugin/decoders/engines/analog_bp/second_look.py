@@ -1,13 +1,14 @@
 """Shots whose first run failed or converged late: reruns and search, keeping the likeliest answer."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
+from qldlc_plugin._jit import helper, large_helper, lean_kernel
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp import ensemble, osd
-from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT, Graph, unsatisfied_lanes
+from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT, Graph, smallest_graph, unsatisfied_lanes
+from qldlc_plugin.decoders.engines.bundles import Bundler
 from qldlc_plugin.decoders.engines.scalars import mix
 from qldlc_plugin.decoders.engines.simd import count_bits, lowest_bit
 
@@ -48,6 +49,28 @@ class Plan(NamedTuple):
     depth: osd.Depth
 
 
+class Reruns(NamedTuple):
+    graph: Graph
+    runs: ensemble.Ensemble
+    work: osd.Elimination
+    plan: Plan
+
+
+def make_reruns(graph: Graph, plan: Plan) -> Reruns:
+    return Reruns(graph, ensemble.make_ensemble(graph), osd.make_elimination(graph), plan)
+
+
+def _any_plan() -> Plan:
+    """Each field holds the zero of its type."""
+    parts = [kind._make(one() for one in kind.__annotations__.values()) for kind in _PARTS_OF_A_PLAN]
+    return Plan(parts[0], 0, 0, 0, 0, parts[1], 0, parts[2], parts[3])
+
+
+_PARTS_OF_A_PLAN: tuple[Any, ...] = Doubt, Quorum, ensemble.Disorder, osd.Depth
+RERUNS = Bundler(lambda: make_reruns(smallest_graph(), _any_plan()))
+_open_reruns = RERUNS.open
+
+
 class Shot(NamedTuple):
     syndrome: Array
     weights: Array
@@ -61,12 +84,13 @@ def _cost(error: Array, weights: Array) -> float:
     """The error's weight in nats. Fixed point serves ordinary weights, since integer sums vectorise in any order."""
     total = 0
     for bit in range(len(error)):
-        units = np.int32(min(weights[bit], _FIXED_POINT_LIMIT) * _COST_UNITS)
+        units = np.int32((weights[bit] if weights[bit] < _FIXED_POINT_LIMIT else _FIXED_POINT_LIMIT) * _COST_UNITS)
         total += units * np.int32(error[bit])  # type: ignore[assignment]
     cost = total / np.float64(_COST_UNITS)
     if cost >= _FIXED_POINT_LIMIT:
         for bit in range(len(error)):
-            cost += max(np.float64(weights[bit]) - _FIXED_POINT_LIMIT, 0.0) * error[bit]
+            if error[bit] and weights[bit] > _FIXED_POINT_LIMIT:
+                cost += np.float64(weights[bit]) - _FIXED_POINT_LIMIT
     return cost
 
 
@@ -139,7 +163,7 @@ def _offer_lanes(shot: Shot, decisions: Array, lanes: int) -> None:
         lanes &= np.int64(differing)  # type: ignore[assignment]
 
 
-@lean_kernel
+@large_helper
 def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: Plan, shot: Shot) -> None:
     random = np.uint64(plan.seed)
     for check in range(len(shot.syndrome)):
@@ -179,10 +203,7 @@ def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: P
 
 @lean_kernel
 def second_looks(
-    graph: Graph,
-    runs: ensemble.Ensemble,
-    work: osd.Elimination,
-    plan: Plan,
+    reruns: int,
     syndromes: Array,
     weights: Array,
     errors: Array,
@@ -190,14 +211,18 @@ def second_looks(
     iterations: Array,
     posteriors: Array,
 ) -> int:
-    """Revise the first runs' results in place. Return the first unreachable shot, or -1."""
+    """Revise the first runs' results in place. Return the first unreachable shot, or -1.
+
+    A shot stays ``converged`` only if its first answer stands.
+    """
+    graph, runs, work, plan = _open_reruns(reruns)
     trial, tally = runs.trial, runs.tally
     for index in range(len(syndromes)):
         error, own_weights, first_met = errors[index], weights[min(index, len(weights) - 1)], converged[index]
         if first_met and not is_doubtful(plan.doubt, error, own_weights, iterations[index]):
             continue
         shot = Shot(syndromes[index], own_weights, error, trial, tally)
-        tally[_BEST] = _cost(error, own_weights) if first_met else np.inf
+        tally[_BEST] = first_cost = _cost(error, own_weights) if first_met else np.inf
         tally[_RUNS] = tally[_SEARCHES] = 0
         _rerun(graph, runs, work, plan, shot)
         settled = first_met or (_agreed(shot, plan) and tally[_RUNS] > 0 and not plan.depth.whole)
@@ -210,5 +235,13 @@ def second_looks(
             if not osd.search(graph, work, shot.syndrome, own_weights, plan.depth, trial):
                 return index
             _offer(shot, _SEARCHES, 1)
-        converged[index] = first_met or tally[_RUNS] > 0
+        converged[index] = first_met and tally[_BEST] == first_cost
     return -1
+
+
+@lean_kernel
+def order_zero(reruns: int, syndrome: Array, weights: Array, odds: Array, error: Array) -> None:
+    """Solve on the likeliest bits of a first run. ``error`` stays as it is if the syndrome is out of reach."""
+    graph, _, work, _ = _open_reruns(reruns)
+    osd.keys_from_odds(work, odds)
+    osd.search(graph, work, syndrome, weights, osd.Depth(False, 0, 0, False), error)

@@ -1,51 +1,114 @@
-"""The low-latency path: one shot in one lane, with the arithmetic of a batch."""
+"""One shot in one kernel call. The lanes hold checks that share no bit, and the arithmetic is that of a batch."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import kernel
+from qldlc_plugin._jit import helper, lean_kernel
 from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.engines.analog_bp.graph import Graph
-from qldlc_plugin.decoders.engines.analog_bp.propagation import Beliefs, first_runs
+from qldlc_plugin.decoders.engines.analog_bp.exhaustive import Trials, keeps_answer, make_trials
+from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, check_weight, missed_checks, smallest_graph
+from qldlc_plugin.decoders.engines.analog_bp.groups import GROUP_SIZE, Groups, make_groups
+from qldlc_plugin.decoders.engines.analog_bp.progress import UNCOUNTED, Length, after_count, is_counted
+from qldlc_plugin.decoders.engines.analog_bp.propagation import Messages, prior_odds, update_check
 from qldlc_plugin.decoders.engines.analog_bp.second_look import Doubt, is_doubtful
+from qldlc_plugin.decoders.engines.bundles import Bundler
+from qldlc_plugin.decoders.engines.simd import half_rows
+
+# A call's status is a sum of these. Without ``UNSETTLED``, ``MET`` also says that the first run's answer stands.
+MET, UNSETTLED, ITERATION = 1, 2, 4
+NOT_BITS = -2  # Has the flag ``UNSETTLED``, so that one test finds both.
 
 
-@kernel
-def first_run(
-    joined_graph: Array,
-    max_iter: int,
-    lateness: float,
-    doubtful_cost: float,
-    nats_an_iteration: float,
-    syndromes: Array,
-    weights: Array,
-    errors: Array,
-    converged: Array,
-    iterations: Array,
-    posteriors: Array,
-) -> bool:
-    """Return whether the answer can stand without a second look.
+class Space(NamedTuple):
+    """The input, the work space, and the record of the last shot."""
 
-    Each array handed to a kernel costs a third of a microsecond, so the graph's come joined end to
-    end, and the work space is made here.
-    """
-    n_checks, n_bits = syndromes.shape[1], weights.shape[1]
-    n_edges, rest = np.int64(joined_graph[n_checks]), joined_graph[n_checks + 1 :]
-    by_bit = rest[n_edges:]
-    graph = Graph(joined_graph[: n_checks + 1], rest[:n_edges], by_bit[: n_bits + 1], by_bit[n_bits + 1 :])
-    floats, masks = np.empty((5, n_bits), np.float32), np.zeros(n_bits + n_checks, np.uint16)
-    ledger = np.zeros((2, 1), np.int64)
-    beliefs = Beliefs(
-        odds=floats[0],
-        inverses=np.empty(n_edges, np.float32),
-        extrinsic=floats[1],
-        biases=floats[2],
-        totals=floats[3],
-        decisions=masks[:n_bits],
-        targets=masks[n_bits:],
-        staging=floats[4],
-        lane_shots=ledger[0],
-        lane_ages=ledger[1],
+    given: Array  # the syndrome, not yet checked, in a type that any other converts to
+    syndrome: Array
+    weights: Array
+    odds: Array
+    error: Array
+    graph: Graph
+    groups: Groups
+    messages: Messages
+    cells: Array  # the odds of ``messages``, flat
+    slots: Array  # 0, 1, 2 and so on
+    trials: Trials
+    length: Length
+    doubt: Doubt
+
+
+def make_space(graph: Graph, groups: Groups, codewords: Array | None, length: Length, doubt: Doubt) -> Space:
+    n_bits, n_checks, size = len(graph.bit_starts) - 1, len(graph.check_starts) - 1, groups.heaviest
+    rows = half_rows(4 * size + groups.slots)
+    messages = Messages(rows[:size], rows[4 * size :], rows[size:], rows[2 * size :], rows[3 * size :])
+    return Space(
+        np.zeros(n_checks),
+        np.zeros(n_checks, np.uint8),
+        np.zeros(n_bits, np.float32),
+        np.zeros(n_bits, np.float32),
+        np.zeros(n_bits, np.uint8),
+        graph,
+        groups,
+        messages,
+        rows.ravel(),
+        np.arange(size, dtype=np.uint32),
+        make_trials(codewords),
+        length,
+        doubt,
     )
-    first_runs(graph, beliefs, syndromes, weights, max_iter, errors, converged, iterations, posteriors)
-    doubt = Doubt(lateness, doubtful_cost, nats_an_iteration)
-    return bool(converged[0]) and not is_doubtful(doubt, errors[0], weights[0], iterations[0])
+
+
+SPACES = Bundler(
+    lambda: make_space(smallest_graph(), make_groups(smallest_graph()), None, Length(1, 1, 1), Doubt(0.0, 0.0, 0.0))
+)
+_open_space = SPACES.open
+
+
+@helper
+def _sweep(space: Space, fresh: Any) -> None:
+    graph, checks, starts, cells, odds = space.graph, space.groups.checks, space.groups.starts, space.cells, space.odds
+    first, size = np.uint64(0), np.uint64(GROUP_SIZE)
+    for group in range(len(starts) - 1):
+        start, fired = np.uint64(starts[group]), np.int64(0)
+        count, weight = np.uint64(starts[group + 1]) - start, check_weight(graph, np.int64(checks[start]))
+        for lane in range(count):
+            edge = np.uint64(graph.check_starts[checks[start + lane]])
+            fired |= np.int64(space.syndrome[checks[start + lane]]) << np.int64(lane)
+            for slot in range(np.uint64(weight)):
+                cells[slot * size + lane] = odds[graph.bits[edge + slot]]
+        update_check(space.messages, space.slots, np.uint64(0), first, weight, fired, fresh)
+        for lane in range(count):
+            edge = np.uint64(graph.check_starts[checks[start + lane]])
+            for slot in range(np.uint64(weight)):
+                odds[graph.bits[edge + slot]] = cells[slot * size + lane]
+        first += np.uint64(weight)
+
+
+@lean_kernel
+def first_run(address: int) -> int:
+    """Check the syndrome, decode it, and return the status. Nothing changes if it is ``NOT_BITS``."""
+    space = _open_space(address)
+    given, error, zeros, ones = space.given, space.error, 0, 0
+    for check in range(len(given)):
+        zeros, ones = zeros + (given[check] == 0), ones + (given[check] == 1)
+    if zeros + ones < len(given):
+        return NOT_BITS
+    for check in range(len(given)):
+        space.syndrome[check] = given[check] == 1
+    if not ones:
+        for bit in range(len(error)):
+            error[bit] = 0
+        return MET
+    prior_odds(space.weights, space.odds)
+    age, missed, fewest, deadline = 0, 1, UNCOUNTED, space.length.usual
+    while missed and age < deadline:
+        _sweep(space, -np.int64(age == 0))
+        for bit in range(len(error)):
+            error[bit] = space.odds[bit] > 1
+        age, missed = age + 1, missed_checks(space.graph, error, space.syndrome, np.int64(0))
+        if is_counted(age):
+            fewest, deadline = after_count(space.length, age, missed, fewest, deadline)
+    if missed or is_doubtful(space.doubt, error, space.weights, age):
+        return ITERATION * age + UNSETTLED + MET * (missed == 0)
+    return ITERATION * age + MET * keeps_answer(space.trials, space.weights, error)

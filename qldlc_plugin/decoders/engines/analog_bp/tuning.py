@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Tuning:
-    # A first run that is still unconverged here seldom converges later, and reruns then pay more than going on.
+    # A first run that is unconverged here and makes no progress seldom converges later, so reruns pay more.
     first_run_length: int = 20
+    # A run may wait this many iterations for progress, for each check. The larger the matrix, the dearer a search.
+    patience_a_check: float = 0.04
 
     # A converged first run is doubted if it was late. A typical run grows with log2 of the size, so that is the
     # mark, less this many iterations.
@@ -63,6 +65,6 @@ TUNINGS = {
 
 # On a GKP circuit so many errors are equivalent that reruns seldom converge. Short ones and more searches pay best.
 CIRCUIT_TUNINGS = TUNINGS | {
-    "balanced": Tuning(rounds=2, sweeps=7, searches=4, pairs=40, least_votes=3),
-    "thorough": replace(TUNINGS["thorough"], rounds=8, sweeps=8, searches=6),
+    "balanced": Tuning(patience_a_check=0.0, rounds=2, sweeps=7, searches=4, pairs=40, least_votes=3),
+    "thorough": replace(TUNINGS["thorough"], patience_a_check=0.0, rounds=8, sweeps=8, searches=6),
 }

@@ -1,7 +1,7 @@
 """Runs the kernels for two bases in turn."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, DistinctChecks
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
+from qldlc_plugin.decoders.engines.first_run import FirstRun
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
 from qldlc_plugin.decoders.engines.two_bases.classes import choose_class
 from qldlc_plugin.decoders.engines.two_bases.mending import Cluster, make_cluster
@@ -23,14 +24,15 @@ from qldlc_plugin.decoders.engines.two_bases.parts import (
     make_costs,
     make_layout,
 )
-from qldlc_plugin.decoders.engines.two_bases.propagation import LANES, Beliefs, make_beliefs
+from qldlc_plugin.decoders.engines.two_bases.propagation import LANES, Beliefs, fault_offers, make_beliefs
 from qldlc_plugin.decoders.engines.two_bases.runs import Run, Wave, run_wave
-from qldlc_plugin.decoders.engines.two_bases.solutions import word_count, write_errors
+from qldlc_plugin.decoders.engines.two_bases.solutions import unpack, word_count, write_errors
 from qldlc_plugin.decoders.engines.two_bases.splicing import Splicer, make_splicer, splice
 from qldlc_plugin.decoders.engines.two_bases.tuning import TUNINGS
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
 _WORK_A_CALL = 2**23  # Shots times parts. Enough to keep the lanes busy, and few enough for Ctrl-C.
+_LEAST_RATIO = 1 / UNITS_PER_NAT
 
 
 class _Space(NamedTuple):
@@ -44,6 +46,11 @@ def _make_space(parts: Parts) -> _Space:
     return _Space(make_beliefs(parts), make_cluster(parts), make_splicer(parts), np.zeros((2, LANES), np.int64))
 
 
+def _packed(chosen: Array) -> Array:
+    padded = np.pad(chosen, ((0, 0), (0, 64 - chosen.shape[1] % 64)))
+    return np.packbits(padded, axis=1, bitorder="little").view(np.int64)
+
+
 @contextmanager
 def _numbered(shots: Array) -> Iterator[None]:
     """Let an error on some of the shots name its shot among all."""
@@ -54,7 +61,7 @@ def _numbered(shots: Array) -> Iterator[None]:
 
 
 class TwoBases:
-    """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine`. ``second`` marks the checks of one basis."""
+    """A :class:`~qldlc_plugin.decoders.engines.first_run.StagedEngine`. ``second`` marks one basis's checks."""
 
     def __init__(self, matrix: Sparse, second: Array, options: AnalogBpOptions, observables: Sparse | None) -> None:
         self._distinct = distinct = DistinctChecks(matrix)
@@ -103,13 +110,50 @@ class TwoBases:
             )
         return outcome
 
+    def _needs_whole(self, syndrome: Array, weights: Array) -> bool:
+        if (costs := self._costs(weights)) is None:
+            return True
+        if weights.max() <= SATURATED_WEIGHT:
+            return False
+        errors = np.empty((1, len(weights)), np.uint8)
+        with suppress(UnreachableSyndromeError):
+            self._solve_rows(costs, syndrome[None], slice(0, 1), errors, Outcome(np.ones(1, np.bool_), np.zeros(1)))
+            return bool(errors[0, weights > SATURATED_WEIGHT].any())
+        return False
+
+    def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
+        """A column's ratio is its weight and what its parts offer it. Pairing them into faults decides the sign."""
+        syndrome, decision = syndrome[self._distinct.rows], np.zeros((1, len(weights)), np.uint8)
+        if not syndrome.any():
+            return FirstRun(weights.astype(np.float64), decision[0])
+        if self._needs_whole(syndrome, weights) or (costs := self._costs(weights)) is None:
+            return self._whole.first_run(syndrome, weights, searched)
+        syndromes = syndrome[None].take(self._rows, axis=1)
+        with self._spaces.borrow() as space:
+            mended, work = self._run(space, costs, syndromes, self._first_run, 1).candidates[:, 0], space.splicer
+            chosen, offers = (space.beliefs.decisions & 1).astype(np.uint8), fault_offers(self._parts, space.beliefs)
+            self._write(space, costs, _packed(chosen[None]), decision)
+            signs = 1.0 - 2.0 * decision[0]
+            ratios = signs * np.maximum(signs * (weights + np.append(offers, 0)[self._faults]), _LEAST_RATIO)
+            if searched:
+                unpack(self._parts, mended[0], syndromes[0], work.solution)
+                with suppress(UnreachableSyndromeError):
+                    if work.solution.missed.any():
+                        self._meet_syndromes(costs, syndromes, mended, np.arange(1))
+                self._write(space, costs, mended, decision)
+        return FirstRun(ratios, decision[0])
+
     def _solve_rows(self, costs: Costs, syndromes: Array, rows: slice, errors: Array, outcome: Outcome) -> None:
         fired = np.flatnonzero(syndromes[rows].any(axis=1))
         shots, answers = rows.start + fired, np.zeros((rows.stop - rows.start, word_count(self._parts)), np.int64)
         with self._spaces.borrow() as space, _numbered(shots):
-            found, work = self._decode(space, costs, syndromes[shots].take(self._rows, axis=1)), space.splicer
+            found = self._decode(space, costs, syndromes[shots].take(self._rows, axis=1))
             answers[fired], outcome.converged[shots], outcome.iterations[shots] = found
-            write_errors(self._parts, costs, answers, errors[rows], work.members, work.pairing, work.solution.chosen)
+            self._write(space, costs, answers, errors[rows])
+
+    def _write(self, space: _Space, costs: Costs, answers: Array, errors: Array) -> None:
+        work = space.splicer
+        write_errors(self._parts, costs, answers, errors, work.members, work.pairing, work.solution.chosen)
 
     def _run(self, space: _Space, costs: Costs, syndromes: Array, run: Run, count: int) -> Wave:
         shape = len(syndromes), count
@@ -150,5 +194,4 @@ class TwoBases:
         weights = (costs.average / UNITS_PER_NAT * np.where(chosen, 0.2, 1)).astype(np.float32)
         with _numbered(shots):
             self._last_resort.solve(syndromes[shots], weights, chosen)
-        padded = np.pad(chosen, ((0, 0), (0, 64 * answers.shape[1] - chosen.shape[1])))
-        answers[shots] = np.packbits(padded, axis=1, bitorder="little").view(np.int64)
+        answers[shots] = _packed(chosen)

@@ -53,6 +53,15 @@ def make_beliefs(parts: Parts) -> Beliefs:
     return Beliefs._make([*(aligned_rows(size, np.int16) for size in sizes), *masks, max_message])
 
 
+def fault_offers(parts: Parts, state: Beliefs) -> Array:
+    """What the first lane's parts offer each fault, in nats. With the fault's own weight, that is its log ratio."""
+    to_most, to_favourite, favourites = state.offers[:, 0].reshape(-1, 3).T
+    own = np.arange(len(favourites))
+    ends, partners = np.concatenate([own, np.repeat(own, np.diff(parts.tie_starts))]), np.append(own, parts.partners)
+    offers = np.where(favourites[ends] == partners.astype(np.int16), to_favourite[ends], to_most[ends])
+    return np.bincount(np.append(own, parts.tie_faults), offers) / UNITS_PER_NAT
+
+
 @helper
 def _choose_faults(parts: Parts, costs: Costs, state: Beliefs, jitter: int, fresh: int, basis: int) -> None:
     """Set each part's prior from its partners' offers. Until ``_make_offers``, its own hold its two least costs."""

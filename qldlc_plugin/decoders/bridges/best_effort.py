@@ -1,0 +1,61 @@
+"""An answer to a syndrome that no error gives."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
+from qldlc_plugin.decoders.engines.analog_bp.engine import is_within_limits
+from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
+from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.decoders.engines.structure import structured_engine
+from qldlc_plugin.decoders.engines.windows import find_levels
+from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+
+_MISREADING_WEIGHTS = 1.0, 20.0  # In nats. A misread check is never free, and never dearer than an impossible bit.
+
+
+class BestEffort:
+    """Takes the checks of such a syndrome to be misread about as often as a typical bit flips."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._matrix = matrix
+
+    @cached_property
+    def _with_misreadings(self) -> tuple[BitEngine, Sparse] | None:
+        misreadings = sparse.eye_array(self._matrix.shape[0], dtype=np.int64, format="csr")
+        matrix = sparse.csr_array(sparse.hstack([self._matrix, misreadings], format="csr")).sorted_indices()
+        if not is_within_limits(matrix) and find_levels(matrix) is None:
+            return None
+        return structured_engine(matrix, AnalogBpOptions("fast"), None), matrix
+
+    def _guess(self, syndrome: Array, weights: Array, error: Array) -> Outcome:
+        if not error.size or self._with_misreadings is None:
+            error[:] = weights < 0
+            return Outcome(np.zeros(1, np.bool_), np.zeros(1, np.int32))
+        misreading = np.full(syndrome.shape, np.clip(np.median(np.abs(weights)), *_MISREADING_WEIGHTS), np.float32)
+        found = np.empty((1, weights.shape[1] + syndrome.shape[1]), np.uint8)
+        outcome = solve_signed(*self._with_misreadings, syndrome, np.hstack([weights, misreading]), found)
+        error[:] = found[:, : weights.shape[1]]
+        return outcome._replace(converged=np.zeros(1, np.bool_))
+
+    def solve(
+        self, solve: Callable[[Array, Array, Array], Outcome], syndromes: Array, weights: Array, errors: Array
+    ) -> Outcome:
+        """Run ``solve``, and if it meets such a syndrome, go through the shots one by one."""
+        try:
+            return solve(syndromes, weights, errors)
+        except UnreachableSyndromeError as error:
+            known = error.shot
+        converged, iterations = np.empty(len(errors), np.bool_), np.empty(len(errors), np.int32)
+        for shot in range(len(errors)):
+            one = slice(shot, shot + 1)
+            own = syndromes[one], weights[one] if len(weights) > 1 else weights, errors[one]
+            try:
+                converged[one], iterations[one], _ = self._guess(*own) if shot == known else solve(*own)
+            except UnreachableSyndromeError:
+                converged[one], iterations[one], _ = self._guess(*own)
+        return Outcome(converged, iterations)

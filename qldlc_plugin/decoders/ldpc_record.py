@@ -1,0 +1,83 @@
+"""What ldpc reports about the last shot."""
+
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.bridges.stages import Stages
+from qldlc_plugin.decoders.engines.analog_bp.engine import outcome_of
+from qldlc_plugin.decoders.engines.analog_bp.single import ITERATION, MET, Space
+from qldlc_plugin.decoders.ldpc_attributes import LdpcAttributes
+
+
+class LdpcRecord(LdpcAttributes):
+    """A single call leaves its record in its work space, from which it is copied only if it is needed."""
+
+    _matrix: Sparse
+    _engine: Any
+    _stages: Stages
+    _in_space: tuple[Space, Array, int] | None = None  # with that shot's weights and status
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._copy_record()
+        return super().__getstate__()
+
+    def _copy_record(self) -> None:
+        if (record := self._in_space) is not None:
+            space, weights, status = record
+            self._last, self._outcome, self._in_space = space.error.copy(), outcome_of(status), None
+            self._stages = Stages(self._engine, self._matrix, space.syndrome.copy(), weights[0])
+
+    @property
+    def converge(self) -> bool:
+        """Whether the first run met the syndrome and its answer stands."""
+        return super().converge if (record := self._in_space) is None else record[2] & MET > 0
+
+    @property
+    def iter(self) -> int:
+        """The iterations of the first run."""
+        return super().iter if (record := self._in_space) is None else record[2] // ITERATION
+
+    @property
+    def batch_converge(self) -> Array:
+        """``converge`` for each shot of the last call."""
+        self._copy_record()
+        return super().batch_converge
+
+    @property
+    def batch_iter(self) -> Array:
+        """``iter`` for each shot of the last call."""
+        self._copy_record()
+        return super().batch_iter
+
+    @property
+    def decoding(self) -> Array:
+        """The last shot's error, as int64."""
+        return (self._last if (record := self._in_space) is None else record[0].error).astype(np.int64)
+
+    osdw_decoding = decoding
+
+    @property
+    def bp_decoding(self) -> Array:
+        """The first run's hard decision, whether or not it meets the syndrome."""
+        if self.converge or self.method != "analog-bp":
+            return self.decoding
+        self._copy_record()
+        return self._stages.propagation.decision.astype(np.int64)
+
+    @property
+    def osd0_decoding(self) -> Array:
+        """That decision if it meets the syndrome, and else the order-0 solution on the first run's beliefs."""
+        if self.converge or self.method != "analog-bp":
+            return self.decoding
+        self._copy_record()
+        return self._stages.order_zero.astype(np.int64)
+
+    @property
+    def log_prob_ratios(self) -> Array:
+        """log(P(0) / P(1)) for each bit after the first run."""
+        if self.method != "analog-bp":
+            raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self.method}")
+        self._copy_record()
+        return self._stages.propagation.ratios.copy()
