@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from qldlc_plugin import __version__
-from qldlc_plugin.cli import codes, compare, construct, decode, plot
+from qldlc_plugin.cli import codes, compare, construct, decode, plot, run
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,7 +29,7 @@ def _parser() -> _Parser:
     )
     parser.add_argument("--version", action="version", version=f"qldlc-plugin {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for module in (compare, plot, decode, codes, construct):
+    for module in (compare, plot, decode, codes, construct, run):
         name, epilog = module.__name__.rpartition(".")[2], f"example:\n  {module.EXAMPLE}"
         command = commands.add_parser(
             name,
@@ -45,13 +45,16 @@ def _parser() -> _Parser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    words, passed_on = run.split(words) if words[:1] == ["run"] else (words, [])
+    arguments = _parser().parse_args(words, argparse.Namespace(passed_on=passed_on, owns_process=argv is None))
+    status = None
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may hold what the terminal cannot show.
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("note", message)
-            arguments.run(arguments)
+            status = arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as head, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -68,4 +71,4 @@ def main(argv: Sequence[str] | None = None) -> int:
             else str(error) or "out of memory",
         )
         return 1
-    return 0
+    return status or 0

@@ -1,0 +1,106 @@
+"""``SinterBpOsdDecoder``, with ldpc's signature."""
+
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+
+from qldlc_plugin._types import Array, ArrayLike
+from qldlc_plugin.adapters.stim_models import from_detector_error_model
+from qldlc_plugin.compat.bposd_classes import BpOsdDecoder
+from qldlc_plugin.decoders.bridges.observables import Flips
+
+_CELLS_PER_BATCH = 2**25
+_OPTIONS = "max_iter bp_method ms_scaling_factor schedule omp_thread_count serial_schedule_order osd_method osd_order"
+
+
+class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
+    def __init__(self, dem: Any, options: dict[str, Any]) -> None:
+        self.model = model = from_detector_error_model(dem)
+        self.decoder = BpOsdDecoder(model.check_matrix, error_channel=model.priors, **options)
+        self._flips = Flips(model.observables)
+
+    def predict(self, syndromes: Array) -> Array:
+        predictions = np.zeros((len(syndromes), self.model.observables.shape[0]), np.bool_)
+        self._flips.add(self.decoder.decode_batch(syndromes), predictions)
+        return predictions
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
+        packed, (detectors, columns) = bit_packed_detection_event_data, self.model.check_matrix.shape
+        flips = np.zeros((len(packed), self.model.observables.shape[0]), np.bool_)
+        for start in range(0, len(packed), step := max(1, _CELLS_PER_BATCH // max(1, detectors, columns))):
+            syndromes = np.unpackbits(packed[start : start + step], axis=1, count=detectors, bitorder="little")
+            flips[start : start + step] = self.predict(syndromes)
+        return np.packbits(flips, axis=1, bitorder="little")
+
+
+class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
+    """A sinter decoder with the arguments of ``ldpc.SinterBpOsdDecoder``, which it hands to :class:`BpOsdDecoder`.
+
+    It decodes in batches, and keeps errors apart that flip the same detectors but other observables.
+    """
+
+    def __init__(
+        self,
+        max_iter: int = 0,
+        bp_method: str = "ms",
+        ms_scaling_factor: float = 0.625,
+        schedule: str = "parallel",
+        omp_thread_count: int = 1,
+        serial_schedule_order: ArrayLike | None = None,
+        osd_method: str = "osd0",
+        osd_order: int = 0,
+    ) -> None:
+        self.max_iter, self.bp_method, self.ms_scaling_factor = max_iter, bp_method, ms_scaling_factor
+        self.schedule, self.serial_schedule_order = schedule, serial_schedule_order
+        self.omp_thread_count, self.osd_method, self.osd_order = omp_thread_count, osd_method, osd_order
+
+    def _compile(self, dem: Any) -> _Compiled:
+        return _Compiled(dem, {name: getattr(self, name) for name in _OPTIONS.split()})
+
+    def _overrides(self, *methods: str) -> bool:
+        return any(getattr(type(self), name) is not getattr(SinterBpOsdDecoder, name) for name in methods)
+
+    def compile_decoder_for_dem(self, *, dem: Any) -> _Compiled:
+        """What sinter's workers call. A subclass that decodes in its own way is called through files instead."""
+        if self._overrides("decode", "decode_via_files"):
+            raise NotImplementedError("compile_decoder_for_dem")
+        compiled = self._compile(dem)
+        likeliest = np.argsort(-compiled.model.priors, kind="stable")[:2]
+        compiled.predict(compiled.model.check_matrix[:, likeliest].T.toarray().astype(np.uint8))  # Before sinter times.
+        return compiled
+
+    def decode_via_files(
+        self,
+        *,
+        num_shots: int,
+        num_dets: int,
+        num_obs: int,
+        dem_path: Path,
+        dets_b8_in_path: Path,
+        obs_predictions_b8_out_path: Path,
+        tmp_dir: Path,
+    ) -> None:
+        """What ``sinter.predict_observables`` calls. It sets ``dem``, ``matrices`` and ``bposd``, as ldpc's does."""
+        self.dem = stim.DetectorErrorModel.from_file(dem_path)
+        compiled, width = self._compile(self.dem), (num_dets + 7) // 8
+        checks, priors, observables = compiled.model
+        self.matrices = SimpleNamespace(check_matrix=checks, priors=priors, observables_matrix=observables)
+        self.bposd = compiled.decoder
+        with open(dets_b8_in_path, "rb") as file:
+            packed = np.frombuffer(file.read(num_shots * width), np.uint8).reshape(num_shots, width)
+        if self._overrides("decode"):
+            shots = np.unpackbits(packed, axis=1, count=num_dets, bitorder="little").astype(np.bool_)
+            predictions = np.array([self.decode(shot) for shot in shots], np.bool_).reshape(num_shots, num_obs)
+            flips = np.packbits(predictions, axis=1, bitorder="little")
+        else:
+            flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed)
+        with open(obs_predictions_b8_out_path, "wb") as out:
+            out.write(flips.tobytes())
+
+    def decode(self, syndrome: Array) -> Array:
+        """The observables that one shot flips, under the model of the last ``decode_via_files``."""
+        return np.asarray(self.matrices.observables_matrix @ self.bposd.decode(syndrome) % 2)
