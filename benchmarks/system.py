@@ -31,7 +31,7 @@ import re
 from qldlc_plugin import LdlcDecoder
 from qldlc_plugin.decoders.engines.analog_bp import propagation, second_look
 LdlcDecoder([[1, 1, 0], [0, 1, 1]]).decode_batch([[1, 0], [0, 1]])
-for kernel, operation in ((propagation.first_runs, "divps|fdiv"), (second_look._rerun, "pminsw|smin")):
+for kernel, operation in ((propagation.first_runs, "divps|fdiv"), (second_look.second_looks, "pminsw|smin")):
     lines = re.findall(rf"^\\s*v?(?:{operation})\\b.*", "".join(kernel.inspect_asm().values()), re.MULTILINE)
     print(len(lines), *sorted({register for line in lines for register in re.findall(r"[xyz]mm|\\.[48][sh]", line)}))
 """

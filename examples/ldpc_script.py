@@ -1,4 +1,4 @@
-"""A script written for ldpc. Only the marked import has changed."""
+"""A script written for ldpc. Only the marked import has changed, and under "qldlc run" not even that is needed."""
 
 import numpy as np
 from ldpc.codes import hamming_code

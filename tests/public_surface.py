@@ -15,7 +15,7 @@ import stim
 import qldlc_plugin
 from qldlc_plugin import LdlcDecoder, adapters, cli, codes, gkp, make_decoder
 
-MODULES = ["", ".adapters", ".circuits", ".codes", ".decoders", ".experiments", ".gkp"]
+MODULES = ["", ".adapters", ".circuits", ".codes", ".compat", ".decoders", ".experiments", ".gkp"]
 METHODS = [
     *("analog-bp", "mp-lsd", "mp-nearest", "mp-quantized"),
     *("closest-point", "bposd-hard", "bposd-analog", "matching"),
