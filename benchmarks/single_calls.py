@@ -122,7 +122,7 @@ def single_calls_on_circuits():
         detectors, flips = circuit.compile_detector_sampler(seed=SEED).sample(BLOCKS * shots, separate_observables=True)
         decoders = [kind(sparse.csr_matrix(checks), error_channel=list(priors), **OPTIONS) for kind in both_classes()]
         answers, (theirs, ours) = in_turn([decoding_loop(one) for one in decoders], np.split(detectors, BLOCKS))
-        failures = [np.count_nonzero((observables @ answer.T % 2).T != flips) for answer in answers]
+        failures = [np.count_nonzero(flips != (observables @ answer.T % 2).T) for answer in answers]
         yield {
             "Surface-code memory": f"distance {distance}, p = {rate}",
             "ldpc": duration(theirs),
