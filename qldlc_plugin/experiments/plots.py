@@ -18,6 +18,8 @@ from qldlc_plugin.experiments.results import Result
 KINDS = ("sigma", "distance", "time", "rate")
 PANELS = ("auto", "code", "decoder", "none")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
+_DASHES = ("-", (0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
+_MARKER_SIZES = (9, 4.5, 7.5, 5.5, 10)
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
 
 
@@ -28,6 +30,16 @@ def image_format(path: PathLike) -> str:
 def _styles() -> Iterator[tuple[str, str]]:
     """Colours and markers."""
     return zip(itertools.cycle(_COLOURS), itertools.cycle("osD^Ph"))
+
+
+def curve_style(index: int) -> dict[str, Any]:
+    """Matplotlib's options for one of several curves.
+
+    Curves often coincide. So markers are hollow and differ in size, and each line leaves gaps for those beneath it.
+    """
+    colour, marker = next(itertools.islice(_styles(), index, None))
+    dashes, size = _DASHES[index % len(_DASHES)], _MARKER_SIZES[index % len(_MARKER_SIZES)]
+    return {"color": colour, "marker": marker, "ms": size, "mfc": "none", "mew": 1.2, "ls": dashes, "lw": 1.4}
 
 
 def _labels(results: Sequence[Result]) -> tuple[Label, Label]:
@@ -91,18 +103,19 @@ def _rate(result: Result, per_round: bool) -> tuple[float, float, float]:
     return (result.rate_per_round, *result.interval_per_round) if per_round else (result.rate, *result.interval)
 
 
-def _draw_curve(
-    axes: Any, results: list[Result], x: Callable[[Result], float], per_round: bool, colour: str, marker: str, line: str
+def draw_curve(
+    axes: Any, results: list[Result], x: Callable[[Result], float], style: dict[str, Any], per_round: bool = False
 ) -> Any:
+    """Draw the rates with their intervals, and return the line for a legend."""
     seen = sorted((result for result in results if result.errors), key=x)
     rates, bounds = np.hsplit(np.array([_rate(r, per_round) for r in seen]).reshape(-1, 3), [1])
     rates = rates[:, 0]
     places = list(map(x, seen))
-    axes.errorbar(places, rates, np.abs(bounds.T - rates), fmt="none", color=colour, capsize=2, lw=0.9)
+    axes.errorbar(places, rates, np.abs(bounds.T - rates), fmt="none", color=style["color"], capsize=2, lw=0.9)
     for result in results:
         if not result.errors:
-            axes.plot(x(result), _rate(result, per_round)[2], "v", color=colour, mfc="none", ms=6)
-    return axes.plot(places, rates, color=colour, marker=marker, ls=line, ms=6 if marker == "o" else 4, lw=1.3)[0]
+            axes.plot(x(result), _rate(result, per_round)[2], **style | {"marker": "v", "ls": ""})
+    return axes.plot(places, rates, **style)[0]
 
 
 def _draw_failure_rates(
@@ -117,7 +130,7 @@ def _draw_failure_rates(
     panel_of, curve_of = _grouping(results, kind, panels)
     titles, curves = (list(dict.fromkeys(map(label, results))) for label in (panel_of, curve_of))
     _validate.integer("the number of panels", len(titles), 1, 48)
-    styles = dict(zip(curves, _styles(), strict=False))
+    styles = {curve: curve_style(index) | ({"ls": ""} if kind == "time" else {}) for index, curve in enumerate(curves)}
     columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 4 if len(titles) % 4 == 0 else 3
     rows, handles = -(-len(titles) // columns), {}
     figure = Figure(figsize=(max(5.2, 3.3 * columns), 0.8 + 3 * rows), layout="constrained")
@@ -126,7 +139,7 @@ def _draw_failure_rates(
         axes.set_visible(name is not None)
         for curve in curves:
             if members := [r for r in results if panel_of(r) == name and curve_of(r) == curve]:
-                handles[curve] = _draw_curve(axes, members, x, per_round, *styles[curve], "" if kind == "time" else "-")
+                handles[curve] = draw_curve(axes, members, x, styles[curve], per_round)
         axes.set_title(name or "", parse_math=False, fontsize=10)
         axes.set(yscale="log", xscale="log" if kind == "time" else "linear", xlabel=x_label)
         axes.tick_params(labelbottom=True)
@@ -152,8 +165,8 @@ def plot(
 ) -> Any:
     """A matplotlib figure of failure rate against "sigma", "distance" or "time", saved as PNG, PDF or SVG.
 
-    The kind "sigma" stands for whatever noise the experiment varied. Bars are 95% intervals, and an open triangle is
-    the upper bound where nothing failed. Against the noise, ``panels`` gives each "code" or each "decoder" its own
+    The kind "sigma" stands for whatever noise the experiment varied. Bars are 95% intervals, and a downward triangle
+    is the upper bound where nothing failed. Against the noise, ``panels`` gives each "code" or each "decoder" its own
     axes, or "none". With ``per_round``, the rates of circuits are drawn for one round.
 
     The kind "rate" takes sweeps by the gap to the hashing bound. It draws each code's qubits a mode against the noise

@@ -82,5 +82,19 @@ def test_plots_show_the_rates_and_keep_names_as_text(tmp_path, kind):
         assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(magic)
 
 
+@pytest.mark.parametrize("kind", ["sigma", "time"])
+@pytest.mark.parametrize("errors", [0, 50])
+def test_curves_that_coincide_all_show_in_the_picture(tmp_path, kind, errors):
+    from matplotlib import colors, image
+
+    points = [{"code": "c", "sigma": sigma, "n_modes": 9} for sigma in (0.4, 0.5)[: 1 + (kind == "sigma")]]
+    results = [Result("", f"decoder {index}", point, 1000, errors, 1.0) for index in range(3) for point in points]
+    figure = plot(results, tmp_path / "plot.png", kind=kind)
+    pixels, box = image.imread(tmp_path / "plot.png")[::-1, :, :3], figure.axes[0].get_position()
+    inside = pixels[int(box.y0 * len(pixels)) : int(box.y1 * len(pixels))]
+    for line in figure.legends[0].get_lines()[:3]:
+        assert (abs(inside - colors.to_rgb(line.get_color())).max(axis=2) < 0.05).sum() > 25 * len(points)
+
+
 def test_table_gives_a_bound_where_nothing_failed():
     assert "< 3.68e-03" in format_table(family([0.01], shots=1000))
