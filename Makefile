@@ -1,12 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 demo: .venv/.base
-	$(BIN)/qldlc compare --code gb-30-8-4 gb-62-10-6 gb-126-12-10 --decoder auto bposd-analog bposd-hard \
-		--sigma 0.40 0.45 0.50 0.55 --shots 10000 --seed 1 --baseline bposd-analog \
-		--out out/demo.csv --plot out/demo.png
+	$(BIN)/python examples/demo.py
 
 test: .venv/.test
 	$(BIN)/pytest -q -n 2
@@ -16,6 +14,9 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/.base
 	$(BIN)/python benchmarks/run.py
@@ -27,6 +28,6 @@ $(BIN)/python:
 	$(BIN)/pip install -q -e .
 	touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.test .venv/.lint .venv/.docs: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@
