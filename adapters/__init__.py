@@ -1,6 +1,7 @@
 """Check matrices, files and other libraries' objects, in and out."""
 
 from qldlc_plugin.adapters.code_files import read_code, write_code
+from qldlc_plugin.adapters.concatenation import concatenate
 from qldlc_plugin.adapters.graphs import decoding_graph, draw_graph, graph_summary
 from qldlc_plugin.adapters.matrix_files import read_matrix
 from qldlc_plugin.adapters.matrix_writing import write_matrix
@@ -11,6 +12,7 @@ from qldlc_plugin.gkp.concatenated import rectangular
 
 __all__ = [
     "FileFormatError",
+    "concatenate",
     "decoding_graph",
     "draw_graph",
     "from_code",

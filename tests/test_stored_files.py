@@ -19,6 +19,13 @@ def test_code_files(kind, modes, distance):
     assert (code.n_modes, code.dimension, code.distance()) == (modes, 2, pytest.approx(distance))
 
 
+def test_nested_code_file():
+    """[[5,1,3]] on two D4, a hexagonal mode, ldlc-8, and [[5,1,3]] on D4."""
+    code = adapters.read_code(STORED / "code-2-nested.json")
+    assert [inner.n_modes for inner in code.inner_codes] == [2, 2, 1, 8, 10]
+    assert (code.dimension, code.distance()) == (2, pytest.approx((2 + 3**-0.5) ** 0.5))
+
+
 def test_results_files_open_and_take_more_rows(tmp_path):
     (path := tmp_path / "runs.csv").write_bytes((STORED / "results-1.csv").read_bytes())
     compare("square", "auto", 0.5, shots=10, out=path)

@@ -11,10 +11,16 @@ from qldlc_plugin._types import Array, Exact, Sparse
 from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
+from qldlc_plugin.gkp.inner_qubit import InnerQubit
+from qldlc_plugin.gkp.nested import NestedCode, check_inner
 from qldlc_plugin.gkp.reduced import ReducedCode
 from qldlc_plugin.lattice import exact
 
-FORMAT, VERSION = "qldlc-code", 1
+FORMAT = "qldlc-code"
+# A file has the lowest version that holds its kind, so that older releases read all that they can.
+_VERSION_OF_KIND = {"concatenated": 1, "real": 1, "rational": 1, "reduced": 1, "nested": 2}
+_VERSIONS = sorted(set(_VERSION_OF_KIND.values()))
+_MOST_LEVELS = 16
 
 
 def _dump_exact(matrix: Array, width: int) -> dict[str, Any]:
@@ -45,18 +51,51 @@ def _load_stabilizers(document: dict[str, Any], width: int) -> Sparse:
     return sparse.csr_array((values, np.array(columns, np.int64), starts), shape=(len(starts) - 1, width))
 
 
+def _dump_stabilizers(stabilizers: Sparse) -> dict[str, Any]:
+    rows = stabilizers.tolil()
+    return {"columns": rows.rows.tolist(), "values": rows.data.tolist()}
+
+
+def _dump_nested(code: NestedCode) -> dict[str, Any]:
+    """The logicals are kept, since another release might label an inner code's X and Z differently."""
+    places = {qubit: place for place, qubit in enumerate(dict.fromkeys(code.qubits))}
+    return {
+        "version": _VERSION_OF_KIND["nested"],
+        "kind": "nested",
+        "stabilizers": _dump_stabilizers(code.stabilizers),
+        "inner_codes": [{"code": to_document(qubit.code), "logicals": qubit.logicals.tolist()} for qubit in places],
+        "inner_of_qubit": [places[qubit] for qubit in code.qubits],
+    }
+
+
+def _load_nested(document: dict[str, Any], n_modes: int, level: int) -> NestedCode:
+    _validate.integer("the number of levels of inner codes", level + 1, 1, _MOST_LEVELS)
+    distinct = []
+    for index, stored in enumerate(document["inner_codes"]):
+        check_inner(inner := from_document(stored["code"], level + 1), f"inner code {index}")
+        logicals = _validate.reals("an inner code's logicals", stored["logicals"], -1e9, 1e9)
+        if logicals.shape != (2, 2 * inner.n_modes):
+            raise ValueError(f"inner code {index} needs two logicals of {2 * inner.n_modes} numbers each")
+        distinct.append(InnerQubit(inner, logicals))
+    places = document["inner_of_qubit"]
+    qubits = [distinct[_validate.integer("an entry of inner_of_qubit", at, 0, len(distinct) - 1)] for at in places]
+    if (total := sum(qubit.code.n_modes for qubit in qubits)) != n_modes:
+        raise ValueError(f"n_modes is {n_modes}, but the inner codes have {total} modes")
+    return NestedCode(_load_stabilizers(document, 2 * len(qubits)), qubits)
+
+
 def to_document(code: GkpCode) -> dict[str, Any]:
     width = 2 * code.n_modes
-    document = {"format": FORMAT, "version": VERSION, "name": code.name, "n_modes": code.n_modes}
+    document = {"format": FORMAT, "version": 1, "name": code.name, "n_modes": code.n_modes}
     document |= {"qubit_distance": code.qubit_distance, "origin": code.origin}
+    if isinstance(code, NestedCode):
+        return document | _dump_nested(code)
     if isinstance(code, ConcatenatedCode):
-        rows = code.stabilizers.tolil()
-        stabilizers = {"columns": rows.rows.tolist(), "values": rows.data.tolist()}
         return document | {
             "kind": "concatenated",
             "modulus": code.modulus,
             "inner": code.inner.tolist(),
-            "stabilizers": stabilizers,
+            "stabilizers": _dump_stabilizers(code.stabilizers),
         }
     if (checks := code.exact_checks) is None:
         return document | {"kind": "real", "checks": sparse.csr_array(code.checks).toarray().tolist()}
@@ -72,11 +111,14 @@ def to_document(code: GkpCode) -> dict[str, Any]:
     return document | {key: _dump_exact(matrix, width) for key, matrix in matrices.items()}
 
 
-def _build(document: dict[str, Any]) -> GkpCode:
-    kind = _validate.choice("kind", document["kind"], ("concatenated", "real", "rational", "reduced"))
+def _build(document: dict[str, Any], level: int) -> GkpCode:
+    kinds = [kind for kind, version in _VERSION_OF_KIND.items() if version <= document["version"]]
+    kind = _validate.choice("kind", document["kind"], kinds)
     width = 2 * _validate.integer(
-        "n_modes", document["n_modes"], 1, MAX_MODES if kind == "concatenated" else MAX_GENERAL_ROWS // 2
+        "n_modes", document["n_modes"], 1, MAX_MODES if kind in ("concatenated", "nested") else MAX_GENERAL_ROWS // 2
     )
+    if kind == "nested":
+        return _load_nested(document, width // 2, level)
     if kind == "concatenated":
         return ConcatenatedCode(
             _load_stabilizers(document, width), inner=document["inner"], modulus=document["modulus"]
@@ -94,15 +136,16 @@ def _build(document: dict[str, Any]) -> GkpCode:
     return code
 
 
-def from_document(document: dict[str, Any]) -> GkpCode:
+def from_document(document: dict[str, Any], level: int = 0) -> GkpCode:
     if document.get("format") != FORMAT:
         raise ValueError(f"this JSON is not a code file: its format is not {FORMAT!r}")
-    if document.get("version") != VERSION:
+    if document.get("version") not in _VERSIONS:
         raise ValueError(
-            f"format version {document.get('version')!r} is unknown to this release, which reads {VERSION}"
+            f"format version {document.get('version')!r} is unknown to this release, which reads "
+            f"{' and '.join(map(str, _VERSIONS))}"
         )
     try:
-        code = _build(document)
+        code = _build(document, level)
     except KeyError as error:
         raise ValueError(f"the field {error} is missing") from None
     except (TypeError, AttributeError, ZeroDivisionError, OverflowError) as error:

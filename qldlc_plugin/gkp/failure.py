@@ -20,7 +20,7 @@ class OuterStabilizers:
     @cached_property
     def _parts(self) -> list[tuple[slice, Elimination]]:
         parts, n = split_rows(self._stabilizers), self._stabilizers.shape[1] // 2
-        columns = {"q": slice(0, n), "p": slice(n, 2 * n)} if "q" in parts else {"both": slice(None)}
+        columns = {"q": slice(0, n), "p": slice(n, 2 * n)} if "q" in parts else {"both": slice(0, 2 * n)}
         return [(where, Elimination(parts[sector], self.modulus)) for sector, where in columns.items()]
 
     @property
