@@ -16,6 +16,8 @@ __all__ = [
     "Distance",
     "Entry",
     "bivariate_bicycle",
+    "color",
+    "colour",
     "find",
     "generalized_bicycle",
     "get",
@@ -29,11 +31,16 @@ __all__ = [
     "repetition",
     "surface",
     "toric",
+    "unrotated_surface",
+    "xzzx",
+    "yy_rep_rec",
 ]
 
 if TYPE_CHECKING:
     from qldlc_plugin.codes.families import (
         bivariate_bicycle,
+        color,
+        colour,
         generalized_bicycle,
         hypergraph_product,
         lifted_product,
@@ -41,6 +48,9 @@ if TYPE_CHECKING:
         repetition,
         surface,
         toric,
+        unrotated_surface,
+        xzzx,
+        yy_rep_rec,
     )
     from qldlc_plugin.codes.library import get, random_lda, random_ldlc
 else:

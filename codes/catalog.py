@@ -15,8 +15,11 @@ _SAMPLES = (
     "toric-3",
     "toric-4",
     "toric-5",
+    *(f"{family}-{d}" for family in ("colour", "unrotated", "xzzx") for d in (3, 5)),
+    "yy-rep-rec-4",
+    "yy-rep-rec-8",
 )
-_BY_PARAMETER = re.compile(r"(rep|toric|surface)-(\d{1,9})(?:x(\d{1,9}))?")
+_BY_PARAMETER = re.compile(r"(rep|toric|surface|unrotated|xzzx|colou?r|yy-rep-rec)-(\d{1,9})(?:x(\d{1,9}))?")
 Range = float | tuple[float | None, float | None] | None
 
 
@@ -53,9 +56,23 @@ def _files() -> dict[str, Any]:
     return {file.name.removesuffix(".json"): file for file in found}
 
 
+def _check_sizes(family: str, size: int, columns: int | None) -> None:
+    is_patch = family in ("surface", "unrotated", "xzzx")
+    has_wrong_parity = size % 2 == {"colour": 0, "yy-rep-rec": 1}.get(family)
+    if (
+        size < (1 if family == "rep" else 2)
+        or has_wrong_parity
+        or (columns is not None and (not is_patch or columns < 2))
+    ):
+        raise ValueError(
+            "the sizes are rep-<n> from 1; toric-<d> from 2; surface, unrotated and xzzx with <d> or <rows>x<columns> "
+            "from 2; colour-<d> with odd d from 3; and yy-rep-rec-<modes> with an even number from 2"
+        )
+
+
 def _by_parameter(family: str, size: int, columns: int | None) -> dict[str, Any]:
-    if size < (1 if family == "rep" else 2) or (columns is not None and (family != "surface" or columns < 2)):
-        raise ValueError("the sizes are rep-<n> from 1, and toric-<d>, surface-<d> and surface-<rows>x<columns> from 2")
+    family = family.replace("color", "colour")
+    _check_sizes(family, size, columns)
     columns = columns or size
     recipe, n_modes, dimension, distance, weights, origin = {
         "rep": (
@@ -75,8 +92,42 @@ def _by_parameter(family: str, size: int, columns: int | None) -> dict[str, Any]
             [2, 4],
             "Rotated surface code",
         ),
+        "unrotated": (
+            {"build": "unrotated_surface", "rows": size, "columns": columns},
+            size * columns + (size - 1) * (columns - 1),
+            2,
+            min(size, columns),
+            [3, 4] if max(size, columns) > 2 else [3],
+            "Unrotated surface code",
+        ),
+        "xzzx": (
+            {"build": "xzzx", "rows": size, "columns": columns},
+            size * columns,
+            2,
+            min(size, columns),
+            [2, 4],
+            "Rotated XZZX surface code",
+        ),
+        "colour": (
+            {"build": "colour", "distance": size},
+            (3 * size**2 + 1) // 4,
+            2,
+            size,
+            [4, 6] if size > 3 else [4],
+            "Triangular colour code on the 6.6.6 tiling",
+        ),
+        "yy-rep-rec": (
+            {"build": "yy_rep_rec", "n_modes": size},
+            size,
+            2,
+            min(size // 2, 2),
+            sorted({2, size}),
+            "Lin, Chamberland, Noh, PRX Quantum 4, 040334",
+        ),
     }[family]
     summary = {"family": family, "dimension": dimension, "check_weights": weights, "origin": origin}
+    if family == "yy-rep-rec":
+        summary["distance"] = [(size / 2) ** 0.25, "exact"]
     return {
         "recipe": recipe,
         "n_modes": n_modes,

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import ArrayLike, Matrix, Sparse
-from qldlc_plugin.adapters.outer_codes import from_css, from_parity_check
-from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
+from qldlc_plugin.adapters.outer_codes import from_css, from_parity_check, from_stabilizers
+from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode, rectangular
 from qldlc_plugin.lattice.modular import reduce_mod
 
 
@@ -28,6 +28,11 @@ def _shift(size: int, exponent: int) -> Sparse:
 
 def _kron(first: Sparse, second: Sparse) -> Sparse:
     return sparse.csr_array(sparse.kron(first, second, format="csr"))
+
+
+def _rows_of(supports: Sequence[Sequence[int]], width: int) -> Sparse:
+    starts = np.cumsum([0, *map(len, supports)])
+    return sparse.csr_array((np.ones(starts[-1]), np.concatenate(supports), starts), shape=(len(supports), width))
 
 
 def _with_distance(code: ConcatenatedCode, distance: int) -> ConcatenatedCode:
@@ -54,15 +59,110 @@ def surface(rows: int, columns: int | None = None, *, inner: Any = "square") -> 
         if 0 <= i < rows - 1 if is_z else 0 <= j < columns - 1:
             corners = itertools.product((i, i + 1), (j, j + 1))
             supports[is_z].append([a * columns + b for a, b in corners if 0 <= a < rows and 0 <= b < columns])
-    hx, hz = (
-        sparse.csr_array(
-            (np.ones(sum(map(len, part))), np.concatenate(part), np.cumsum([0, *map(len, part)])),
-            shape=(len(part), rows * columns),
-        )
-        for part in supports
-    )
-    name = f"surface-{rows}" if rows == columns else f"surface-{rows}x{columns}"
+    hx, hz = (_rows_of(part, rows * columns) for part in supports)
+    name = _patch_name("surface", rows, columns)
     return _with_distance(from_css(hx, hz, inner, name=name), min(rows, columns))
+
+
+def _patch_name(family: str, rows: int, columns: int) -> str:
+    return f"{family}-{rows}" if rows == columns else f"{family}-{rows}x{columns}"
+
+
+def xzzx(rows: int, columns: int | None = None, *, inner: Any = "square") -> ConcatenatedCode:
+    """The rotated surface code with X and Z swapped on every other qubit, so that each plaquette reads XZZX.
+
+    Args:
+        rows: The height of the patch, at least 2.
+        columns: Its width. The default is ``rows``.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        One qubit in ``rows * columns`` modes, whose qubit distance is the shorter side.
+
+    Raises:
+        ValueError: A side is below 2, or there would be more than 200,000 modes.
+    """
+    plain = surface(rows, columns)
+    n, rows = plain.n_modes, int(rows)
+    swapped = np.tile(np.indices((rows, n // rows)).sum(axis=0).ravel() % 2, 2)
+    stabilizers = plain.stabilizers[:, (np.arange(2 * n) + n * swapped) % (2 * n)]
+    code = from_stabilizers(stabilizers, inner, name=_patch_name("xzzx", rows, n // rows))
+    return _with_distance(code, min(rows, n // rows))
+
+
+def unrotated_surface(rows: int, columns: int | None = None, *, inner: Any = "square") -> ConcatenatedCode:
+    """The planar surface code with a qubit on each edge, which is the product of two repetition codes.
+
+    Args:
+        rows: The weight of logical X, at least 2.
+        columns: The weight of logical Z. The default is ``rows``.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        One qubit in ``rows * columns + (rows - 1) * (columns - 1)`` modes.
+
+    Raises:
+        ValueError: A side is below 2, or there would be more than 200,000 modes.
+    """
+    rows = _validate.integer("rows", rows, 2, MAX_MODES)
+    columns = rows if columns is None else _validate.integer("columns", columns, 2, MAX_MODES)
+    first, second = ((_identity(size) + _shift(size, 1))[: size - 1] for size in (columns, rows))
+    code = hypergraph_product(first, second, inner=inner)
+    code.name = _patch_name("unrotated", rows, columns)
+    return _with_distance(code, min(rows, columns))
+
+
+def colour(distance: int, *, inner: Any = "square") -> ConcatenatedCode:
+    """The triangular colour code on the hexagonal (6.6.6) tiling, with an X and a Z check on each face.
+
+    Args:
+        distance: The qubit distance d, which is odd and at least 3. Distance 3 gives Steane's code.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        One qubit in (3 d^2 + 1) / 4 modes.
+
+    Raises:
+        ValueError: The distance is even or below 3, or there would be more than 200,000 modes.
+    """
+    distance = _validate.integer("distance", distance, 3)
+    if distance % 2 == 0:
+        raise ValueError(f"a triangular colour code has an odd distance, not {distance}")
+    _check_size((3 * distance**2 + 1) // 4)
+    # In a triangle of the triangular lattice, every third point is the centre of a face and the others are qubits.
+    points = [(i, j) for i in range(3 * (distance - 1) // 2 + 1) for j in range(i + 1)]
+    qubits = {point: index for index, point in enumerate(point for point in points if sum(point) % 3 != 2)}
+    steps = ((-1, -1), (-1, 0), (0, -1), (0, 1), (1, 0), (1, 1))
+    around = ([(i + a, j + b) for a, b in steps] for i, j in points if (i, j) not in qubits)
+    faces = _rows_of([[qubits[point] for point in ring if point in qubits] for ring in around], len(qubits))
+    return _with_distance(from_css(faces, faces, inner, name=f"colour-{distance}"), distance)
+
+
+color = colour
+
+
+def yy_rep_rec(n_modes: int) -> ConcatenatedCode:
+    """The YY-rep-rec code of Lin, Chamberland and Noh, PRX Quantum 4, 040334.
+
+    Each half is a repetition code of N rectangular qubits, stretched so that its X and Z are equally long. One more
+    check, the product of the two halves' Y, leaves one qubit.
+
+    Args:
+        n_modes: 2N, an even number from 2.
+
+    Returns:
+        A code of distance N^(1/4), in lattice units.
+
+    Raises:
+        ValueError: ``n_modes`` is odd, below 2 or above 200,000.
+    """
+    n = _validate.integer("n_modes", n_modes, 2, MAX_MODES)
+    if n % 2:
+        raise ValueError(f"a YY-rep-rec code has an even number of modes, not {n}")
+    half = n // 2
+    supports = [[mode, mode + 1] for mode in range(n - 1) if mode != half - 1] + [[0, half, *range(n, 2 * n)]]
+    code = from_stabilizers(_rows_of(supports, 2 * n), rectangular(half**0.5), name=f"yy-rep-rec-{n}")
+    return _with_distance(code, min(half, 2))
 
 
 def hypergraph_product(

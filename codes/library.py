@@ -11,8 +11,10 @@ __all__ = ["get", "random_lda", "random_ldlc"]
 
 
 def get(name: str) -> GkpCode:
-    """A named code, or rep-<n>, surface-<d>, surface-<rows>x<columns> or toric-<d>.
+    """A named code, or a member of a family.
 
+    The families are rep-<n>, toric-<d>, colour-<d> (or color-<d>), yy-rep-rec-<modes>, and surface-<d>,
+    unrotated-<d> and xzzx-<d>, which also take <rows>x<columns>.
     The suffix ``-hex`` puts a concatenated code on the hexagonal inner code.
     """
     data, hexagonal = catalog.document(name)
