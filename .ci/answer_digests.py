@@ -37,11 +37,14 @@ def on_bits(name, method, options):
 
 
 def on_code(name, method, options, sigma=0.52):
-    code = codes.get(name)
+    outer, _, inner = name.partition(" on ")
+    code = adapters.concatenate(codes.get(outer), codes.get(inner)) if inner else codes.get(name)
     errors = np.random.default_rng(2).normal(0, sigma, (SHOTS, 2 * code.n_modes))
     decoder = make_decoder(method, code, sigma=sigma, **options)
     estimates = decoder.decode_batch(code.syndrome(errors))
     show(f"{method} {options} {name}:", estimates, code.is_logical_error(errors - estimates), decoder.batch_iter)
+    if method == "coset":
+        show(f"confidence on {name}:", decoder.confidence)
 
 
 def on_words(method, options):
@@ -66,6 +69,8 @@ for method, properties in METHODS.items():
     for options in VARIANTS.get(method, [{}]):
         if method == "matching":
             binary, others = ["surface-7"], []
+        elif properties.sums_classes:
+            binary, others = [], ["surface-9", "colour-5-hex", "bb-24-4-4-mod3", "ldlc-8", "five-qubit on d4"]
         elif properties.on_bits:
             binary, others = ["steane", "gb-30-8-4", "gb-126-12-10"], ["five-qubit", "gb-62-10-6-hex"]
         else:

@@ -12,19 +12,22 @@ from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.both_quadratures import BothQuadraturesBridge
+from qldlc_plugin.decoders.bridges.logical_classes import CosetBridge
 from qldlc_plugin.decoders.bridges.nearest_point import NearestPointBridge
+from qldlc_plugin.decoders.bridges.nested_qubits import NestedQubitBridge
 from qldlc_plugin.decoders.bridges.quadrature import QuadratureBridge
 from qldlc_plugin.decoders.bridges.qudit_pairs import QuditPairBridge
 from qldlc_plugin.decoders.bridges.qudit_quadrature import QuditQuadratureBridge
 from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
 from qldlc_plugin.decoders.engines.interface import Outcome
-from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS, choose, is_large_qudit_code, make_options
+from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS, choose_for_code, is_large_qudit_code, make_options
 from qldlc_plugin.decoders.model_decoder import ModelDecoder
 from qldlc_plugin.gkp.classical import ClassicalLdlc
 from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.nested import NestedBlock
 from qldlc_plugin.gkp.units import per_variable
 from qldlc_plugin.lattice.basis import square_checks
-from qldlc_plugin.lattice.check_lattice import CheckLattice, ModularLattice
+from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
 
 
 class LatticeDecoder(Decoder):
@@ -84,6 +87,19 @@ class LatticeDecoder(Decoder):
         return self._detail("proven", "a closest-point decoder")
 
     @property
+    def confidence(self) -> Array:
+        """For each shot of the last call, the posterior probability that its estimate is in the right logical class.
+
+        It has one entry after :meth:`decode`. It assumes the decoder's ``sigma``, and covers the decoded sector.
+
+        Raises:
+            AttributeError: The method is not ``coset``, which alone weighs the classes.
+        """
+        if METHODS[self.method].sums_classes and not len(self._outcome.converged):
+            return np.zeros(0)
+        return self._detail("confidence", "a coset decoder")
+
+    @property
     def means(self) -> Array:
         """The last shot's posterior means: of the error, or of the sent point for a classical lattice."""
         return np.asarray(self._detail("means", "an mp-* decoder")[-1])
@@ -113,9 +129,15 @@ class CodeDecoder(LatticeDecoder):
         self._blocks = code.problem.blocks_of(sector, code.name)
         lattices, self._split = [block.lattice for block in self._blocks], self._blocks[0].sector != "both"
         self._has_mixtures, self._last_syndrome = method == "auto" and is_large_qudit_code(lattices), np.zeros(0)
+        self._is_nested = isinstance(self._blocks[0], NestedBlock)
+        self._modulus = (
+            lattices[0].modulus if isinstance(lattices[0], ModularLattice) else 2 if self._is_nested else None
+        )
+        self._owes_proofs, self._unproven = False, np.zeros(0)
         if method == "auto":
-            method, options = choose(lattices, options, split=self._split)
-        self._modulus = lattices[0].modulus if isinstance(lattices[0], ModularLattice) else None
+            method, options = choose_for_code(self._blocks, options)
+            is_enumerable = lattices[0].size <= MAX_ENUMERATION_SIZE and not (self._split and self._modulus == 2)
+            self._owes_proofs = method == "coset" and is_enumerable
         if METHODS[method].on_bits and self._modulus != 2 and not (self._modulus and METHODS[method].on_qudits):
             qudits = " or qudits" if METHODS[method].on_qudits else ""
             raise ValueError(f"{method} needs a code concatenated from qubits{qudits}; 'auto' decodes any code")
@@ -124,7 +146,11 @@ class CodeDecoder(LatticeDecoder):
     def _prepare(self, sigma: ArrayLike) -> None:
         method, values = METHODS[self.method], per_variable(sigma, 2 * self.code.n_modes, pair=True)
         bridge: Any = NearestPointBridge
-        if method.on_bits and self._modulus != 2:
+        if method.sums_classes:
+            bridge = CosetBridge
+        elif method.on_bits and self._is_nested:
+            bridge = NestedQubitBridge
+        elif method.on_bits and self._modulus != 2:
             bridge = QuditQuadratureBridge if self._split else QuditPairBridge
         elif method.on_bits:
             bridge = QuadratureBridge if self._split else BothQuadraturesBridge
@@ -136,7 +162,17 @@ class CodeDecoder(LatticeDecoder):
         estimates = super().decode_batch(syndromes)
         if self._has_mixtures:
             self._last_syndrome = _validate.numeric(self._input_name, syndromes)[-1:].copy()
+        if self._owes_proofs:
+            self._unproven = estimates.copy()
         return estimates
+
+    def _proofs(self) -> Array:
+        """Programs may read ``proven`` from "auto" on a small code, so ``closest-point`` checks what ``coset`` gave."""
+        closest = make_decoder("closest-point", self.code, sigma=self.sigma, sector=self.sector)
+        errors = self._unproven, closest.decode_batch(self.code.syndrome(self._unproven))
+        sigma = per_variable(self.sigma, 2 * self.code.n_modes, pair=True)
+        ours, least = (np.linalg.norm(own / sigma, axis=1) for own in errors)
+        return np.asarray(closest.proven & (ours <= least * (1 + 1e-9) + 1e-6))
 
     def _detail(self, key: str, needs: str) -> Array:
         """Programs may read the mixtures' posteriors from "auto" on a large qudit code, whatever decodes it."""
@@ -144,7 +180,7 @@ class CodeDecoder(LatticeDecoder):
             mixtures = make_decoder("mp-lsd", self.code, sigma=self.sigma, sector=self.sector)
             mixtures.decode_batch(self._last_syndrome)
             return np.asarray(getattr(mixtures, key)[None])
-        return super()._detail(key, needs)
+        return self._proofs() if key == "proven" and self._unproven.size else super()._detail(key, needs)
 
     def _solve(self, inputs: Array, answers: Array) -> Outcome:
         if self.sector != "both":
@@ -155,8 +191,8 @@ class CodeDecoder(LatticeDecoder):
             return first
         second = others[0]
         details = {
-            key: value & second.details[key]
-            if key == "proven"
+            key: value * second.details[key]
+            if key in ("proven", "confidence")
             else np.concatenate([value, second.details[key]], axis=-1)
             for key, value in first.details.items()
         }

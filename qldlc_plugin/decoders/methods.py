@@ -8,10 +8,13 @@ import numpy as np
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Sparse
+from qldlc_plugin.decoders.bridges.logical_classes import inner_refusal
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, all_codewords, is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.options import EFFORTS, AnalogBpOptions
 from qldlc_plugin.decoders.engines.bposd import BpOsd, BpOsdOptions
 from qldlc_plugin.decoders.engines.closest_point import ALWAYS_EXACT_SIZE, ClosestPoint, ClosestPointOptions
+from qldlc_plugin.decoders.engines.coset.near_points import LARGEST_EASY_SIZE
+from qldlc_plugin.decoders.engines.coset.options import CosetOptions, refuse_bare_checks
 from qldlc_plugin.decoders.engines.interface import Method
 from qldlc_plugin.decoders.engines.matching import Matching, MatchingOptions, is_graphlike
 from qldlc_plugin.decoders.engines.message_passing.engine import MessagePassing
@@ -24,6 +27,8 @@ from qldlc_plugin.decoders.engines.message_passing.options import (
 from qldlc_plugin.decoders.engines.peers import Relay, RelayOptions, Tesseract, TesseractOptions
 from qldlc_plugin.decoders.engines.qudit_bp import engine as qudit_bp
 from qldlc_plugin.decoders.engines.structure import structured_engine
+from qldlc_plugin.gkp.nested import NestedBlock
+from qldlc_plugin.gkp.problem import Block, GeneralBlock, OuterBlock
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
 
 _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
@@ -31,6 +36,11 @@ _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
 _LARGEST_EASY_MODULUS, _LARGEST_ENUMERATED_HARD_BLOCK = 19, 100
 _DENSE_DEGREE = 12
 _LARGEST_PROPAGATED_MODULUS = 2048  # An exact message takes d^2 steps, and a mixture's does not grow with d.
+# Edges a site. The first is about the work of weighing a mode's classes, and the second about that of matching.
+_CHEAP_TRELLIS = {"fast": 2**7, "balanced": 2**13, "thorough": 2**18}
+_CHEAP_SUMMED_SIZE = {"fast": 0, "balanced": 8, "thorough": LARGEST_EASY_SIZE}
+_CHEAP_SUMMED_CLASSES = 16
+_LARGE_INNER_TOLERANCE = 1e-3  # On a large inner code, each further digit costs several times the nodes.
 
 
 METHODS = {
@@ -46,6 +56,7 @@ METHODS = {
     "mp-nearest": Method(MessagePassing, NearestOptions, on_bits=False),
     "mp-quantized": Method(MessagePassing, QuantizedOptions, on_bits=False),
     "closest-point": Method(ClosestPoint, ClosestPointOptions, on_bits=False),
+    "coset": Method(refuse_bare_checks, CosetOptions, on_bits=False, sums_classes=True),
     "bposd-hard": Method(BpOsd, BpOsdOptions, on_bits=True, analog=False, library="ldpc"),
     "bposd-analog": Method(BpOsd, BpOsdOptions, on_bits=True, library="ldpc"),
     "matching": Method(Matching, MatchingOptions, on_bits=True, library="pymatching"),
@@ -104,7 +115,7 @@ def _choose_for_qudits(blocks: list[ModularLattice], options: dict[str, Any]) ->
             f"this qudit code is past the limits of analog-bp or of modulus {_LARGEST_PROPAGATED_MODULUS}, so 'auto' "
             "runs mp-lsd, which may fail far more often",
             RuntimeWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
     return method or [*suited, "mp-lsd"][0]
 
@@ -145,6 +156,36 @@ def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) ->
         budget = {"fast": 10**5, "balanced": 10**6, "thorough": 10**8}[effort]
         return "closest-point", {"mode": "noise-aware", "block_size": 2, "bases": 1, "budget": budget} | options
     return "mp-lsd", {"local_search": {"fast": 8, "balanced": 16, "thorough": 32}[effort]} | options
+
+
+def _suits_coset(block: Block, effort: str) -> bool:
+    if isinstance(block, GeneralBlock):
+        return block.lattice.size <= _CHEAP_SUMMED_SIZE[effort] and block.n_classes <= _CHEAP_SUMMED_CLASSES
+    assert isinstance(block, OuterBlock | NestedBlock)
+    return block.cosets.is_cheap(_CHEAP_TRELLIS[effort])
+
+
+def _has_large_inner_lattice(block: Block) -> bool:
+    if not isinstance(block, NestedBlock):
+        return isinstance(block, GeneralBlock) and block.lattice.size > LARGEST_EASY_SIZE
+    return any(_has_large_inner_lattice(part) for qubit in set(block.qubits) for part in qubit.code.problem.blocks)
+
+
+def choose_for_code(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """As :func:`choose`, but with the code's stabilizers at hand. Another method's options rule ``coset`` out."""
+    options = dict(given)
+    effort = _validate.choice("effort", options.pop("effort", "balanced"), EFFORTS)
+    seed = _validate.integer("seed", options.pop("seed", 0))
+    is_nested = isinstance(blocks[0], NestedBlock)
+    if isinstance(blocks[0], NestedBlock) and (reason := inner_refusal(blocks[0])):
+        message = f"'auto' decodes this code as one lattice, which may fail far more often: {reason}"
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+    elif set(options) <= set(option_names("coset")) and all(_suits_coset(block, effort) for block in blocks):
+        is_rough = effort != "thorough" and any(map(_has_large_inner_lattice, blocks))
+        return "coset", ({"tolerance": _LARGE_INNER_TOLERANCE} if is_rough else {}) | options
+    elif is_nested and set(options) <= set(option_names("analog-bp")):
+        return "analog-bp", {"effort": effort, "seed": seed} | options
+    return choose([block.lattice for block in blocks], given, split=blocks[0].sector != "both")
 
 
 def choose_for_circuit(method: str, graphlike: bool, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -140,7 +140,7 @@ class NestedBlock(Block):
 
     def __init__(self, code: NestedCode) -> None:
         super().__init__("both", CheckLattice(code.problem.graph, parity_rows(code.generator)))
-        self.qubits, self.outer = code.qubits, code.outer
+        self.qubits, self.outer, self.cosets = code.qubits, code.outer, code.outer.cosets
         self.coordinates = [code.coordinates_of(qubit) for qubit in range(len(code.qubits))]
         height = code.stabilizers.shape[0]
         self.first_checks = np.cumsum([height, *(qubit.code.checks.shape[0] for qubit in code.qubits)])

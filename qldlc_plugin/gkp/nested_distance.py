@@ -19,8 +19,9 @@ from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE
 from qldlc_plugin.lattice.enumeration import closest_point, make_frame
 from qldlc_plugin.lattice.min_weight import lightest_outside
 from qldlc_plugin.lattice.reduction import reduce_basis
+from qldlc_plugin.lattice.trellis import least_costs
 
-_ALWAYS_LISTED = 22  # log2 of the outer logicals that are simply all tried.
+_NODES_AN_EDGE = 8  # An edge of the trellis takes the time and memory of several nodes of a search.
 
 
 def _pauli_squares(qubit: InnerQubit, budget: int) -> Array:
@@ -34,14 +35,6 @@ def _pauli_squares(qubit: InnerQubit, budget: int) -> Array:
         point, proven, _ = closest_point(frame, vector, budget)
         squares[:, kind] = np.array([proven, 1]) * ((vector - point) ** 2).sum()
     return squares
-
-
-def _least_of_all(outer: OuterAlgebra, squares: Array) -> float:
-    n, group = outer.n_modes, np.zeros((1, outer.n_modes), np.uint8)
-    assert outer.logicals is not None
-    for row in sparse.vstack([outer.echelon.rows, outer.logicals]).toarray() % 2:
-        group = np.vstack([group, group ^ (row[:n] + 2 * row[n:]).astype(np.uint8)])
-    return float(sum(own[kinds] for own, kinds in zip(squares, group[outer.group.size :].T, strict=True)).min())
 
 
 def _weight_bounds(outer: OuterAlgebra, budget: int) -> tuple[float, float]:
@@ -59,7 +52,8 @@ def nested_bounds(outer: OuterAlgebra, qubits: Sequence[InnerQubit], budget: int
     """A lower and an upper bound on the distance, in lattice units."""
     known = {qubit: _pauli_squares(qubit, budget) for qubit in set(qubits)}
     low, high = np.stack([known[qubit] for qubit in qubits], axis=1)
-    if 4**outer.n_modes // outer.group.size <= 2**_ALWAYS_LISTED:
-        return math.sqrt(_least_of_all(outer, low)), math.sqrt(_least_of_all(outer, high))
+    if outer.cosets.is_cheap(budget / _NODES_AN_EDGE / len(qubits)):
+        lower, upper = (math.sqrt(least_costs(outer.cosets.trellis, squares)[1:].min()) for squares in (low, high))
+        return lower, upper
     fewest, most = _weight_bounds(outer, budget)
     return math.sqrt(fewest * low[:, 1:].min()), math.sqrt(most * high.max())

@@ -10,6 +10,7 @@ from qldlc_plugin._types import Exact, Sparse
 from qldlc_plugin.gkp.failure import OuterStabilizers
 from qldlc_plugin.gkp.units import symplectic_form
 from qldlc_plugin.lattice import exact, modular
+from qldlc_plugin.lattice.trellis import Cosets
 
 
 class OuterAlgebra:
@@ -25,6 +26,11 @@ class OuterAlgebra:
     def parity(self) -> Sparse:
         """The matrix that takes logical shifts of the inner codes to the outer syndrome."""
         return sparse.csr_array(self.centred_rows @ symplectic_form(self.n_modes))
+
+    @cached_property
+    def cosets(self) -> Cosets:
+        """The logical classes, with each qudit's X and Z as one site."""
+        return Cosets(self.parity, self.stabilizers, self.modulus, 2)
 
     @cached_property
     def echelon(self) -> modular.Echelon:

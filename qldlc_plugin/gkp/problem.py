@@ -5,6 +5,7 @@ one at a time: q and p if no check mixes them, or else one block for both.
 """
 
 import hashlib
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from qldlc_plugin.gkp.units import on_each_mode, parity_rows, split_rows, symple
 from qldlc_plugin.lattice import exact
 from qldlc_plugin.lattice.check_lattice import CheckLattice, ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+from qldlc_plugin.lattice.trellis import Cosets
 
 
 class Block(ABC):
@@ -103,10 +105,34 @@ class _PureErrors:
         return np.asarray(errors)
 
 
-class _GeneralBlock(Block):
-    def __init__(self, sector: str, lattice: CheckLattice, solve: _PureErrors) -> None:
+class GeneralBlock(Block):
+    """A block of a code that is only a lattice. ``short_checks`` are a short square basis of its parity rows."""
+
+    def __init__(self, sector: str, lattice: CheckLattice, short_checks: Sparse, solve: _PureErrors, rows: Array):
         super().__init__(sector, lattice)
-        self._solve = solve
+        self._solve, self._short_checks, self._rows = solve, short_checks, rows
+
+    @cached_property
+    def stabilizers(self) -> Array:
+        """A short basis of the stabilizers on this block's coordinates."""
+        own = self._rows[:, self.columns]
+        return np.asarray(own[own.any(axis=1)])
+
+    @cached_property
+    def _class_counts(self) -> list[int]:
+        """How many multiples of each vector of the dual basis it takes to meet every logical class once."""
+        triangle = exact.integer_matrix(np.rint(self.stabilizers @ self._short_checks.T)).hnf()
+        return [int(triangle[index, index]) for index in range(self.lattice.size)]
+
+    @property
+    def n_classes(self) -> int:
+        return math.prod(self._class_counts)
+
+    @property
+    def class_shifts(self) -> Array:
+        """One dual vector of each logical class."""
+        multiples = np.array(list(itertools.product(*map(range, self._class_counts))))
+        return np.asarray(multiples @ np.linalg.inv(self._short_checks.toarray()).T)
 
     def pure_errors(self, syndromes: Array) -> Array:
         return np.ascontiguousarray(self._solve(syndromes)[self.columns].T)
@@ -115,7 +141,8 @@ class _GeneralBlock(Block):
 def general_blocks(algebra: LatticeAlgebra, graph: Sparse) -> list[Block]:
     forms = [split_rows(rows) for rows in (graph, parity_rows(algebra.generator), parity_rows(algebra.working.rows))]
     sectors, solve = ("q", "p") if all("q" in form for form in forms) else ("both",), _PureErrors(algebra)
-    return [_GeneralBlock(sector, CheckLattice(*(form[sector] for form in forms)), solve) for sector in sectors]
+    lattices = {sector: CheckLattice(*(form[sector] for form in forms)) for sector in sectors}
+    return [GeneralBlock(s, lattice, forms[2][s], solve, algebra.working.rows) for s, lattice in lattices.items()]
 
 
 class OuterBlock(Block):
@@ -130,6 +157,13 @@ class OuterBlock(Block):
     @cached_property
     def reader(self) -> SyndromeReader:
         return SyndromeReader(self._parity, self.lattice.modulus, self.columns)
+
+    @cached_property
+    def cosets(self) -> Cosets:
+        """The outer code's logical classes on this block."""
+        stabilizers = sparse.csr_array(self._parity @ symplectic_form(self._parity.shape[1] // 2).T)[:, self.columns]
+        stabilizers = stabilizers[np.flatnonzero(np.diff(stabilizers.indptr))]
+        return Cosets(self.lattice.parity, stabilizers, self.lattice.modulus, 2 if self.sector == "both" else 1)
 
     @cached_property
     def _to_displacements(self) -> Sparse:

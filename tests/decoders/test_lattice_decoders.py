@@ -18,7 +18,7 @@ from oracles import (
 from qldlc_plugin import GkpCode, adapters, codes, gkp, make_decoder
 from qldlc_plugin.decoders import UnreachableSyndromeError
 
-ON_LATTICES = ["auto", "mp-lsd", "mp-nearest", "mp-quantized", "closest-point"]
+ON_LATTICES = ["auto", "mp-lsd", "mp-nearest", "mp-quantized", "closest-point", "coset"]
 ON_QUBITS = ["analog-bp", "bposd-hard", "bposd-analog"]
 BUILDERS = {
     "rectangular": lambda: adapters.from_css(HAMMING, HAMMING, adapters.rectangular(1.3)),

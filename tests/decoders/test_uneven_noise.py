@@ -12,6 +12,7 @@ from qldlc_plugin.decoders import UnreachableSyndromeError
 from qldlc_plugin.decoders.methods import METHODS
 
 ALL_METHODS = ["auto", *METHODS]
+ON_BARE_CHECKS = [method for method in ALL_METHODS if method != "coset"]
 QUIET = st.sampled_from([0.03, 1e-3, 1e-4, 1e-6])
 SURFACE = codes.get("surface-3")
 TWISTED = SURFACE.stabilizers.toarray()
@@ -83,7 +84,7 @@ def test_a_quiet_axis_does_not_end_a_pruned_search_early(seed, quiet):
     assert np.count_nonzero(pruned > exact + 1e-6) <= 2
 
 
-@pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.parametrize("method", ON_BARE_CHECKS)
 @settings(max_examples=5)
 @given(seeds, st.sampled_from([1e-30, 1e-300, 0]), st.booleans())
 def test_a_smaller_prior_never_hurts(method, seed, tiny, per_shot):
@@ -174,7 +175,7 @@ def test_mixture_messages_count_a_repeated_check_once(method, code):
     assert np.array_equal(*results)
 
 
-@pytest.mark.parametrize("method", [m for m in ALL_METHODS if m not in ("matching", "mp-quantized")])
+@pytest.mark.parametrize("method", [m for m in ON_BARE_CHECKS if m not in ("matching", "mp-quantized")])
 @pytest.mark.parametrize("rate", [0.05, 1e-2, 1e-4, 1e-9, 1e-100])
 def test_single_flips_are_corrected_at_any_error_rate(method, rate):
     matrix, flips = codes.get("gb-30-8-4").hz, np.eye(30, dtype=np.uint8)

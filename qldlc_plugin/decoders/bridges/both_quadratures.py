@@ -98,17 +98,40 @@ def _marginal_weights(costs: Array) -> Array:
     return np.hstack([np.logaddexp(i, z) - np.logaddexp(x, y), np.logaddexp(i, x) - np.logaddexp(z, y)])
 
 
+class PauliSolver:
+    """A binary engine on the costs of I, X, Z and Y. The baselines get the marginals of x and z, as is usual."""
+
+    def __init__(self, parity: Sparse, method: Method, options: Any) -> None:
+        self._n, self._joint = parity.shape[1] // 2, method.correlated
+        self._matrix = _three_bit_matrix(abs(parity)) if self._joint else abs(parity)
+        self.engine: BitEngine = method.engine(self._matrix, options)
+
+    def solve(self, outer: Array, costs: Array, fixed: Array | None = None) -> tuple[Array, Outcome]:
+        """The bits [X | Z] for ``costs[class, shot, qubit]``. ``fixed`` weights keep only the costs' signs."""
+        if self._joint:
+            weights = np.empty((len(outer), 3 * self._n))
+            _joint_weights(costs, weights)
+            outer = np.hstack([np.zeros((len(outer), self._n), np.int32), outer])
+        else:
+            weights = _marginal_weights(costs)
+        if fixed is not None:
+            weights = np.copysign(fixed, weights)
+        bits = np.empty(weights.shape, np.uint8)
+        outcome = solve_signed(self.engine, self._matrix, outer.astype(np.uint8), weights.astype(np.float32), bits)
+        return bits[:, : 2 * self._n], outcome
+
+
 class BothQuadraturesBridge:
-    """Both quadratures at once. The baselines get the marginals of x and z, as is usual for them."""
+    """Both quadratures at once."""
 
     def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
-        self._n, self._joint, self._inverse_sigma = len(sigma) // 2, method.correlated, 1 / sigma
+        self._n, self._inverse_sigma = len(sigma) // 2, 1 / sigma
         self._reader = block.reader
         self._frame = QUBIT_SHIFT * block.inner
         self._planes = reduced_planes(self._frame, sigma)
         self._fixed = None if method.analog else self._average_weights(sigma)
-        self._matrix = _three_bit_matrix(abs(block.lattice.parity)) if self._joint else abs(block.lattice.parity)
-        self.engine: BitEngine = method.engine(self._matrix, options)
+        self._solver = PauliSolver(block.lattice.parity, method, options)
+        self.engine = self._solver.engine
 
     def _class_costs(self, fractions: Array) -> tuple[Array, Array]:
         costs, shifts = np.empty((4, len(fractions), self._n)), np.empty((len(fractions), self._n, 4, 2))
@@ -126,17 +149,8 @@ class BothQuadraturesBridge:
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
         fractions, outer = self._reader.read(syndromes)
         costs, shifts = self._class_costs(fractions)
-        if self._joint:
-            weights = np.empty((len(outer), 3 * self._n))
-            _joint_weights(costs, weights)
-            outer = np.hstack([np.zeros((len(outer), self._n), np.int32), outer])
-        else:
-            weights = _marginal_weights(costs)
-        if self._fixed is not None:
-            weights = np.copysign(self._fixed, weights)
-        bits = np.empty(weights.shape, np.uint8)
-        outcome = solve_signed(self.engine, self._matrix, outer.astype(np.uint8), weights.astype(np.float32), bits)
-        kinds = bits[:, : self._n] + 2 * bits[:, self._n : 2 * self._n]
+        bits, outcome = self._solver.solve(outer, costs, self._fixed)
+        kinds = bits[:, : self._n] + 2 * bits[:, self._n :]
         chosen = np.take_along_axis(shifts, kinds[:, :, None, None], axis=2)[:, :, 0]
         estimates[:, : self._n], estimates[:, self._n :] = chosen[:, :, 0], chosen[:, :, 1]
         return outcome

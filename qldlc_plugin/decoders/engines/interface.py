@@ -62,6 +62,7 @@ class Method(NamedTuple):
     on_qudits: Callable[..., ClassEngine] | None = None  # What takes the place of a bit engine above modulus 2.
     library: str = ""  # Another package that decides its answers, whose version goes into result ids.
     on_models: Callable[..., BitEngine] | None = None  # What takes the place of ``engine`` on a matrix of any origin.
+    sums_classes: bool = False  # Whether it needs a code's stabilizers, and so has a bridge of its own.
 
     def bit_engine(self, matrix: Sparse, options: Any, observables: Sparse | None = None) -> BitEngine:
         """The engine for a user's matrix, which may be a circuit's error model."""

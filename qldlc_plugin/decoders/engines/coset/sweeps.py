@@ -1,0 +1,198 @@
+"""The kernels that sweep a trellis.
+
+Each site's weights add up to 1, so a table holds probabilities, times ``_START``. States and weights are raised to
+floors, which keeps slow subnormal numbers away and adds less than 2^40 to any sum. A sum above ``_TRUSTED`` is
+therefore exact to rounding. A shot with a smaller one is swept again in logarithms, which cannot underflow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qldlc_plugin._jit import helper, lean_kernel
+from qldlc_plugin._types import Array
+from qldlc_plugin.decoders.engines.coset.doubles import LANES, exceeds, larger, plus, times
+from qldlc_plugin.decoders.engines.simd import aligned_rows, load, splat, store
+from qldlc_plugin.lattice.trellis import Trellis
+
+_START, _TRUSTED, _LEAST_STATE = 2.0**1000, 2.0**100, 1.0
+_DEAREST = 690.0  # In nats, which is 2^-995.
+
+
+class Work(NamedTuple):
+    """One thread's tables. The first four have a lane for each shot."""
+
+    even: Array  # The states before an even step, and after an odd one.
+    odd: Array
+    weights: Array  # [step * symbols + symbol]
+    shifted: Array  # One site's weights, moved by a block's symbol.
+    choices: Array  # A bit for each lane: whether an edge brings more than those before it.
+    chances: Array  # One site's classes, for one shot.
+
+
+def make_work(trellis: Trellis) -> Work:
+    symbols = trellis.modulus**trellis.axes
+    sizes = (trellis.most_states, trellis.most_states, len(trellis.sites) * symbols, symbols)
+    even, odd, weights, shifted = (aligned_rows(size, np.float64) for size in sizes)
+    return Work(even, odd, weights, shifted, np.zeros(trellis.choice_starts[-1], np.uint8), np.zeros(symbols))
+
+
+@helper
+def _wrap(value: int, d: int) -> int:
+    return value - d if value >= d else value
+
+
+@helper
+def _add(trellis: Trellis, symbol: int, x: int, z: int) -> int:
+    d = trellis.modulus
+    if d == 2:
+        return symbol ^ x ^ (2 * z)
+    if trellis.axes == 1:
+        return _wrap(symbol + x, d)
+    return _wrap(symbol % d + x, d) + d * _wrap(symbol // d + z, d)
+
+
+@helper
+def _offset(trellis: Trellis, reference: Array, site: int) -> tuple[int, int]:
+    return reference[site], reference[len(trellis.sites) + site] if trellis.axes == 2 else 0
+
+
+@lean_kernel
+def _set_weights(trellis: Trellis, work: Work, costs: Array, reference: Array, lane: int) -> None:
+    """A symbol's weight is the chance of the reference error plus that symbol."""
+    chances, weights, symbols = work.chances, work.weights, len(work.chances)
+    for step in range(len(trellis.sites)):
+        site, least, total = trellis.sites[step], np.inf, 0.0
+        for symbol in range(symbols):
+            least = min(least, costs[site, symbol])
+        for symbol in range(symbols):
+            excess = costs[site, symbol] - least
+            chances[symbol] = np.exp(-min(excess, _DEAREST)) if excess else 1.0
+            total += chances[symbol]
+        (x, z), scale = _offset(trellis, reference, site), 1 / total
+        for symbol in range(symbols):
+            weights[step * symbols + symbol, lane] = scale * chances[_add(trellis, symbol, x, z)]
+
+
+@lean_kernel
+def _sweep_lanes(trellis: Trellis, work: Work) -> None:
+    before, after, shifted, symbols = work.even, work.odd, work.shifted, len(work.chances)
+    floor = splat(before, _LEAST_STATE)
+    store(before, 0, _START)
+    for step in range(len(trellis.sites)):
+        degree, first, stop = trellis.degrees[step], trellis.inner_starts[step], trellis.inner_starts[step + 1]
+        sources, kinds = trellis.inner_sources[first:stop], trellis.inner_symbols[first:stop]
+        count = len(sources) // degree
+        for block in range(trellis.outer_starts[step], trellis.outer_starts[step + 1]):
+            base, x, z = trellis.outer[block, 0], trellis.outer[block, 1], trellis.outer[block, 2]
+            for symbol in range(symbols):
+                store(shifted, symbol, load(work.weights, step * symbols + _add(trellis, symbol, x, z)))
+            target = (block - trellis.outer_starts[step]) * count
+            choices = work.choices[trellis.choice_starts[step] + target * (degree - 1) :]
+            if degree == 1:
+                for state in range(count):
+                    term = times(load(before, base + sources[state]), load(shifted, kinds[state]))
+                    store(after, target + state, larger(term, floor))
+            elif degree == 2:
+                for state in range(count):
+                    edge, twin = np.uint64(2 * state), np.uint64(2 * state + 1)
+                    term = times(load(before, base + sources[edge]), load(shifted, kinds[edge]))
+                    other = times(load(before, base + sources[twin]), load(shifted, kinds[twin]))
+                    choices[state] = exceeds(other, term)
+                    store(after, target + state, larger(plus(term, other), floor))
+            else:
+                for state in range(count):
+                    edge = np.uint64(degree * state)
+                    total = most = times(load(before, base + sources[edge]), load(shifted, kinds[edge]))
+                    for index in range(1, degree):
+                        edge = np.uint64(degree * state + index)
+                        term = times(load(before, base + sources[edge]), load(shifted, kinds[edge]))
+                        choices[np.uint64((degree - 1) * state + index - 1)] = exceeds(term, most)
+                        total, most = plus(total, term), larger(term, most)
+                    store(after, target + state, larger(total, floor))
+        before, after = after, before
+
+
+@lean_kernel
+def _sweep_logarithms(trellis: Trellis, work: Work, costs: Array, reference: Array, lane: int) -> None:
+    """The same sweep for one lane, with each state as a cost in nats. The other lanes are left alone."""
+    before, after, bit = work.even, work.odd, 1 << lane
+    before[0, lane] = 0.0
+    for step in range(len(trellis.sites)):
+        site, degree, target = trellis.sites[step], trellis.degrees[step], 0
+        x, z = _offset(trellis, reference, site)
+        for block in range(trellis.outer_starts[step], trellis.outer_starts[step + 1]):
+            base, choice = trellis.outer[block, 0], trellis.choice_starts[step] + target * (degree - 1)
+            for symbol in range(len(work.chances)):
+                moved = _add(trellis, symbol, trellis.outer[block, 1], trellis.outer[block, 2])
+                work.chances[symbol] = costs[site, _add(trellis, moved, x, z)]
+            for first in range(trellis.inner_starts[step], trellis.inner_starts[step + 1], degree):
+                least = total = 0.0
+                for edge in range(first, first + degree):
+                    cost = before[base + trellis.inner_sources[edge], lane] + work.chances[trellis.inner_symbols[edge]]
+                    if edge == first:
+                        least, total = cost, 1.0
+                        continue
+                    work.choices[choice] = (work.choices[choice] & ~bit) | (bit if cost < least else 0)
+                    share = np.exp(-min(abs(cost - least), _DEAREST))
+                    total = 1 + total * share if cost < least else total + share
+                    least, choice = min(least, cost), choice + 1
+                after[target, lane] = least - np.log(total) if degree > 1 else least
+                target += 1
+        before, after = after, before
+
+
+@lean_kernel
+def _trace(trellis: Trellis, choices: Array, state: int, lane: int, reference: Array, values: Array) -> None:
+    """Walk back from a coset along the edges that brought most, and write down that error."""
+    d, n = trellis.modulus, len(trellis.sites)
+    for step in range(n - 1, -1, -1):
+        degree, first, site = trellis.degrees[step], trellis.inner_starts[step], trellis.sites[step]
+        edge, size, block = state * degree, trellis.inner_starts[step + 1] - first, trellis.outer_starts[step]
+        best, own = 0, trellis.choice_starts[step] + state * (degree - 1) - 1
+        for index in range(1, degree):
+            best = max(best, index * (choices[own + index] >> lane & 1))
+        if edge >= size:
+            block, edge = block + edge // size, edge % size
+        edge += first + best
+        state = trellis.outer[block, 0] + trellis.inner_sources[edge]
+        symbol = _add(trellis, trellis.inner_symbols[edge], trellis.outer[block, 1], trellis.outer[block, 2])
+        x, z = _offset(trellis, reference, site)
+        symbol = _add(trellis, symbol, x, z)
+        if trellis.axes == 1:
+            values[site] = symbol
+        else:
+            values[site], values[n + site] = symbol % d, symbol // d
+
+
+@lean_kernel
+def sum_cosets(trellis: Trellis, work: Work, costs: Array, references: Array, values: Array, results: Array) -> None:
+    """Give an error of each coset in ``values[shot, coset]``, with minus the log of its posterior in ``results``.
+
+    If there is room for only one coset, it is the likeliest.
+    """
+    last, keeps_all = work.odd if len(trellis.sites) % 2 else work.even, values.shape[1] > 1
+    for start in range(0, len(costs), LANES):
+        lanes = min(LANES, len(costs) - start)
+        for lane in range(lanes):
+            _set_weights(trellis, work, costs[start + lane], references[start + lane], lane)
+        _sweep_lanes(trellis, work)
+        for lane in range(lanes):
+            shot, best, smallest, others = start + lane, 0, np.inf, 0.0
+            for coset in range(trellis.n_cosets):
+                best = coset if last[coset, lane] > last[best, lane] else best
+                smallest = min(smallest, last[coset, lane])
+            is_trusted = (smallest if keeps_all else last[best, lane]) >= _TRUSTED
+            if not is_trusted:
+                _sweep_logarithms(trellis, work, costs[shot], references[shot], lane)
+                for coset in range(trellis.n_cosets):
+                    best = coset if last[coset, lane] < last[best, lane] else best
+            top = last[best, lane]
+            for coset in range(trellis.n_cosets):
+                if coset != best:
+                    others += last[coset, lane] / top if is_trusted else np.exp(top - last[coset, lane])
+            for slot in range(values.shape[1]):
+                coset = slot if keeps_all else best
+                gap = np.log(top / last[coset, lane]) if is_trusted else last[coset, lane] - top
+                results[shot, slot] = gap + np.log1p(others)
+                _trace(trellis, work.choices, coset, lane, references[shot], values[shot, slot])
