@@ -13,6 +13,8 @@ from qldlc_plugin.gkp.algebra import LatticeAlgebra
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.distance import lattice_bounds
 from qldlc_plugin.gkp.failure import FailureTest, inner_probes
+from qldlc_plugin.gkp.inner_qubit import InnerQubit
+from qldlc_plugin.gkp.nested_distance import fits_trellis, nested_bounds
 from qldlc_plugin.gkp.outer_algebra import OuterAlgebra
 from qldlc_plugin.gkp.problem import DecodingProblem, outer_blocks
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, on_each_mode, parity_rows, split_rows, symplectic_form
@@ -161,6 +163,9 @@ class ConcatenatedCode(GkpCode):
         known = min(recorded, math.sqrt(self.logicals.power(2).sum(axis=1).min()))
         is_square = np.allclose(self.inner, SQUARE, rtol=0, atol=1e-12)
         is_hexagonal = np.allclose(self.inner, HEXAGONAL, rtol=0, atol=1e-12)
+        if self.modulus == 2 and not (is_square or is_hexagonal) and fits_trellis(self._outer, budget):
+            mode = InnerQubit(ConcatenatedCode(np.zeros((0, 2)), inner=self.inner))
+            return nested_bounds(self._outer, [mode] * n, budget)
         if self.modulus != 2 or logicals is None or not (is_square or is_hexagonal):
             rows = parity_rows(sparse.vstack([self.checks, self.logicals]))
             tests = Probes(rows, np.full(rows.shape[0], 1 / self.modulus), ROUNDING * abs(rows))

@@ -48,11 +48,16 @@ def _weight_bounds(outer: OuterAlgebra, budget: int) -> tuple[float, float]:
     return lightest_outside(checks, probes, int(np.diff(logicals.indptr).min()), budget)[:2]
 
 
+def fits_trellis(outer: OuterAlgebra, budget: int) -> bool:
+    """Whether a sweep of the trellis, which takes Paulis of any lengths, is within the budget."""
+    return outer.cosets.is_cheap(budget / _NODES_AN_EDGE / outer.n_modes)
+
+
 def nested_bounds(outer: OuterAlgebra, qubits: Sequence[InnerQubit], budget: int) -> tuple[float, float]:
     """A lower and an upper bound on the distance, in lattice units."""
     known = {qubit: _pauli_squares(qubit, budget) for qubit in set(qubits)}
     low, high = np.stack([known[qubit] for qubit in qubits], axis=1)
-    if outer.cosets.is_cheap(budget / _NODES_AN_EDGE / len(qubits)):
+    if fits_trellis(outer, budget):
         lower, upper = (math.sqrt(least_costs(outer.cosets.trellis, squares)[1:].min()) for squares in (low, high))
         return lower, upper
     fewest, most = _weight_bounds(outer, budget)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import ROOT_2PI, noise, seeds
+from oracles import ROOT_2PI, form, noise, seeds
 from scipy import sparse
 
 from qldlc_plugin import GkpCode, adapters, codes, gkp, make_decoder
@@ -13,10 +13,6 @@ from qldlc_plugin import GkpCode, adapters, codes, gkp, make_decoder
 FIVE, D4 = codes.get("five-qubit"), codes.get("d4")
 INNER = [codes.get(name) for name in ("square", "hexagonal", "d4", "tesseract", "yy-rep-rec-4", "rep-2")]
 OUTER = [FIVE, codes.get("rep-3"), codes.get("surface-2"), adapters.from_stabilizers(["XXXX", "ZZZZ", "YYYY"])]
-
-
-def form(n):
-    return np.kron([[0, 1], [-1, 0]], np.eye(n))
 
 
 def mixed_code(seed):
@@ -120,4 +116,4 @@ def test_yy_rep_rec_is_a_yy_check_on_two_stretched_repetition_codes(half):
     rep_rec = adapters.from_stabilizers(np.hstack([pairs, 0 * pairs]), adapters.rectangular(half**0.5))
     built, listed = adapters.concatenate(["YY"], rep_rec), codes.get(f"yy-rep-rec-{2 * half}")
     assert not listed.is_logical_error(ROOT_2PI * built.checks).any()
-    assert (built.distance(), listed.distance()) == pytest.approx((half**0.25,) * 2)
+    assert [code.distance() for code in (built, listed, GkpCode(listed.checks))] == pytest.approx([half**0.25] * 3)

@@ -6,7 +6,7 @@ from qldlc_plugin import codes, gkp
 NAMES = ["colour-7", "color-5-hex", "unrotated-2", "unrotated-2x4", "unrotated-4-hex", "xzzx-4x3", "xzzx-5-hex"]
 
 
-@pytest.mark.parametrize("name", [*NAMES, "yy-rep-rec-2", "yy-rep-rec-18", "yy-rep-rec-2-hex", "yy-rep-rec-6-hex"])
+@pytest.mark.parametrize("name", [*NAMES, "yy-rep-rec-2", "yy-rep-rec-200", "yy-rep-rec-2-hex", "yy-rep-rec-6-hex"])
 def test_entries_are_true_of_their_codes(name):
     entry, code = codes.info(name), codes.get(name)
     assert (code.n_modes, code.dimension, code.distance()) == (entry.n_modes, 2, pytest.approx(entry.distance.value))
