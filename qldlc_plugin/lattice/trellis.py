@@ -92,10 +92,10 @@ class Cosets:
         """Why the trellis is too large to build, or nothing."""
         size, symbols = self.checks.shape[1], self.n_sites * self.modulus**self.axes
         wide = "its trellis has width {} in the best order found, and the limit is {} (2^width states)"
-        if size > _ALWAYS_RATED and self._rough_width > MAX_WIDTH + 2 * _HOPELESS:
-            return wide.format(f"about {self._rough_width:.0f}", MAX_WIDTH)
         if size > MAX_COLUMNS:
             return f"it has {size:,} coordinates in one block, and the limit is {MAX_COLUMNS:,}"
+        if size > _ALWAYS_RATED and self._rough_width > MAX_WIDTH + 2 * _HOPELESS:
+            return wide.format(f"about {self._rough_width:.0f}", MAX_WIDTH)
         if self.shape.width > MAX_WIDTH:
             return wide.format(f"{self.shape.width:.4g}", MAX_WIDTH)
         if self.shape.work > math.log2(MAX_EDGES):

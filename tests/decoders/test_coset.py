@@ -145,6 +145,15 @@ def test_general_lattices_meet_their_tolerance(name, sigma, tolerance):
         assert totals[[0, totals.argmax()]] / totals.sum() == pytest.approx([confidence] * 2, abs=tolerance)
 
 
+@pytest.mark.parametrize(("sigma", "tolerance"), [(0.55, 1e-3), (0.55, 1e-6), (0.05, 1e-3)])
+def test_the_pruned_sums_of_a_large_lattice_agree_with_its_trellis(sigma, tolerance):
+    code = codes.get("surface-3x5-hex")
+    syndromes, exact = code.syndrome(noise(code, 0.55, 60)), make_decoder("coset", code, sigma=sigma)
+    summed = make_decoder("coset", GkpCode(code.checks), sigma=sigma, tolerance=tolerance)
+    differ = code.is_logical_error(summed.decode_batch(syndromes) - exact.decode_batch(syndromes))
+    assert not differ.any() and np.abs(summed.confidence - exact.confidence).mean() < 3 * tolerance
+
+
 @settings(max_examples=12)
 @given(seeds)
 def test_nested_codes_agree_with_the_sum_over_their_whole_lattice(seed):

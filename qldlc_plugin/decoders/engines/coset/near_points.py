@@ -2,6 +2,9 @@
 
 A sum takes the points within a radius that the true error passes with a chance of ``tolerance``. On average over the
 shots, that is then the most of the posterior that it leaves out. A coset with no point so near gets its nearest one.
+
+On a large lattice that would take too long. There each level of the search has a radius of its own, which the true
+error's part on the levels so far passes as rarely, and a far coset gets a point by rounding.
 """
 
 import math
@@ -15,12 +18,13 @@ from qldlc_plugin._types import Array
 from qldlc_plugin.lattice.enumeration import NODES_PER_CALL, Frame, make_frame
 
 LARGEST_EASY_SIZE = 24  # Up to here, a far coset can afford its points down to ``tolerance`` times its nearest.
+_NARROW_MISS = 0.05  # On each level, for the search that follows one that was cut short.
 
 
 class _Plan(NamedTuple):
     flat: int  # So many first levels are so fine that their sum is the same everywhere.
-    radius2: float
-    margin2: float  # Beyond each coset's nearest point.
+    radii2: Array  # For each level.
+    margin2: float  # Points this far beyond a coset's nearest one count too.
     max_nodes: int
 
 
@@ -36,7 +40,7 @@ def _centre(mu: Array, target: Array, point: Array, level: int) -> float:
 def _sum_coset(frame: Frame, plan: _Plan, target: Array, walk: Array, nearest: Array) -> tuple[float, int]:
     """Minus the log of the sum, and the nodes used. The search is Schnorr and Euchner's."""
     size, point, centres, steps, partial = len(target), walk[0, :-1], walk[1], walk[2], walk[3]
-    level, is_new, least, total, bound, nodes = size - 1, True, np.inf, 0.0, np.inf, 0
+    level, is_new, least, total, reach, nodes = size - 1, True, np.inf, 0.0, np.inf, 0
     if plan.flat == size:
         return 0.0, 0
     while level < size and nodes < plan.max_nodes:
@@ -48,6 +52,7 @@ def _sum_coset(frame: Frame, plan: _Plan, target: Array, walk: Array, nearest: A
             point[level] += steps[level]
             steps[level] = -steps[level] - np.copysign(1.0, steps[level])
         square = partial[level + 1] + (point[level] - centres[level]) ** 2 * frame.squares[level]
+        bound = max(plan.radii2[level], reach)
         is_new, nodes = square < bound and level > plan.flat, nodes + 1
         if is_new:
             partial[level], level = square, level - 1
@@ -55,7 +60,7 @@ def _sum_coset(frame: Frame, plan: _Plan, target: Array, walk: Array, nearest: A
             level += 1
         elif square < least:
             total = 1 + total * np.exp((square - least) / 2) if total else 1.0
-            least, bound = square, max(plan.radius2, square + plan.margin2)
+            least, reach = square, square + plan.margin2
             for index in range(size):
                 nearest[index] = point[index]
         else:
@@ -98,13 +103,30 @@ class NearPoints:
         # By Poisson's formula, a comb of spacing b ripples by 2 exp(-2 pi^2 / b^2).
         is_flat = self._frame.squares < 2 * math.pi**2 / math.log(4 * size / tolerance)
         flat = int(np.cumprod(is_flat).sum())
-        margin2 = -2 * math.log(tolerance) if size <= LARGEST_EASY_SIZE else 0.0
-        self._plan = _Plan(flat, float(chdtri(max(1, size - flat), tolerance)), margin2, max_nodes)
+        self._is_pruned, radius2 = size > LARGEST_EASY_SIZE, chdtri(max(1, size - flat), tolerance)
+        self._ball = _Plan(
+            flat, np.full(size, radius2), 0.0 if self._is_pruned else -2 * math.log(tolerance), max_nodes
+        )
+        self._pruned = _Plan(flat, chdtri(np.arange(size, 0.0, -1), tolerance / size), -np.inf, max_nodes)
+        self._narrow = self._pruned._replace(radii2=chdtri(np.arange(size, 0.0, -1), _NARROW_MISS))
 
     def solve(self, words: Array) -> tuple[Array, Array, Array]:
         """For each word plus each coset, minus the log of the sum and the nearest point; and which sums ended."""
+        costs, errors, complete = self._run(self._pruned if self._is_pruned else self._ball, words)
+        if self._is_pruned:
+            # With no point in the ball, the noise is above what was assumed, and rounding must not decide.
+            far = np.flatnonzero(complete & (2 * costs.min(axis=1) > self._ball.radii2[0]))
+            costs[far], errors[far], complete[far] = self._run(self._ball, words[far])
+        if (cut := np.flatnonzero(~complete)).size:
+            # A search that was cut short may have spent all its nodes in one poor branch.
+            other_costs, other_errors, _ = self._run(self._narrow, words[cut])
+            errors[cut] = np.where((other_costs < costs[cut])[:, :, None], other_errors, errors[cut])
+            costs[cut] = np.minimum(costs[cut], other_costs)
+        return costs, errors, complete
+
+    def _run(self, plan: _Plan, words: Array) -> tuple[Array, Array, Array]:
         costs, complete = np.empty((len(words), len(self._offsets))), np.ones(len(words), np.bool_)
         errors, words, done = np.empty((len(words), *self._offsets.shape)), np.ascontiguousarray(words), 0
         while done < costs.size:
-            done = _sum_cosets(self._frame, self._plan, self._offsets, words, done, costs, errors, complete)
+            done = _sum_cosets(self._frame, plan, self._offsets, words, done, costs, errors, complete)
         return costs, errors, complete
