@@ -13,6 +13,7 @@ import argparse  # noqa: E402
 import re  # noqa: E402
 from pathlib import Path  # noqa: E402
 
+import coset  # noqa: E402
 import gkp_circuits  # noqa: E402
 import lattice_codes  # noqa: E402
 import qubit_circuits  # noqa: E402
@@ -24,7 +25,7 @@ import thresholds  # noqa: E402
 DOCS = Path(__file__).parent.parent / "docs"
 SECTIONS = {
     section.__name__: section
-    for module in (system, qubit_codes, lattice_codes, thresholds, sparse_lattices, gkp_circuits, qubit_circuits)
+    for module in (system, qubit_codes, lattice_codes, coset, thresholds, sparse_lattices, gkp_circuits, qubit_circuits)
     for section in module.SECTIONS
 }
 
