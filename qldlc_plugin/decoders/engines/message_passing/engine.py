@@ -14,11 +14,13 @@ from qldlc_plugin.decoders.engines.message_passing.options import (
     NearestOptions,
     QuantizedOptions,
 )
+from qldlc_plugin.decoders.engines.message_passing.schedule import reliability_orders
 from qldlc_plugin.lattice.basis import CheckBasis, grid_form
 from qldlc_plugin.lattice.check_lattice import CheckLattice
 from qldlc_plugin.lattice.repeats import without_repeats
 
 MAX_STATE_BYTES = 2**32  # For one shot.
+MAX_PRODUCTS = 1_000_000  # Of Gaussians, in one variable's posterior.
 _SETTLED = 0.1  # How near to integers all checks must be, where there is no grid to round to.
 # Moment matching needs some width to move a mean by. A variable far quieter than the others is given this share
 # of its shortest period as noise, which still leaves its next peak 50 nats away or more.
@@ -48,9 +50,10 @@ class MessagePassing:
         self._spacing = None if grid is None else grid[2]
         self._all_checks = lattice.graph
         periods = 1 / abs(lattice.graph).max(axis=0).toarray().ravel()
-        off_grid = 0.0 if isinstance(options, NearestOptions) else _LEAST_WIDTH  # Its two peaks never collapse.
+        is_paired = isinstance(options, NearestOptions) and options.gaussians is None
+        off_grid = 0.0 if is_paired else _LEAST_WIDTH  # Its two peaks never collapse.
         self._least_noise = (periods * (off_grid if grid is None else _LEAST_WIDTH_ON_GRID)) ** 2
-        remembers = options.graph == "square" or isinstance(options, NearestOptions)
+        remembers = options.graph == "square" or is_paired
         helpful = 0.15 if grid is not None and remembers else 0.0
         gamma = np.asarray(helpful if options.gamma is None else options.gamma)
         if gamma.shape not in ((), (lattice.size,)):
@@ -67,7 +70,7 @@ class MessagePassing:
         options, floor, serial = (
             self._options,
             self._options.variance_floor,
-            self._options.schedule == "serial",
+            self._options.schedule != "flooding",
         )
         tooth2 = 0.0 if self._spacing is None else float(self._spacing.min()) ** 2
         if isinstance(options, QuantizedOptions):
@@ -75,15 +78,27 @@ class MessagePassing:
             floor = combed * options.resolution**2 if floor is None else floor
             cells = round(1 / options.resolution)
             return quantized.make_grid(
-                options.bins, cells, serial=serial, widening=options.widening, variance_floor=floor
+                options.bins,
+                cells,
+                serial=serial,
+                widening=options.widening,
+                variance_floor=floor,
+                damping=options.damping,
             )
         # On a grid, variances that collapse before the means agree let rounding errors grow without bound.
         floor = max((0.02 if combed else 2e-5) * tooth2 if floor is None else floor, 1e-10)
         if isinstance(options, LsdOptions):
-            return mixture.Rule(serial, False, floor, options.list_margin, options.list_steps, 0.0)
+            return mixture.Rule(serial, False, floor, options.list_margin, options.list_steps, 0.0, options.damping, 0)
         assert isinstance(options, NearestOptions)
+        if options.gaussians is not None:
+            if options.gaussians**self._degree > MAX_PRODUCTS:
+                raise ValueError(
+                    f"gaussians={options.gaussians} on a variable in {self._degree} checks makes more than "
+                    f"{MAX_PRODUCTS:,} products; keep fewer, or use mp-lsd, which lists only the heavy ones"
+                )
+            return mixture.Rule(serial, False, floor, 0.0, 0, 0.0, options.damping, options.gaussians)
         radius = self._default_radius() if options.radius is None else options.radius
-        return mixture.Rule(serial, True, floor, 0.0, 0, radius)
+        return mixture.Rule(serial, True, floor, 0.0, 0, radius, options.damping, 0)
 
     def _default_radius(self) -> float:
         """The paper gives none, and the nearest rule is sensitive to it."""
@@ -97,16 +112,27 @@ class MessagePassing:
     def _begin(self, channel: Channel) -> tuple[Callable[[Array], None], Array]:
         """A function that runs one iteration on the listed shots, and the array that holds their estimates."""
         graph, rule, shots = self._graph, self._rule, len(channel.received)
+        own_order = np.arange(channel.received.shape[1], dtype=np.uint32)[None]
+
+        def orders(live: Array) -> Array:
+            if self._options.schedule != "reliability":
+                return own_order
+            is_mixture = isinstance(rule, mixture.Rule)
+            terms = graph.weights * messages[live, :, 0] if is_mixture else quantized.circular_means(spectra[live])
+            return reliability_orders(graph, terms, channel.received[live])
+
         if isinstance(rule, mixture.Rule):
             moments = np.stack([channel.received, channel.noise], axis=2)
             messages, trains = (
                 np.repeat(moments, np.diff(graph.starts), axis=1),
                 mixture.make_trains(self._degree),
             )
-            return lambda live: mixture.sweep(graph, rule, channel, messages, trains, live), channel.means
+            return lambda live: mixture.sweep(graph, rule, channel, messages, trains, live, orders(live)), channel.means
         spectra, modes = np.empty((shots, len(graph.checks), len(rule.backward))), channel.received.copy()
         quantized.begin(graph, rule, channel, spectra)
-        return lambda live: quantized.sweep(graph, rule, channel, spectra, modes, self._degree, live), modes
+        return lambda live: quantized.sweep(
+            graph, rule, channel, spectra, modes, self._degree, live, orders(live)
+        ), modes
 
     def _settled(self, estimates: Array) -> tuple[Array, Array]:
         """Which estimates are as good as lattice points, and the estimates rounded to the grid if there is one."""

@@ -9,6 +9,7 @@ from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.message_passing.graph import Channel, Graph, channel_message
 
 _TINY = 1e-30
+_NEGLIGIBLE = 80.0  # Twice the nats by which a product of peaks is too light to change a float64 sum.
 
 
 class Rule(NamedTuple):
@@ -18,6 +19,8 @@ class Rule(NamedTuple):
     list_margin: float
     list_steps: int
     radius: float
+    damping: float = 0.0
+    gaussians: int = 0  # If not 0, the peaks kept of each train, in place of either rule.
 
 
 class Trains(NamedTuple):
@@ -63,6 +66,21 @@ def _next_peak(work: Array, level: int) -> None:
 
 
 @helper
+def _prepare_levels(trains: Trains, count: int, skip: int, variance: float) -> tuple[np.uint64, float]:
+    """Give each train but ``skip`` a level. Return their number, and the variance of any product of their peaks."""
+    work, levels = trains.work, np.uint64(0)
+    for train in range(count):
+        if train != skip:
+            weight = trains.weights[train]
+            sharpness = 1 / (weight * weight * (variance + trains.variances[train]))
+            work[levels, _WEIGHT], work[levels, _MEAN] = weight, trains.means[train]
+            work[levels, _SHARPNESS], work[levels, _PULL] = sharpness, variance * weight * sharpness
+            variance *= trains.variances[train] * weight * weight * sharpness
+            levels += np.uint64(1)
+    return levels, variance
+
+
+@helper
 def list_product(
     trains: Trains, count: int, skip: int, mean: float, variance: float, rule: Rule
 ) -> tuple[float, float]:
@@ -71,16 +89,8 @@ def list_product(
     Multiplying in one train at a time is the paper's triangular factor in another form. The radius
     is a margin above the best point so far, since the paper gives none, so the list is never empty.
     """
-    work, levels = trains.work, np.uint64(0)
-    one = np.uint64(1)  # Unsigned indices spare numba its wrap-around test.
-    for train in range(count):
-        if train != skip:
-            weight = trains.weights[train]
-            sharpness = 1 / (weight * weight * (variance + trains.variances[train]))
-            work[levels, _WEIGHT], work[levels, _MEAN] = weight, trains.means[train]
-            work[levels, _SHARPNESS], work[levels, _PULL] = sharpness, variance * weight * sharpness
-            variance *= trains.variances[train] * weight * weight * sharpness
-            levels += one
+    work, one = trains.work, np.uint64(1)  # Unsigned indices spare numba its wrap-around test.
+    levels, variance = _prepare_levels(trains, count, skip, variance)
     if levels == 0:
         return mean, variance
     work[0, _POSITION], work[0, _DISTANCE] = mean, 0.0
@@ -121,6 +131,45 @@ def list_product(
         else:
             level -= one
         _next_peak(work, level)  # type: ignore[arg-type]
+    first /= total
+    return origin + first, variance + max(second / total - first * first, 0.0)
+
+
+@helper
+def window_product(
+    trains: Trains, count: int, skip: int, mean: float, variance: float, peaks: int
+) -> tuple[float, float]:
+    """Moments of a Gaussian times all trains but ``skip``, each cut down to its ``peaks`` peaks nearest the mean."""
+    work = trains.work
+    levels, variance = _prepare_levels(trains, count, skip, variance)
+    last = np.int64(levels) - 1
+    if last < 0:
+        return mean, variance
+    work[0, _POSITION], work[0, _DISTANCE], work[0, _STEP] = mean, 0.0, 0.0
+    level, best, origin, total, first, second = 0, np.inf, mean, 0.0, 0.0, 0.0
+    while level >= 0:
+        if work[level, _STEP] == peaks:
+            level -= 1
+            continue
+        weight, centre = work[level, _WEIGHT], work[level, _MEAN]
+        peak = np.ceil(weight * (mean - centre) - peaks / 2) + work[level, _STEP]
+        work[level, _STEP] += 1
+        offset = peak - weight * (work[level, _POSITION] - centre)
+        distance = work[level, _DISTANCE] + offset * offset * work[level, _SHARPNESS]
+        position = work[level, _POSITION] + offset * work[level, _PULL]
+        if distance > best + _NEGLIGIBLE:
+            continue
+        if level < last:
+            level += 1
+            work[level, _POSITION], work[level, _DISTANCE], work[level, _STEP] = position, distance, 0.0
+        elif distance < best - _NEGLIGIBLE:
+            best, origin, total, first, second = distance, position, 1.0, 0.0, 0.0
+        else:
+            share = _decay(0.5 * abs(distance - best))
+            if distance < best:
+                best, total, first, second, share = distance, total * share, first * share, second * share, 1.0
+            position -= origin
+            total, first, second = total + share, first + share * position, second + share * position * position
     first /= total
     return origin + first, variance + max(second / total - first * first, 0.0)
 
@@ -178,16 +227,21 @@ def gather_trains(graph: Graph, variable: int, messages: Array, sums: Array, flo
 
 
 @kernel
-def sweep(graph: Graph, rule: Rule, channel: Channel, messages: Array, trains: Trains, shots: Array) -> None:
-    """One iteration on each listed shot. ``messages[shot, edge]`` is the mean and variance sent to the check."""
+def sweep(
+    graph: Graph, rule: Rule, channel: Channel, messages: Array, trains: Trains, shots: Array, orders: Array
+) -> None:
+    """One iteration on each listed shot. ``messages[shot, edge]`` is the mean and variance sent to the check.
+
+    ``orders`` has the order of the variables for each listed shot, or one for all.
+    """
     sums = np.empty((len(graph.check_starts) - 1, 2))
-    for shot in shots:
+    for place, shot in enumerate(shots):
         sent = messages[shot]
         sums[:] = 0
         for edge in range(len(graph.checks)):
             sums[graph.checks[edge], 0] += graph.weights[edge] * sent[edge, 0]
             sums[graph.checks[edge], 1] += graph.weights[edge] ** 2 * sent[edge, 1]
-        for variable in range(len(graph.starts) - 1):
+        for variable in orders[place % len(orders)]:
             count = gather_trains(graph, variable, sent, sums, rule.variance_floor, trains)
             prior_mean, prior_variance = channel_message(channel, shot, variable)
             if rule.nearest:
@@ -202,6 +256,8 @@ def sweep(graph: Graph, rule: Rule, channel: Channel, messages: Array, trains: T
                     continue
                 if rule.nearest:
                     mean, variance = nearest_product(trains, count, skip, prior_mean, prior_variance)
+                elif rule.gaussians:
+                    mean, variance = window_product(trains, count, skip, prior_mean, prior_variance, rule.gaussians)
                 else:
                     mean, variance = list_product(trains, count, skip, prior_mean, prior_variance, rule)
                 variance = max(variance, _TINY)
@@ -209,6 +265,10 @@ def sweep(graph: Graph, rule: Rule, channel: Channel, messages: Array, trains: T
                     channel.means[shot, variable], channel.variances[shot, variable] = mean, variance
                     continue
                 edge = trains.edges[skip]
+                if rule.damping:  # The moments of the new message mixed with the old.
+                    drift = sent[edge, 0] - mean
+                    variance += rule.damping * (sent[edge, 1] - variance + (1 - rule.damping) * drift * drift)
+                    mean += rule.damping * drift
                 if rule.serial:
                     sums[graph.checks[edge], 0] += graph.weights[edge] * (mean - sent[edge, 0])
                     sums[graph.checks[edge], 1] += graph.weights[edge] ** 2 * (variance - sent[edge, 1])

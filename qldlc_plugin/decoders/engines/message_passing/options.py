@@ -12,7 +12,7 @@ PAPER_SETTING = {"graph": "square", "schedule": "serial", "gamma": 0.15, "max_it
 @dataclass
 class MessageOptions:
     graph: str = "overcomplete"  # All the given checks; or "square", a basis.
-    schedule: str = "serial"
+    schedule: str = "serial"  # In the variables' own order; or "reliability", most reliable first; or "flooding".
     gamma: Any = None
     max_iter: int = 50
     early_stop: bool = True
@@ -22,11 +22,15 @@ class MessageOptions:
     search: str = "sphere"
     box_radius: int = 1
     record: bool = False
+    damping: float = 0.0  # The share of a variable's last message that stays in its next.
 
     def __post_init__(self) -> None:
         _validate.choice("graph", self.graph, ("overcomplete", "square"))
         self.schedule = "flooding" if self.schedule == "parallel" else self.schedule
-        _validate.choice("schedule", self.schedule, ("serial", "flooding"))
+        _validate.choice("schedule", self.schedule, ("serial", "reliability", "flooding"))
+        self.damping = _validate.number("damping", self.damping, 0, 1)
+        if self.damping == 1:
+            raise ValueError("damping must be below 1, or no message would ever change")
         if self.gamma is not None:
             self.gamma = _validate.reals("gamma", self.gamma, -1, 1).tolist()
         self.max_iter = _validate.integer("max_iter", self.max_iter, 1, 1_000_000)
@@ -59,11 +63,16 @@ class LsdOptions(MessageOptions):
 @dataclass
 class NearestOptions(MessageOptions):
     radius: float | None = None
+    gaussians: int | None = None  # Peaks kept of each check's message, in place of the paper's two-Gaussian rule.
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.radius is not None:
             self.radius = _validate.number("radius", self.radius, 0, float("inf"))
+        if self.gaussians is not None:
+            self.gaussians = _validate.integer("gaussians", self.gaussians, 1, 64)
+            if self.radius is not None:
+                raise ValueError("radius belongs to the two-Gaussian rule, which gaussians replaces; give one of them")
 
 
 @dataclass

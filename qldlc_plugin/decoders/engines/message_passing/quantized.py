@@ -18,9 +18,10 @@ class Grid(NamedTuple):
     serial: bool
     widening: bool
     variance_floor: float
+    damping: float
 
 
-def make_grid(bins: int, cells: int, *, serial: bool, widening: bool, variance_floor: float) -> Grid:
+def make_grid(bins: int, cells: int, *, serial: bool, widening: bool, variance_floor: float, damping: float) -> Grid:
     """numba has no FFT, and a period is short and of any length, so the transforms are matrices."""
     spectrum, unit = np.fft.rfft(np.eye(cells)), np.eye(cells // 2 + 1)
     forward, backward = (
@@ -35,6 +36,7 @@ def make_grid(bins: int, cells: int, *, serial: bool, widening: bool, variance_f
         serial,
         widening,
         variance_floor,
+        damping,
     )
 
 
@@ -129,6 +131,11 @@ def _multiply(first: Array, second: Array, product: Array) -> None:
         product[index] = max(product[index] * scale, 1e-140)
 
 
+def circular_means(spectra: Array) -> Array:
+    """Where weight * x lies modulo 1 under each message, from the phase of its lowest frequency."""
+    return np.asarray(np.arctan2(-spectra[..., spectra.shape[-1] // 2 + 1], spectra[..., 1]) / (2 * np.pi))
+
+
 @kernel
 def begin(graph: Graph, grid: Grid, channel: Channel, spectra: Array) -> None:
     density, period = np.empty(len(grid.offsets)), np.empty(len(grid.forward) + 1)
@@ -147,14 +154,20 @@ def begin(graph: Graph, grid: Grid, channel: Channel, spectra: Array) -> None:
 
 
 @kernel
-def sweep(graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Array, degree: int, shots: Array) -> None:
-    """One iteration on each listed shot. ``spectra[shot, edge]`` is what the variable sent to the check."""
+def sweep(
+    graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Array, degree: int, shots: Array, orders: Array
+) -> None:
+    """One iteration on each listed shot. ``spectra[shot, edge]`` is what the variable sent to the check.
+
+    ``orders`` has the order of the variables for each listed shot, or one for all.
+    """
     bins = len(grid.offsets)
     incoming, before, density = np.empty((degree, bins)), np.ones((degree + 1, bins)), np.empty(bins)
     after, work = np.empty(bins), (np.empty(len(grid.forward) + 1), np.empty(len(grid.backward)))
-    for shot in shots:
+    fresh = np.empty(len(grid.backward))
+    for place, shot in enumerate(shots):
         known = spectra[shot] if grid.serial else spectra[shot].copy()
-        for variable in range(len(graph.starts) - 1):
+        for variable in orders[place % len(orders)]:
             first, centre = np.int64(graph.starts[variable]), channel.received[shot, variable]
             count = graph.starts[variable + 1] - first
             for index in range(count):
@@ -165,14 +178,10 @@ def sweep(graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Arr
             for index in range(count - 1, -1, -1):
                 if not graph.lone[first + index]:
                     _multiply(before[index], after, density)
-                    fold(
-                        grid,
-                        density,
-                        centre,
-                        graph.weights[first + index],
-                        work[0],
-                        spectra[shot, first + index],
-                    )
+                    sent = spectra[shot, first + index]
+                    fold(grid, density, centre, graph.weights[first + index], work[0], fresh if grid.damping else sent)
+                    for k in range(len(sent) if grid.damping else 0):  # Mixing spectra mixes the densities.
+                        sent[k] = fresh[k] + grid.damping * (sent[k] - fresh[k])
                 _multiply(after, incoming[index], after)
             _gaussian(grid.offsets, 0.0, channel.noise[shot, variable], density)
             _multiply(before[count], density, density)
