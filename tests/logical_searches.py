@@ -94,3 +94,32 @@ class ExactLattice:
                 if (length := self.logical_length(candidates[at])) < best[0]:
                     best = (length, candidates[at].tolist())
         return best
+
+
+def dual_and_classifier(generator):
+    """A basis of the dual of a square float generator, and a test of whether a dual vector is a logical."""
+    rows = dense(generator)
+    inverse = np.linalg.inv(rows)
+
+    def is_logical(vector):
+        return np.abs(vector @ inverse - np.rint(vector @ inverse)).max() > 1e-4
+
+    return np.linalg.inv(rows @ form(len(rows) // 2)).T, is_logical
+
+
+def enumerated_distance(generator):
+    """The exact distance, by Fincke and Pohst's enumeration, a whole level at a time. For up to about 14 modes."""
+    dual, is_logical = dual_and_classifier(generator)
+    change = flint.fmpz_mat(np.rint(2**30 * dual).astype(int).tolist()).lll(transform=True)[1]
+    dual = np.array(change.tolist(), dtype=int) @ dual
+    radius2 = min(row @ row for row in dual if is_logical(row)) * (1 + 1e-9)
+    upper = np.linalg.qr(dual.T, mode="r")
+    tails, squares = np.zeros((1, 0)), np.zeros(1)
+    for level in reversed(range(len(dual))):
+        centres = -tails @ upper[level, level + 1 :] / upper[level, level]
+        reach = int(radius2**0.5 / abs(upper[level, level]) + 0.5)
+        values = np.rint(centres)[:, None] + np.arange(-reach, reach + 1)
+        totals = squares[:, None] + ((values - centres[:, None]) * upper[level, level]) ** 2
+        parents, children = np.nonzero(totals <= radius2)
+        tails, squares = np.column_stack([values[parents, children], tails[parents]]), totals[parents, children]
+    return next(squares[at] ** 0.5 for at in np.argsort(squares) if is_logical(tails[at] @ dual))

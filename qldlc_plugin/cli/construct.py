@@ -1,4 +1,4 @@
-"""Search for a single-qubit GKP-LDLC, or a sparse LDA code, with a large distance."""
+"""Search for a GKP-LDLC or a sparse LDA code with a large distance, or optimise a lattice's distance."""
 
 import argparse
 import contextlib
@@ -7,20 +7,30 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from qldlc_plugin.cli.common import check_output, whole_number
+from qldlc_plugin.cli.common import check_output, is_code_file, whole_number
 
 EXAMPLE = (
     "qldlc construct --modes 12 --tries 200 --seed 1 --out code.json\n"
-    "  qldlc construct --modes 1016 --modulus 17 --check-weight 8 --tries 5 --out lda.json"
+    "  qldlc construct --modes 1016 --modulus 17 --check-weight 8 --tries 5 --out lda.json\n"
+    "  qldlc construct --optimise --modes 7 --tries 50 --out optimised.json"
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--modes", type=whole_number, required=True, help="8 to 80, or any size that fits an LDA code")
+    parser.add_argument(
+        "--modes", type=whole_number, help="8 to 80; 1 to 20 with --optimise; or any size that fits an LDA code"
+    )
     lda = parser.add_argument_group("LDA codes", "either option asks for one")
     lda.add_argument("--modulus", type=whole_number, help="a prime from 3 to 251 (default: 17)")
     lda.add_argument("--check-weight", type=whole_number, help="5 to 12 (default: 8)")
-    parser.add_argument("--tries", type=whole_number, default=100, help="codes to draw (default: 100)")
+    climbs = parser.add_argument_group("optimised codes")
+    climbs.add_argument(
+        "--optimise", "--optimize", action="store_true", help="climb the distance over symplectic transformations"
+    )
+    climbs.add_argument(
+        "--start", metavar="CODE", help="a name or a file to climb from; --modes may add modes (default: random starts)"
+    )
+    parser.add_argument("--tries", type=whole_number, default=100, help="codes to draw, or climbs (default: 100)")
     parser.add_argument("--seed", type=whole_number, default=0, help="default: 0")
     parser.add_argument(
         "--out",
@@ -39,7 +49,7 @@ def _lda_shape(arguments: argparse.Namespace) -> tuple[Any, Any]:
     return 17 if modulus is None else modulus, 8 if weight is None else weight
 
 
-def _distance_to_beat(arguments: argparse.Namespace) -> float:
+def _distance_to_beat(arguments: argparse.Namespace, n_modes: int, start: Any) -> float:
     """An earlier search's result is replaced only by one as good, and no other file at all."""
     from qldlc_plugin import adapters
 
@@ -50,9 +60,11 @@ def _distance_to_beat(arguments: argparse.Namespace) -> float:
         old = adapters.read_code(path)
         origin = old.origin or {}
         shape = getattr(old, "modulus", None), origin.get("check_weight")
-        if (old.n_modes, shape) == (arguments.modes, _lda_shape(arguments)):
+        factors = [factor for factor in start.invariant_factors if factor > 1] if start else [2]
+        is_same_search = origin.get("invariant_factors") == (factors if arguments.optimise else None)
+        if is_same_search and (old.n_modes, shape) == (n_modes, _lda_shape(arguments)):
             return float(origin["distance_bounds"][1])
-    raise ValueError(f"{path} holds no search of this kind on {arguments.modes} modes; add --force to replace it")
+    raise ValueError(f"{path} holds no search of this kind on {n_modes} modes; add --force to replace it")
 
 
 def _keep(code: Any, path: str, to_beat: float) -> None:
@@ -68,24 +80,47 @@ def _keep(code: Any, path: str, to_beat: float) -> None:
         print(f"{path}: {code.n_modes} modes, best of {code.origin['tries']} tries, distance {distance}")
 
 
+def _start(arguments: argparse.Namespace) -> Any:
+    from qldlc_plugin import adapters, codes
+
+    if arguments.start is None:
+        return None
+    if not arguments.optimise:
+        raise ValueError("--start needs --optimise")
+    if not is_code_file(arguments.start):
+        return codes.get(arguments.start)
+    code = adapters.read_code(arguments.start)
+    code.name = code.name or Path(arguments.start).name
+    return code
+
+
+def _search(arguments: argparse.Namespace, start: Any) -> Any:
+    from qldlc_plugin.gkp.lda.construction import LdaSearch
+    from qldlc_plugin.gkp.optimise import DistanceSearch
+    from qldlc_plugin.gkp.search import LdlcSearch
+
+    modulus, weight = _lda_shape(arguments)
+    if arguments.optimise:
+        if modulus is not None:
+            raise ValueError("--modulus and --check-weight ask for an LDA code, so they do not go with --optimise")
+        return DistanceSearch(arguments.modes, start, arguments.seed)
+    if modulus is not None:
+        return LdaSearch(arguments.modes, modulus, weight, arguments.seed)
+    if arguments.modes > 80:
+        raise ValueError("a single-qubit code has at most 80 modes; for a larger LDA code, give --modulus")
+    return LdlcSearch(arguments.modes, arguments.seed)
+
+
 def run(arguments: argparse.Namespace) -> None:
     from tqdm import tqdm
 
-    from qldlc_plugin.gkp.lda.construction import LdaSearch
-    from qldlc_plugin.gkp.search import LdlcSearch
-
+    if arguments.modes is None and arguments.start is None:
+        raise ValueError("--modes is required, unless --optimise has a --start")
     check_output(arguments.out)
     if arguments.tries < 1:
         raise ValueError(f"--tries must be at least 1, not {arguments.tries}")
-    modulus, weight = _lda_shape(arguments)
-    if modulus is None and arguments.modes > 80:
-        raise ValueError("a single-qubit code has at most 80 modes; for a larger LDA code, give --modulus")
-    search: LdaSearch | LdlcSearch = (
-        LdlcSearch(arguments.modes, arguments.seed)
-        if modulus is None
-        else LdaSearch(arguments.modes, modulus, weight, arguments.seed)
-    )
-    to_beat = _distance_to_beat(arguments)
+    search = _search(arguments, start := _start(arguments))
+    to_beat = _distance_to_beat(arguments, arguments.modes or start.n_modes, start)
     try:
         for _ in (bar := tqdm(range(arguments.tries), unit="try", leave=False, disable=None)):
             if search.try_one():

@@ -14,6 +14,7 @@ from qldlc_plugin.gkp.distance import DistanceBoundsError
 from qldlc_plugin.gkp.gates import logical_action, logical_gate, squeezing_db, symplectic_encoder
 from qldlc_plugin.gkp.hashing import hashing_bound, hashing_gap_db, qubits_per_mode, sigma_from_hashing_gap
 from qldlc_plugin.gkp.normal_form import are_equivalent, symplectic_normal_form
+from qldlc_plugin.gkp.optimise import optimise_distance
 from qldlc_plugin.gkp.reduced import (
     NotReducibleError,
     reduce_dimension,
@@ -39,6 +40,7 @@ __all__ = [
     "hashing_gap_db",
     "logical_action",
     "logical_gate",
+    "optimise_distance",
     "orthogonality_defect",
     "qubits_per_mode",
     "reduce_dimension",
