@@ -13,6 +13,7 @@ from qldlc_plugin.gkp.convergence import (
 from qldlc_plugin.gkp.distance import DistanceBoundsError
 from qldlc_plugin.gkp.gates import logical_action, logical_gate, squeezing_db, symplectic_encoder
 from qldlc_plugin.gkp.hashing import hashing_bound, hashing_gap_db, qubits_per_mode, sigma_from_hashing_gap
+from qldlc_plugin.gkp.low_noise import UnionBound, union_bound
 from qldlc_plugin.gkp.normal_form import are_equivalent, symplectic_normal_form
 from qldlc_plugin.gkp.optimise import optimise_distance
 from qldlc_plugin.gkp.reduced import (
@@ -31,6 +32,7 @@ __all__ = [
     "DistanceBoundsError",
     "GkpCode",
     "NotReducibleError",
+    "UnionBound",
     "alpha",
     "are_equivalent",
     "balance_dimensions",
@@ -55,6 +57,7 @@ __all__ = [
     "symplectic_encoder",
     "symplectic_normal_form",
     "trivial_ldlc",
+    "union_bound",
     "variance_limit",
     "variance_rate",
     "variance_recursion",

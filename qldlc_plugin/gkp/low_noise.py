@@ -1,0 +1,102 @@
+"""The failure rate at low noise, from a code's short logicals."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from qldlc_plugin import _validate
+from qldlc_plugin._types import ArrayLike
+from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.distance import DEFAULT_BUDGET
+from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, SIGMA_RANGE, parity_rows
+from qldlc_plugin.lattice.short_vectors import ListTooLongError, list_outside
+
+MAX_SIZE = 64  # Dimensions of a block. No budget lists the short vectors of a much larger one.
+MAX_LOGICALS = 1_000_000
+_MAX_ORDER = 1_000_000  # Logicals are told from stabilizers by products that are 1 / order from an integer.
+_GROWTH = 4.0  # The default ball has exp(4) = 55 times the volume of the one that the distance spans.
+
+
+class UnionBound(NamedTuple):
+    """The result of :func:`union_bound`. ``estimate`` and ``bound`` are numbers, or arrays shaped like ``sigma``.
+
+    ``estimate`` sums over the ``terms`` logicals within ``radius``, with v and -v counted apart. ``bound`` adds the
+    chance that any longer logical matters, and is never below the failure rate.
+    """
+
+    estimate: Any
+    bound: Any
+    radius: float
+    terms: int
+
+
+def union_bound(
+    code: GkpCode, sigma: ArrayLike, *, radius: float | None = None, budget: int = DEFAULT_BUDGET
+) -> UnionBound:
+    """Estimate and bound the failure rate of exact closest-point decoding, for noise too low to sample.
+
+    A shot fails only if its error is nearer to some logical v than to zero. For one v that has the chance
+    Q(sqrt(2 pi) |v| / (2 sigma)), where Q is the standard normal's upper tail. The sum over all logicals is an upper
+    bound on the failure rate. The sum over those within a radius is only an estimate: it leaves out the longer ones,
+    and it counts a shot once for each logical that is nearer. Its ratio to the true rate tends to 1 as the noise falls,
+    and it is too high, often several times, where failures are common. A longer logical can matter only to an error
+    that is longer than half the radius, so adding the chance of that gives a true bound, which is loose on many modes.
+    The bound also holds for maximum-likelihood decoding, but not for a decoder that may miss the closest point.
+
+    Args:
+        code: A code of at most 32 modes, or 64 if no check mixes q and p. Each quadrature is then summed alone.
+        sigma: The physical noise, the same on every quadrature. An array gives a curve from one list of logicals.
+        radius: The length of the longest logical to count, in lattice units. The default is the distance times
+            exp(4 / m), in m dimensions.
+        budget: The search nodes allowed for the distance, and again for the list.
+
+    Returns:
+        A :class:`UnionBound`, whose rates are capped at 1.
+
+    Raises:
+        ValueError: If the code encodes nothing or is too large, or if no logical lies within the radius.
+        RuntimeError: If the budget ends, or more than a million pairs of logicals lie within the radius.
+
+    >>> print(f"{union_bound(GkpCode(np.sqrt(2) * np.eye(2)), 0.1).estimate:.2e}")
+    1.57e-18
+    """
+    if not isinstance(code, GkpCode):
+        raise TypeError(f"code must be a GKP code, such as codes.get('d4'), not {type(code).__name__}")
+    widths = _validate.reals("sigma", sigma, *SIGMA_RANGE) / PHYSICAL_PER_LATTICE
+    budget = _validate.integer("budget", budget, 1)
+    if code.n_modes > MAX_SIZE or max(block.lattice.size for block in code.problem.blocks) > MAX_SIZE:
+        raise ValueError(
+            f"the union bound takes at most {MAX_SIZE // 2} modes, or {MAX_SIZE} if no check mixes q and p; "
+            f"this code has {code.n_modes:,}"
+        )
+    if code.dimension == 1:
+        raise ValueError("this code encodes nothing (its dimension is 1), so it has no logicals")
+    if (order := code.invariant_factors[-1]) > _MAX_ORDER:
+        raise ValueError(f"the union bound takes codes whose invariant factors are at most {_MAX_ORDER:,}")
+    blocks, probes = code.problem.blocks, parity_rows(code.logicals)
+    if radius is None:
+        radius = code.distance(budget=budget) * math.exp(_GROWTH / max(2, blocks[0].lattice.size))
+    radius = _validate.number("radius", radius, 0, 1e6)
+    lengths, beyond = [], np.zeros(widths.shape)
+    for block in blocks:
+        try:
+            found = list_outside(
+                block.lattice.frame(),
+                probes[:, block.columns].toarray(),
+                0.5 / order,
+                radius**2 * (1 + 1e-9),
+                budget=budget // len(blocks),
+                most=MAX_LOGICALS,
+            )
+        except ListTooLongError as error:
+            raise RuntimeError(f"{error}, at radius {radius:.6g}; give a smaller radius or a larger budget") from None
+        lengths.append(np.linalg.norm(found.vectors, axis=1))
+        beyond += special.chdtrc(block.lattice.size, (radius / 2 / widths) ** 2)
+    halves = np.concatenate(lengths) / 2
+    if not len(halves):
+        raise ValueError(f"no logical lies within the radius {radius:g}, which must be at least the code's distance")
+    estimate = np.reshape([2 * special.ndtr(-halves / width).sum() for width in widths.flat], widths.shape)
+    rates = (np.minimum(rate, 1) if widths.ndim else min(float(rate), 1.0) for rate in (estimate, estimate + beyond))
+    return UnionBound(next(rates), next(rates), radius, 2 * len(halves))
