@@ -149,6 +149,8 @@ def document(name: str) -> tuple[dict[str, Any], bool]:
         close = close or difflib.get_close_matches(plain.lower(), names(), n=3)
         hint = f"did you mean {' or '.join(close)}?" if close else "codes.names() and 'qldlc codes' list them"
         raise ValueError(f"no code is named {name!r}; {hint}")
+    if plain != name and data.get("summary", {}).get("family") == "small":
+        raise ValueError(f"{plain} has its own choice of inner codes or none, so it has no -hex form")
     if plain != name and "recipe" not in data and data["kind"] != "concatenated":
         raise ValueError(f"{plain} is not a concatenated code, so it has no -hex form")
     return data, plain != name

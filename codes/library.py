@@ -1,7 +1,9 @@
 """Building the library's codes."""
 
+from functools import partial
+
 from qldlc_plugin.adapters.code_files import from_document
-from qldlc_plugin.codes import catalog, families
+from qldlc_plugin.codes import catalog, families, recipes
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import ConcatenatedCode
 from qldlc_plugin.gkp.lda.construction import random_lda
@@ -20,7 +22,9 @@ def get(name: str) -> GkpCode:
     data, hexagonal = catalog.document(name)
     if "recipe" in data:
         arguments = dict(data["recipe"])
-        code: GkpCode = getattr(families, arguments.pop("build"))(**arguments)
+        build = arguments.pop("build")
+        maker = partial(getattr(recipes, build), get) if hasattr(recipes, build) else getattr(families, build)
+        code: GkpCode = maker(**arguments)
     else:
         code = from_document(data)
     if hexagonal and isinstance(code, ConcatenatedCode):

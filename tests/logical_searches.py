@@ -107,12 +107,13 @@ def dual_and_classifier(generator):
     return np.linalg.inv(rows @ form(len(rows) // 2)).T, is_logical
 
 
-def enumerated_distance(generator):
-    """The exact distance, by Fincke and Pohst's enumeration, a whole level at a time. For up to about 14 modes."""
-    dual, is_logical = dual_and_classifier(generator)
-    change = flint.fmpz_mat(np.rint(2**30 * dual).astype(int).tolist()).lll(transform=True)[1]
-    dual = np.array(change.tolist(), dtype=int) @ dual
-    radius2 = min(row @ row for row in dual if is_logical(row)) * (1 + 1e-9)
+def _reduced(basis):
+    change = flint.fmpz_mat(np.rint(2**30 * basis).astype(int).tolist()).lll(transform=True)[1]
+    return np.array(change.tolist(), dtype=int) @ basis
+
+
+def _vectors_within(dual, radius2):
+    """Shortest first, by Fincke and Pohst's enumeration, a whole level at a time. For up to about 14 modes."""
     upper = np.linalg.qr(dual.T, mode="r")
     tails, squares = np.zeros((1, 0)), np.zeros(1)
     for level in reversed(range(len(dual))):
@@ -122,4 +123,20 @@ def enumerated_distance(generator):
         totals = squares[:, None] + ((values - centres[:, None]) * upper[level, level]) ** 2
         parents, children = np.nonzero(totals <= radius2)
         tails, squares = np.column_stack([values[parents, children], tails[parents]]), totals[parents, children]
-    return next(squares[at] ** 0.5 for at in np.argsort(squares) if is_logical(tails[at] @ dual))
+    return tails[np.argsort(squares)] @ dual
+
+
+def enumerated_distance(generator, at_most=np.inf):
+    """The exact distance, if it is no more than ``at_most``."""
+    dual, is_logical = dual_and_classifier(generator)
+    dual = _reduced(dual)
+    radius2 = min(at_most**2, *(row @ row for row in dual if is_logical(row))) * (1 + 1e-9)
+    return np.linalg.norm(next(filter(is_logical, _vectors_within(dual, radius2))))
+
+
+def class_lengths(generator, logicals):
+    """The squared lengths of a small single-qubit code's I, X, Z and Y, for the given rows X and Z."""
+    dual = _reduced(dual_and_classifier(generator)[0])
+    vectors = _vectors_within(dual, 2.01 * (dual**2).sum(axis=1).max())
+    z, x = np.rint(2 * vectors @ form(len(dual) // 2) @ dense(logicals).T).T % 2
+    return np.array([(vectors[x + 2 * z == kind][0] ** 2).sum() for kind in range(4)])

@@ -72,7 +72,7 @@ def test_find():
         "gb-48-6-8",
         "gb-62-10-6",
     ]
-    assert [e.name for e in codes.find(logical_qubits=1, distance=(1.8, 1.85))] == ["ldlc-23", "ldlc-24"]
+    assert [e.name for e in codes.find(family="ldlc", logical_qubits=1, distance=(1.8, 1.85))] == ["ldlc-23", "ldlc-24"]
     with pytest.raises(ValueError, match="family must be"):
         codes.find(family="bicycle")
 
@@ -83,6 +83,7 @@ def test_find():
         ("stean", "did you mean steane"),
         ("gb-126", "gb-126-12-10"),
         ("d4-hex", "no -hex form"),
+        ("small-5-hex", "no -hex form"),
         ("surface-1", "from 2"),
         ("surface-99999", "at most 200,000"),
         ("../data/d4", "no code is named"),
