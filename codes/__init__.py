@@ -10,11 +10,12 @@
 from typing import TYPE_CHECKING
 
 from qldlc_plugin._lazy import lazy_exports
-from qldlc_plugin.codes.catalog import Distance, Entry, find, info, names
+from qldlc_plugin.codes.catalog import Distance, Entry, FailureRate, find, info, names
 
 __all__ = [
     "Distance",
     "Entry",
+    "FailureRate",
     "bivariate_bicycle",
     "color",
     "colour",

@@ -6,6 +6,7 @@ import functools
 import json
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
@@ -20,6 +21,9 @@ _SAMPLES = (
     "yy-rep-rec-8",
 )
 _BY_PARAMETER = re.compile(r"(rep|toric|surface|unrotated|xzzx|colou?r|yy-rep-rec)-(\d{1,9})(?:x(\d{1,9}))?")
+_RATES_FILE = "_failure_rates.json"
+REFERENCE_SIGMAS = (0.45, 0.5)
+SORTS = ("name", "distance", "failure-rate")
 Range = float | tuple[float | None, float | None] | None
 
 
@@ -32,8 +36,31 @@ class Distance:
 
 
 @dataclass(frozen=True)
+class FailureRate:
+    """A recorded run: ``decoder`` failed ``failures`` of ``shots`` shots with noise ``sigma`` on both quadratures.
+
+    A shot fails if any logical qubit does. The errors are the rows of
+    ``numpy.random.default_rng(seed).normal(0, sigma, (shots, 2 * n_modes))``.
+    """
+
+    sigma: float
+    failures: int
+    shots: int
+    decoder: str
+    seed: int
+
+    @property
+    def rate(self) -> float:
+        """The share of the shots that failed."""
+        return self.failures / self.shots
+
+
+@dataclass(frozen=True)
 class Entry:
-    """``distance`` is in lattice units. ``check_weights`` are the outer code's, if there is one."""
+    """``distance`` is in lattice units. ``check_weights`` are the outer code's, if there is one.
+
+    ``failure_rates`` has a :class:`FailureRate` for each reference noise level, or is empty if none was recorded.
+    """
 
     name: str
     family: str
@@ -43,6 +70,7 @@ class Entry:
     qubit_distance: Distance | None
     check_weights: tuple[int, ...]
     origin: str
+    failure_rates: tuple[FailureRate, ...] = ()
 
     @property
     def logical_qubits(self) -> float:
@@ -53,7 +81,13 @@ class Entry:
 @functools.cache
 def _files() -> dict[str, Any]:
     found = (file for file in (resources.files(__package__) / "data").iterdir() if file.name.endswith(".json"))
-    return {file.name.removesuffix(".json"): file for file in found}
+    return {file.name.removesuffix(".json"): file for file in found if file.name != _RATES_FILE}
+
+
+@functools.cache
+def _recorded_rates() -> dict[str, tuple[FailureRate, ...]]:
+    records = json.loads((resources.files(__package__) / "data" / _RATES_FILE).read_text(encoding="utf-8"))
+    return {name: tuple(FailureRate(**run) for run in record["runs"]) for name, record in records.items()}
 
 
 def _check_sizes(family: str, size: int, columns: int | None) -> None:
@@ -161,6 +195,14 @@ def _summary_of_search(data: dict[str, Any]) -> dict[str, Any]:
     search, (lower, upper) = data["origin"], data["origin"]["distance_bounds"]
     command = f"qldlc construct --modes {data['n_modes']}"
     draws = f"--tries {search['tries']} --seed {search['seed']}"
+    if "optimised_from" in search:
+        return {
+            "family": "optimised",
+            "dimension": math.prod(search["invariant_factors"]),
+            "distance": [upper, "exact"],
+            "check_weights": sorted({sum(entry != 0 for entry in row) for row in data["checks"]}),
+            "origin": f"{command} --optimise {draws}, from {search['optimised_from']}",
+        }
     if data["kind"] == "concatenated":
         return {
             "family": "lda",
@@ -205,6 +247,7 @@ def info(name: str) -> Entry:
         outer,
         weights,
         summary["origin"],
+        _recorded_rates().get(name.replace("color", "colour"), ()),
     )
 
 
@@ -224,6 +267,28 @@ def _within(value: float | None, wanted: Range) -> bool:
     return (low is None or value >= low - 1e-9) and (high is None or value <= high + 1e-9)
 
 
+def _ranking(sort: str, sigma: float | None) -> Callable[[Entry], Any] | None:
+    """The key that puts the best entry first among those of each dimension."""
+    if sort not in SORTS:
+        raise ValueError(f"sort must be one of {', '.join(SORTS)}; got {sort!r}")
+    if sigma is not None and sort != "failure-rate":
+        raise ValueError("sigma picks the noise level of a sort by failure-rate, and means nothing to another sort")
+    if sigma is not None and sigma not in REFERENCE_SIGMAS:
+        raise ValueError(
+            f"failure rates are recorded at sigma {' and '.join(map(str, REFERENCE_SIGMAS))}, not {sigma!r}"
+        )
+
+    def by_distance(entry: Entry) -> Any:
+        # Distances that differ only by rounding tie, and then the code of fewer modes is the better.
+        return entry.dimension, entry.distance.standing == "upper bound", -round(entry.distance.value, 6), entry.n_modes
+
+    def by_rate(entry: Entry) -> Any:
+        rates = {run.sigma: run.rate for run in entry.failure_rates}
+        return entry.dimension, rates.get(sigma or REFERENCE_SIGMAS[-1], math.inf), entry.n_modes
+
+    return {"distance": by_distance, "failure-rate": by_rate}.get(sort)
+
+
 def find(
     *,
     family: str | None = None,
@@ -231,13 +296,37 @@ def find(
     logical_qubits: Range = None,
     distance: Range = None,
     qubit_distance: Range = None,
+    sort: str = "name",
+    sigma: float | None = None,
 ) -> list[Entry]:
-    """Entries that pass every filter. A filter is a value or an inclusive (low, high), with None for no limit."""
+    """The library's entries that pass every filter.
+
+    Args:
+        family: A family's name. The other filters are each a value or an inclusive (low, high), with None for no limit.
+        n_modes: The number of modes.
+        logical_qubits: log2 of the dimension.
+        distance: The distance in lattice units.
+        qubit_distance: The outer code's distance.
+        sort: "name"; or "distance" or "failure-rate", which put the best first. Only codes that encode the same
+            are ranked together: all single-qubit codes come first, and then each larger dimension. Within a
+            dimension, entries with only an upper bound on the distance, or with no recorded rate, come last.
+        sigma: The reference noise level for "failure-rate", 0.45 or 0.5. The default is 0.5.
+
+    Returns:
+        A list of :class:`Entry`.
+
+    Raises:
+        ValueError: If the family or the sort is unknown, or no rates are recorded at ``sigma``.
+
+    >>> find(n_modes=(None, 6), sort="distance")[0].name
+    'small-6'
+    """
+    ranking = _ranking(sort, sigma)
     entries = [info(name) for name in names()]
     families = sorted({entry.family for entry in entries})
     if family is not None and family not in families:
         raise ValueError(f"family must be one of {', '.join(families)}; got {family!r}")
-    return [
+    passed = [
         entry
         for entry in entries
         if family in (None, entry.family)
@@ -246,6 +335,7 @@ def find(
         and _within(entry.distance.value, distance)
         and _within(entry.qubit_distance.value if entry.qubit_distance else None, qubit_distance)
     ]
+    return passed if ranking is None else sorted(passed, key=ranking)
 
 
 def as_json(entry: Entry) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """List the library's codes, show one, or export its matrices."""
 
 import argparse
+import itertools
 import json
 import warnings
 from pathlib import Path
@@ -8,7 +9,10 @@ from pathlib import Path
 from qldlc_plugin._columns import align
 from qldlc_plugin.codes import catalog
 
-EXAMPLE = "qldlc codes --family bb --modes :150\n  qldlc codes gb-30-8-4 --export matrices --format mtx"
+EXAMPLE = (
+    "qldlc codes --family bb --modes :150\n  qldlc codes --modes :12 --sort failure-rate\n"
+    "  qldlc codes gb-30-8-4 --export matrices --format mtx"
+)
 _FILTERS = {
     "n_modes": "--modes",
     "logical_qubits": "--logical-qubits",
@@ -32,9 +36,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     filters = parser.add_argument_group(
         "filters", "a number, or LOW:HIGH with either end left out; --distance is in lattice units"
     )
-    filters.add_argument("--family", help="such as gb, bb, lp, lda, ldlc or surface")
+    filters.add_argument("--family", help="such as gb, bb, lp, lda, ldlc, small or surface")
     for name, flag in _FILTERS.items():
         filters.add_argument(flag, dest=name, type=_range, metavar="RANGE")
+    parser.add_argument(
+        "--sort",
+        choices=catalog.SORTS,
+        default="name",
+        help="put the best first, among the codes of each number of logical qubits (default: name)",
+    )
+    parser.add_argument("--sigma", type=float, help="noise level for --sort failure-rate: 0.45 or 0.5 (default: 0.5)")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument("--export", metavar="FOLDER", help="write the named code's matrices and its JSON file here")
     parser.add_argument(
@@ -59,6 +70,40 @@ def _cells(entry: catalog.Entry) -> dict[str, str]:
         "qubit distance": _distance(entry.qubit_distance, 0),
         "check weights": ", ".join(map(str, entry.check_weights)) or "-",
     }
+
+
+def _rate_cells(entry: catalog.Entry) -> dict[str, str]:
+    runs = {
+        run.sigma: f"{run.rate:.2e} ({run.failures:,} / {run.shots:,}, {run.decoder})" for run in entry.failure_rates
+    }
+    return {f"failure rate at sigma {sigma}": runs.get(sigma, "-") for sigma in catalog.REFERENCE_SIGMAS}
+
+
+def _table(rows: list[dict[str, str]]) -> str:
+    return align([list(rows[0]), *(list(row.values()) for row in rows)])
+
+
+def _ranked_tables(entries: list[catalog.Entry], sort: str) -> str:
+    """A table for each dimension, with the entries that cannot be ranked set apart."""
+
+    def heading(entry: catalog.Entry) -> str:
+        if sort == "distance":
+            standing = (
+                "only an upper bound, so not ranked" if entry.distance.standing == "upper bound" else "best first"
+            )
+        else:
+            standing = "best first" if entry.failure_rates else "no recorded rate, so not ranked"
+        return f"Logical qubits: {entry.logical_qubits:.6g}; {standing}"
+
+    def row(entry: catalog.Entry) -> dict[str, str]:
+        cells = _cells(entry)
+        return {name: cells[name] for name in ("name", "modes", "lattice distance")} | _rate_cells(entry)
+
+    tables = [f"{title}\n{_table(list(map(row, group)))}" for title, group in itertools.groupby(entries, heading)]
+    caveat = (
+        "A rate from f failures is uncertain by about 1 / sqrt(f) of itself, so close rates may be in either order."
+    )
+    return "\n\n".join([*tables, caveat] if sort == "failure-rate" else tables)
 
 
 def _export(name: str, folder: Path, suffix: str) -> None:
@@ -86,6 +131,8 @@ def run(arguments: argparse.Namespace) -> None:
     filters = {name: getattr(arguments, name) for name in ("family", *_FILTERS)}
     if arguments.name and any(value is not None for value in filters.values()):
         raise ValueError("give a name or filters, not both")
+    if arguments.name and (arguments.sort != "name" or arguments.sigma is not None):
+        raise ValueError("--sort and --sigma order a list, so they do not go with a name")
     if arguments.export:
         if not arguments.name:
             raise ValueError("--export needs the name of a code")
@@ -94,11 +141,15 @@ def run(arguments: argparse.Namespace) -> None:
         entry = catalog.info(arguments.name)
         dimension = str(entry.dimension) if entry.logical_qubits < 200 else f"2^{entry.logical_qubits:.6g}"
         fields = _cells(entry) | {"dimension": dimension, "origin": entry.origin}
+        fields |= _rate_cells(entry) if entry.failure_rates else {}
         print(json.dumps(catalog.as_json(entry), indent=2) if arguments.json else align(list(fields.items())))
-    elif arguments.json:
-        print(json.dumps([catalog.as_json(entry) for entry in catalog.find(**filters)], indent=2))
     else:
-        rows = [_cells(entry) for entry in catalog.find(**filters)]
-        print(
-            align([list(rows[0]), *(list(row.values()) for row in rows)]) if rows else "No code passes these filters."
-        )
+        entries = catalog.find(**filters, sort=arguments.sort, sigma=arguments.sigma)
+        if arguments.json:
+            print(json.dumps([catalog.as_json(entry) for entry in entries], indent=2))
+        elif not entries:
+            print("No code passes these filters.")
+        elif arguments.sort == "name":
+            print(_table(list(map(_cells, entries))))
+        else:
+            print(_ranked_tables(entries, arguments.sort))
