@@ -41,9 +41,10 @@ def union_bound(
     Q(sqrt(2 pi) |v| / (2 sigma)), where Q is the standard normal's upper tail. The sum over all logicals is an upper
     bound on the failure rate. The sum over those within a radius is only an estimate: it leaves out the longer ones,
     and it counts a shot once for each logical that is nearer. Its ratio to the true rate tends to 1 as the noise falls,
-    and it is too high, often several times, where failures are common. A longer logical can matter only to an error
-    that is longer than half the radius, so adding the chance of that gives a true bound, which is loose on many modes.
-    The bound also holds for maximum-likelihood decoding, but not for a decoder that may miss the closest point.
+    but at noise that can be sampled it may be several times too high or, on many modes, too low. A longer logical can
+    matter only to an error that is longer than half the radius, so adding the chance of that gives a true bound, which
+    is loose on many modes. The bound also holds for maximum-likelihood decoding, but not for a decoder that may miss
+    the closest point.
 
     Args:
         code: A code of at most 32 modes, or 64 if no check mixes q and p. Each quadrature is then summed alone.
