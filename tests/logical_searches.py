@@ -94,3 +94,49 @@ class ExactLattice:
                 if (length := self.logical_length(candidates[at])) < best[0]:
                     best = (length, candidates[at].tolist())
         return best
+
+
+def dual_and_classifier(generator):
+    """A basis of the dual of a square float generator, and a test of whether a dual vector is a logical."""
+    rows = dense(generator)
+    inverse = np.linalg.inv(rows)
+
+    def is_logical(vector):
+        return np.abs(vector @ inverse - np.rint(vector @ inverse)).max() > 1e-4
+
+    return np.linalg.inv(rows @ form(len(rows) // 2)).T, is_logical
+
+
+def _reduced(basis):
+    change = flint.fmpz_mat(np.rint(2**30 * basis).astype(int).tolist()).lll(transform=True)[1]
+    return np.array(change.tolist(), dtype=int) @ basis
+
+
+def _vectors_within(dual, radius2):
+    """Shortest first, by Fincke and Pohst's enumeration, a whole level at a time. For up to about 14 modes."""
+    upper = np.linalg.qr(dual.T, mode="r")
+    tails, squares = np.zeros((1, 0)), np.zeros(1)
+    for level in reversed(range(len(dual))):
+        centres = -tails @ upper[level, level + 1 :] / upper[level, level]
+        reach = int(radius2**0.5 / abs(upper[level, level]) + 0.5)
+        values = np.rint(centres)[:, None] + np.arange(-reach, reach + 1)
+        totals = squares[:, None] + ((values - centres[:, None]) * upper[level, level]) ** 2
+        parents, children = np.nonzero(totals <= radius2)
+        tails, squares = np.column_stack([values[parents, children], tails[parents]]), totals[parents, children]
+    return tails[np.argsort(squares)] @ dual
+
+
+def enumerated_distance(generator, at_most=np.inf):
+    """The exact distance, if it is no more than ``at_most``."""
+    dual, is_logical = dual_and_classifier(generator)
+    dual = _reduced(dual)
+    radius2 = min(at_most**2, *(row @ row for row in dual if is_logical(row))) * (1 + 1e-9)
+    return np.linalg.norm(next(filter(is_logical, _vectors_within(dual, radius2))))
+
+
+def class_lengths(generator, logicals):
+    """The squared lengths of a small single-qubit code's I, X, Z and Y, for the given rows X and Z."""
+    dual = _reduced(dual_and_classifier(generator)[0])
+    vectors = _vectors_within(dual, 2.01 * (dual**2).sum(axis=1).max())
+    z, x = np.rint(2 * vectors @ form(len(dual) // 2) @ dense(logicals).T).T % 2
+    return np.array([(vectors[x + 2 * z == kind][0] ** 2).sum() for kind in range(4)])
