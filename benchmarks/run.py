@@ -18,16 +18,16 @@ import gkp_circuits  # noqa: E402
 import lattice_codes  # noqa: E402
 import qubit_circuits  # noqa: E402
 import qubit_codes  # noqa: E402
+import single_calls  # noqa: E402
+import small_codes  # noqa: E402
 import sparse_lattices  # noqa: E402
 import system  # noqa: E402
 import thresholds  # noqa: E402
 
 DOCS = Path(__file__).parent.parent / "docs"
-SECTIONS = {
-    section.__name__: section
-    for module in (system, qubit_codes, lattice_codes, coset, thresholds, sparse_lattices, gkp_circuits, qubit_circuits)
-    for section in module.SECTIONS
-}
+MODULES = [system, qubit_codes, single_calls, lattice_codes, coset, small_codes, thresholds, sparse_lattices]
+MODULES += [gkp_circuits, qubit_circuits]
+SECTIONS = {section.__name__: section for module in MODULES for section in module.SECTIONS}
 
 
 def markdown(rows):

@@ -21,7 +21,7 @@ from qldlc_plugin.experiments.tables import duration
 OPTIONS = MIN_SUM | {"osd_method": "osd_cs", "osd_order": 7}
 RATES = 0.01, 0.04
 BLOCKS = 9
-FAMILY_MEMBERS = "rep-3", "rep-5", "rep-101", "surface-3", "surface-7", "surface-11", "surface-17", "colour-9"
+FAMILY_MEMBERS = "rep-5", "rep-45", "rep-301", "surface-7", "surface-11", "surface-17", "colour-9", "toric-12"
 FIRST_RELEASE = "527eaeb"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 FIRST_FLIPS = """
@@ -43,10 +43,10 @@ def both_classes():
 
 def qubit_codes():
     """Each listed code on single GKP qubits and some of each family, with the checks that see its flips."""
-    listed = [codes.get(entry.name) for entry in codes.find() if not entry.name.startswith(("ldlc", "lda"))]
+    listed = [codes.get(entry.name) for entry in codes.find() if not entry.name.startswith(("ldlc", "lda", "small"))]
     found = [code for code in listed if getattr(code, "modulus", 0) == 2 and code.stabilizers.shape[0]]
     found = [code for code in found if code.stabilizers.shape[1] == 2 * code.n_modes]
-    for code in sorted([*found, *map(codes.get, FAMILY_MEMBERS)], key=lambda code: code.n_modes):
+    for code in sorted({code.name: code for code in [*found, *map(codes.get, FAMILY_MEMBERS)]}.values(), key=lambda code: code.n_modes):
         yield code.name, *matrices(code)
 
 
@@ -79,7 +79,7 @@ def race(checks, harmless, rate):
     flips, syndromes, _ = draw(checks, rate, False, BLOCKS * min(4000, 200_000 // checks.shape[1]), SEED)
     loops = [decoding_loop(kind(checks, error_rate=rate, **OPTIONS)) for kind in both_classes()]
     answers, (theirs, ours) = in_turn(loops, [list(block) for block in np.split(syndromes, BLOCKS)])
-    padded = sparse.csr_matrix(sparse.vstack([harmless, 0 * checks[:1]]), dtype=np.uint8)
+    padded = sparse.vstack([harmless, 0 * checks[:1]]).toarray().astype(np.uint8)
     witnesses = mod2.nullspace(padded).astype(np.int64)
     failures = [np.count_nonzero((witnesses @ (flips ^ answer).T % 2).any(axis=0)) for answer in answers]
     return theirs, theirs / ours, f"{failures[1]:,}, {failures[0]:,} of {len(flips):,}"
