@@ -1,6 +1,7 @@
 """The one way this package compiles kernels."""
 
 import contextlib
+import gc
 import sys
 import time
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from qldlc_plugin._kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -57,17 +59,39 @@ def large_helper(function: Function) -> Function:
     return helper(function, inline=False)
 
 
+def _is_ours(compiling: Any) -> bool:
+    return bool((compiling.data["dispatcher"].py_func.__module__ or "").startswith("qldlc_plugin"))
+
+
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     shown = False
 
     def on_start(self, started: Any) -> None:
-        ours = (started.data["dispatcher"].py_func.__module__ or "").startswith("qldlc_plugin")
-        if ours and not self.shown and sys.stderr is not None and sys.stderr.isatty():
+        if _is_ours(started) and not self.shown and sys.stderr is not None and sys.stderr.isatty():
             self.shown = True
             print("qldlc-plugin: compiling kernels; later runs load them from the cache", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         """Nothing to add once the kernel is ready."""
+
+
+class _RareCollections(event.Listener):  # type: ignore[misc]
+    """Compiling makes millions of small objects, and full garbage collections would take a good part of its time."""
+
+    depth, usual = 0, gc.get_threshold()
+
+    def on_start(self, started: Any) -> None:
+        if _is_ours(started):
+            self.depth += 1
+            if self.depth == 1:
+                self.usual = gc.get_threshold()
+                gc.set_threshold(self.usual[0] and _OBJECTS_BETWEEN_COLLECTIONS)
+
+    def on_end(self, ended: Any) -> None:
+        if _is_ours(ended):
+            self.depth -= 1
+            if not self.depth:
+                gc.set_threshold(*self.usual)
 
 
 class _Loads(event.Listener):  # type: ignore[misc]
@@ -83,6 +107,7 @@ class _Loads(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _RareCollections())
 event.register("numba:compiler_lock", _loads := _Loads())
 
 

@@ -8,7 +8,7 @@ logicals, lists the short logicals again where it arrives, and then sharpens the
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from qldlc_plugin._types import Array
 from qldlc_plugin.gkp.code import GkpCode
@@ -164,7 +164,7 @@ class Climb:
 
         origin = _soft_minimum(_squares(pool), sharpness)[0]
         options = {"maxiter": _ITERATIONS, "ftol": 1e-5}
-        result = optimize.minimize(
+        result = scipy.optimize.minimize(
             loss, np.zeros(len(directions)), jac=True, method="L-BFGS-B", callback=stop_if_far, options=options
         )
         step = exponent(result.x)
