@@ -1,5 +1,6 @@
 """One call a shot, as scripts written for ldpc make them."""
 
+import compileall
 import io
 import json
 import subprocess
@@ -46,7 +47,9 @@ def qubit_codes():
     listed = [codes.get(entry.name) for entry in codes.find() if not entry.name.startswith(("ldlc", "lda", "small"))]
     found = [code for code in listed if getattr(code, "modulus", 0) == 2 and code.stabilizers.shape[0]]
     found = [code for code in found if code.stabilizers.shape[1] == 2 * code.n_modes]
-    for code in sorted({code.name: code for code in [*found, *map(codes.get, FAMILY_MEMBERS)]}.values(), key=lambda code: code.n_modes):
+    for code in sorted(
+        {code.name: code for code in [*found, *map(codes.get, FAMILY_MEMBERS)]}.values(), key=lambda code: code.n_modes
+    ):
         yield code.name, *matrices(code)
 
 
@@ -62,7 +65,7 @@ def matrices(code):
 def in_turn(loops, blocks):
     """Each loop's results and median seconds an item. They take turns, so that both see the same machine."""
     for loop in loops:
-        loop(blocks[0])
+        loop(blocks[0][:3])
     runs = [[timed(loop, block) for loop in loops] for block in blocks]
     seconds = np.median([[time for _, time in run] for run in runs], axis=0) / len(blocks[0])
     return [np.concatenate([run[index][0] for run in runs]) for index in range(len(loops))], seconds
@@ -160,6 +163,8 @@ def first_decode():
     archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=root, capture_output=True, check=True).stdout
     with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(release, filter="data")
+        for folder in release, root / "qldlc_plugin":  # As pip does.
+            compileall.compile_dir(folder, quiet=1)
         for label, script in scripts.items():
             before, now = np.median([[cold(script, folder) for folder in (release, root)] for _ in range(3)], axis=0)
             yield {"First shot": label, "0.1.0": duration(before), "Now": duration(now), "Ratio": f"{now / before:.2f}"}
@@ -167,7 +172,7 @@ def first_decode():
 
 def cold(script, folder):
     with tempfile.TemporaryDirectory() as cache:
-        return python("-P", "-c", script, NUMBA_CACHE_DIR=cache, PYTHONPATH=str(folder))[1]
+        return python("-P", "-c", script + "import os; os._exit(0)", NUMBA_CACHE_DIR=cache, PYTHONPATH=str(folder))[1]
 
 
 SECTIONS = [single_calls, single_calls_on_circuits, vector_widths, first_decode]

@@ -16,6 +16,8 @@ MAX_MODULUS = 2**15
 
 def integer(name: str, value: Any, least: int = 0, most: int = 2**63 - 1) -> int:
     """A whole number within bounds; 1e6 and NumPy scalars count."""
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if not (isinstance(value, numbers.Integral) or float(value).is_integer()):
@@ -28,7 +30,7 @@ def integer(name: str, value: Any, least: int = 0, most: int = 2**63 - 1) -> int
 
 
 def number(name: str, value: Any, least: float, most: float = 1e300) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not least <= float(value) <= most:
         raise ValueError(f"{name} must lie between {least:g} and {most:g}, not {value}")
@@ -49,9 +51,10 @@ def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
 
 
 def known_options(owner: str, given: Iterable[str], known: Iterable[str]) -> None:
-    names = sorted(known)
+    allowed = set(known)
     for option in given:
-        if option not in names:
+        if option not in allowed:
+            names = sorted(allowed)
             close = difflib.get_close_matches(option, names, n=1)
             hint = f"did you mean {close[0]!r}?" if close else f"it takes {', '.join(names) or 'none'}"
             raise ValueError(f"{owner} has no option {option!r}; {hint}")
@@ -159,29 +162,6 @@ def not_modular(order: int) -> str:
         f"GF({order}), whose arithmetic is not that of the integers modulo {order}; "
         "GKP qudits add modulo their dimension, so only prime fields carry over"
     )
-
-
-def binary_matrix(name: str, matrix: Matrix) -> Sparse:
-    """As :func:`modular_matrix`, but it may have no columns, and the usual forms of a small one take a shorter way."""
-    if not sparse.issparse(matrix) and field_order(name, matrix) in (None, 2):
-        matrix = numeric(name, matrix)
-    shape, parts = matrix.shape, None
-    if len(shape) == 2 and max(shape) <= MAX_MATRIX_SIDE:
-        if not shape[1]:
-            return sparse.csr_array(shape, dtype=np.int64)
-        if type(matrix) is np.ndarray:
-            rows, columns = matrix.nonzero()
-            parts = matrix[rows, columns], columns.astype(np.int32), rows.searchsorted(np.arange(shape[0] + 1))
-        elif getattr(matrix, "format", "") == "csr" and field_order(name, matrix) in (None, 2):
-            parts = matrix.data, matrix.indices.copy(), matrix.indptr
-    if parts and parts[0].dtype.kind in "biuf" and parts[0].size and extremes(parts[0]) == (1, 1):
-        ones, starts = np.ones(len(parts[0]), np.int64), parts[2].astype(parts[1].dtype)
-        least, most = extremes(parts[1])
-        if least >= 0 and most < shape[1] and (starts[1:] >= starts[:-1]).all():
-            copy = sparse.csr_array((ones, parts[1], starts), shape)
-            if copy.has_canonical_format:
-                return copy
-    return modular_matrix(name, matrix)
 
 
 def modular_matrix(name: str, matrix: Matrix, modulus: int = 2) -> Sparse:

@@ -12,6 +12,7 @@ from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
 MAX_THREADS = 1024
+_NO_SHOTS = Outcome(np.zeros(0, np.bool_), np.zeros(0, np.int32))
 
 
 class Decoder:
@@ -20,7 +21,7 @@ class Decoder:
     def __init__(self, threads: int, width: int, dtype: type) -> None:
         self.threads = threads
         self._last: Array = np.zeros(width, dtype)
-        self._outcome = _joined([])
+        self._outcome = _NO_SHOTS
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_outcome": self._outcome._replace(details=dict(self._outcome.details))}
@@ -84,7 +85,7 @@ def _in_pieces(solve: Callable[[slice, Array], Outcome], answers: Array, chunk: 
 
 def _joined(parts: list[Outcome]) -> Outcome:
     if not parts:
-        return Outcome(np.zeros(0, np.bool_), np.zeros(0, np.int32))
+        return _NO_SHOTS
     details = {key: np.concatenate([part.details[key] for part in parts]) for key in parts[0].details}
     return Outcome(
         np.concatenate([part.converged for part in parts]),

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin import _validate
+from qldlc_plugin._binary_matrix import binary_matrix
 from qldlc_plugin._types import Array, ArrayLike, Matrix
 from qldlc_plugin.circuits.error_models import error_model, is_stim_model
 from qldlc_plugin.decoders.bridges.best_effort import BestEffort
 from qldlc_plugin.decoders.bridges.bit_priors import initial_priors, probabilities
 from qldlc_plugin.decoders.bridges.bits_as_lattice import BitsAsLattice
+from qldlc_plugin.decoders.bridges.direct import Memo, Slot
 from qldlc_plugin.decoders.bridges.signed_weights import shifted_syndromes, solve_signed
 from qldlc_plugin.decoders.bridges.stages import Stages
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
-from qldlc_plugin.decoders.engines.analog_bp.single import ITERATION, NOT_BITS, UNSETTLED, first_run
+from qldlc_plugin.decoders.engines.analog_bp.single import NOT_BITS, UNSETTLED
 from qldlc_plugin.decoders.engines.bposd import BpOsd
-from qldlc_plugin.decoders.engines.bundles import Bundle
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
 from qldlc_plugin.decoders.engines.no_columns import NoColumns
 from qldlc_plugin.decoders.ldpc_attributes import LDPC_OPTIONS, LdpcSettings
@@ -25,6 +26,7 @@ from qldlc_plugin.decoders.methods import METHODS, choose, option_names
 from qldlc_plugin.lattice.check_lattice import ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
+_ONE_SHOT = slice(1)
 _NAMED = (
     "error_rate",
     "error_channel",
@@ -35,18 +37,6 @@ _NAMED = (
     "omp_thread_count",
     "on_unreachable",
 )
-
-
-class _Slot:
-    """The work space of single calls, and the weights that it holds."""
-
-    __slots__ = ("address", "bundle", "error", "given", "space", "weights")
-
-    def __init__(self, bundle: Bundle) -> None:
-        self.bundle, self.address, self.space = bundle, bundle.address, bundle.content
-        self.given: Array = self.space.given
-        self.error: Array = self.space.error
-        self.weights: Array | None = None
 
 
 def _flat(name: str, array: Array, width: int) -> Array:
@@ -91,7 +81,8 @@ class LdlcDecoder(LdpcRecord):
         matrix, model_priors = parity_check_matrix if pcm is None else pcm, None
         if is_stim_model(matrix):
             matrix, model_priors, _ = error_model(matrix, merge=False)
-        self._matrix = _validate.binary_matrix("the check matrix", matrix)
+        self._matrix = binary_matrix("the check matrix", matrix)
+        self._shot = None
         self._check_count, self._bit_count = map(int, self._matrix.shape)
         super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
         self.input_vector_type, self.on_unreachable = input_vector_type, on_unreachable
@@ -109,7 +100,7 @@ class LdlcDecoder(LdpcRecord):
         self._stages = Stages(self._engine, self._matrix, np.zeros(self.check_count, np.uint8), self._priors.weights[0])
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_idle_spaces": None if self._idle_spaces is None else []}
+        return super().__getstate__() | {"_idle_slots": [], "_memo": Memo()}
 
     def _configure(self, settings: LdpcSettings) -> None:
         method = METHODS[self.method]
@@ -121,8 +112,8 @@ class LdlcDecoder(LdpcRecord):
             engine = BitsAsLattice(self._matrix, self._priors.sigma, method, settings.options)
         self._copy_record()
         self._engine, self._settings, self._uses_analog = engine, settings, method.analog
-        is_direct = isinstance(engine, AnalogBp) and not engine.has_repeated_checks
-        self._idle_spaces = [_Slot(self._engine.make_space())] if is_direct else None
+        self._is_direct = isinstance(engine, AnalogBp) and not engine.has_repeated_checks
+        self._idle_slots, self._memo = [Slot(self._engine)] if self._is_direct else [], Memo()
 
     @property
     def on_unreachable(self) -> str:
@@ -182,52 +173,66 @@ class LdlcDecoder(LdpcRecord):
             ValueError: For a wrong shape or entry.
             UnreachableSyndromeError: If no error gives the syndrome, unless ``on_unreachable`` is "return".
         """
-        # Every line here is felt on a small code, so the usual case calls nothing in Python.
-        if type(syndrome) is not np.ndarray or syndrome.shape != self._usual_shape or syndrome.dtype.kind not in "biuf":
-            syndrome = _validate.numeric("syndrome", syndrome)
-            syndrome = _flat("syndrome", syndrome, self._input_width(syndrome, axis=0))
-        if analog is None and error_channel is None:
-            weights, signed = self._priors.weights, self._priors.signed
+        # On a small code these lines are most of the time, so a call that is like the last one checks nothing twice.
+        given: Any = syndrome
+        memo, key = self._memo, None
+        try:
+            is_usual = given.dtype is memo.dtype and memo.priors is self._priors and given.shape == self._usual_shape
+        except AttributeError:
+            is_usual = False
+        if is_usual and analog is None and error_channel is None:
+            if (shot := memo.shots.get(key := given.tobytes())) is not None:
+                self._shot = shot
+                return shot.error.copy()
+            weights, readings, channel = self._priors.weights, None, None
         else:
-            analog, error_channel = self._priors_of_one(analog, error_channel)
-            weights, signed = self._priors.of_shots(slice(1), analog, error_channel, self._uses_analog)
-        idle = self._idle_spaces
-        if idle is None or signed or self._usual_shape is None:
-            return self._decode_as_batch(syndrome, analog, error_channel)
+            given, readings, channel = self._checked(syndrome, analog, error_channel)
+            weights, signed = self._priors.of_shots(_ONE_SHOT, readings, channel, self._uses_analog)
+            if signed or not self._is_direct or self._usual_shape is None:
+                return self._decode_as_batch(given, readings, channel)
+            if weights is self._priors.weights and (memo.priors is not self._priors or memo.dtype is not given.dtype):
+                self._memo = Memo(self._priors, given.dtype)
+        idle = self._idle_slots
         try:
             slot = idle.pop()
         except IndexError:  # Another thread has it, or this is a copy.
-            slot = _Slot(self._engine.make_space())
+            slot = Slot(self._engine)
         try:
-            if slot.weights is not weights:
-                slot.space.weights[...] = slot.weights = weights
-            slot.given[...] = syndrome
-            if (status := first_run(slot.address)) & UNSETTLED:
-                if status == NOT_BITS:  # That way names the entry.
-                    return self._decode_as_batch(syndrome, analog, error_channel)
-                self._in_space = slot.space, weights, status - status % ITERATION
-                try:
-                    status = self._engine.settle(slot.space, status)
-                except UnreachableSyndromeError:
-                    if self._best_effort is None:
-                        raise
-                    return self._decode_as_batch(syndrome, analog, error_channel)
-            self._in_space = slot.space, weights, status
-            return slot.error.astype(syndrome.dtype)
+            if (before := slot.weights) is not weights:
+                slot.load(weights)
+            slot.given[...] = given
+            if (status := slot.run(slot.address)) == NOT_BITS:
+                if self._shot is slot:
+                    slot.load(before)
+                return self._decode_as_batch(given, readings, channel)  # That way names the entry.
+            slot.status, self._shot = status, slot
+            if status & UNSETTLED:
+                slot.status = self._engine.settle(slot.space, status)
+            if key is not None and memo.room > 0:
+                memo.keep(key, slot)
+            return slot.error.astype(given.dtype)
+        except UnreachableSyndromeError:
+            if self._best_effort is None:
+                raise
+            return self._decode_as_batch(given, readings, channel)
         finally:
             idle.append(slot)
+
+    def _checked(self, syndrome: Any, analog: Any, channel: Any) -> tuple[Array, Array | None, Array | None]:
+        """Of one shot, all but the syndrome's entries."""
+        syndrome = _validate.numeric("syndrome", syndrome)
+        if syndrome.shape != self._usual_shape:
+            syndrome = _flat("syndrome", syndrome, self._input_width(syndrome, axis=0))
+        self._check_sources(analog, channel)
+        if analog is not None:
+            return syndrome, _flat("analog", _validate.numeric("analog", analog), self._bit_count)[None], None
+        return syndrome, None, None if channel is None else probabilities("error_channel", channel, self._bit_count)
 
     def _decode_as_batch(self, syndrome: Array, analog: Array | None, channel: Array | None) -> Array:
         return self._decode(self._bits(syndrome)[None], analog, channel)[0].astype(syndrome.dtype, copy=False)  # type: ignore[no-any-return]
 
     def _bits(self, inputs: Array) -> Array:
         return _validate.bits("syndrome", inputs)
-
-    def _priors_of_one(self, analog: Any, channel: Any) -> tuple[Array | None, Array | None]:
-        self._check_sources(analog, channel)
-        if analog is not None:
-            return _flat("analog", _validate.numeric("analog", analog), self._bit_count)[None], None
-        return None, probabilities("error_channel", channel, self._bit_count)
 
     def _check_sources(self, analog: Any, channel: Any) -> None:
         if analog is not None and channel is not None:
@@ -287,7 +292,7 @@ class LdlcDecoder(LdpcRecord):
             self._copy_record()
         errors = self._run(len(syndromes), self._engine.chunk, solve)
         if last_weights:
-            self._in_space, self._stages = None, Stages(self._engine, self._matrix, syndromes[-1].copy(), *last_weights)
+            self._shot, self._stages = None, Stages(self._engine, self._matrix, syndromes[-1].copy(), *last_weights)
         if is_word:
             errors ^= bits
         return errors

@@ -1,6 +1,7 @@
 """ldpc's constructor options and settable attributes, mapped onto a method's own options."""
 
 import dataclasses
+import functools
 import warnings
 from collections.abc import Container
 from typing import Any
@@ -34,6 +35,12 @@ class LdpcSettings:
         self.values["schedule"] = self.values["schedule"].replace("flooding", "parallel")
         runs = UPDATE_RULE if method == "analog-bp" else {}
         self.unused = [n for n in self.given if n in LDPC_OPTIONS and n not in own and self.values[n] != runs.get(n)]
+
+
+@functools.lru_cache(32, typed=True)
+def _known_settings(method: str, n_bits: int, /, **given: Any) -> LdpcSettings:
+    """Some programs make a decoder for each shot, always with the same options."""
+    return LdpcSettings(method, n_bits, given)
 
 
 def _setting(name: str) -> Any:
@@ -75,7 +82,11 @@ class LdpcAttributes(Decoder):
         raise NotImplementedError
 
     def _apply(self, given: dict[str, Any], new: Container[str]) -> None:
-        settings = LdpcSettings(self._method, self._bit_count, given)
+        try:
+            settings = _known_settings(self._method, self._bit_count, **given)
+        except TypeError:  # An option is a list, or is wrong and will say so again.
+            settings = None
+        settings = settings or LdpcSettings(self._method, self._bit_count, given)
         if unused := [name for name in settings.unused if name in new]:
             self._announce(settings, unused)
         self._configure(settings)

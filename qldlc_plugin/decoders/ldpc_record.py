@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.bridges.direct import Shot
 from qldlc_plugin.decoders.bridges.stages import Stages
 from qldlc_plugin.decoders.engines.analog_bp.engine import outcome_of
-from qldlc_plugin.decoders.engines.analog_bp.single import ITERATION, MET, Space
+from qldlc_plugin.decoders.engines.analog_bp.single import ITERATION, MET
 from qldlc_plugin.decoders.ldpc_attributes import LdpcAttributes
 
 
@@ -17,27 +18,26 @@ class LdpcRecord(LdpcAttributes):
     _matrix: Sparse
     _engine: Any
     _stages: Stages
-    _in_space: tuple[Space, Array, int] | None = None  # with that shot's weights and status
+    _shot: Shot | None
 
     def __getstate__(self) -> dict[str, Any]:
         self._copy_record()
         return super().__getstate__()
 
     def _copy_record(self) -> None:
-        if (record := self._in_space) is not None:
-            space, weights, status = record
-            self._last, self._outcome, self._in_space = space.error.copy(), outcome_of(status), None
-            self._stages = Stages(self._engine, self._matrix, space.syndrome.copy(), weights[0])
+        if (shot := self._shot) is not None:
+            self._last, self._outcome, self._shot = shot.error.astype(np.uint8), outcome_of(shot.status), None
+            self._stages = Stages(self._engine, self._matrix, shot.syndrome.copy(), shot.weights[0])
 
     @property
     def converge(self) -> bool:
         """Whether the first run met the syndrome and its answer stands."""
-        return super().converge if (record := self._in_space) is None else record[2] & MET > 0
+        return super().converge if (shot := self._shot) is None else shot.status & MET > 0
 
     @property
     def iter(self) -> int:
         """The iterations of the first run."""
-        return super().iter if (record := self._in_space) is None else record[2] // ITERATION
+        return super().iter if (shot := self._shot) is None else shot.status // ITERATION
 
     @property
     def batch_converge(self) -> Array:
@@ -54,7 +54,7 @@ class LdpcRecord(LdpcAttributes):
     @property
     def decoding(self) -> Array:
         """The last shot's error, as int64."""
-        return (self._last if (record := self._in_space) is None else record[0].error).astype(np.int64)
+        return (self._last if (shot := self._shot) is None else shot.error).astype(np.int64)
 
     osdw_decoding = decoding
 

@@ -1,6 +1,7 @@
 """The table of methods, and the rule by which ``auto`` picks one."""
 
 import dataclasses
+import functools
 import warnings
 from typing import Any
 
@@ -69,9 +70,10 @@ MODEL_METHODS = METHODS | {
 }
 
 
-def option_names(method: str) -> list[str]:
+@functools.cache
+def option_names(method: str) -> tuple[str, ...]:
     names = [field.name for field in dataclasses.fields(MODEL_METHODS[method].options)]
-    return [*names, "preset"] if MODEL_METHODS[method].engine is MessagePassing else names
+    return (*names, "preset") if MODEL_METHODS[method].engine is MessagePassing else tuple(names)
 
 
 def make_options(method: str, given: dict[str, Any]) -> Any:

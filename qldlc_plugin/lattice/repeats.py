@@ -1,5 +1,7 @@
 """Rows that a matrix lists more than once. Message passing would take each copy of a check for new evidence."""
 
+import functools
+
 import numpy as np
 
 from qldlc_plugin._types import Array, Sparse
@@ -7,16 +9,21 @@ from qldlc_plugin._types import Array, Sparse
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
+@functools.lru_cache(1)
+def _tags(width: int) -> Array:
+    tags = np.arange(1, width + 1, dtype=np.uint64) * _SCRAMBLE
+    tags = (tags ^ tags >> np.uint64(29)) * _SCRAMBLE
+    return np.asarray(tags ^ tags >> np.uint64(32))
+
+
 def first_copies(matrix: Sparse) -> Array | None:
     """For each row, the first row equal to it or to minus it; None if no row repeats. Empty rows count as different."""
-    tags = np.arange(1, matrix.shape[1] + 1, dtype=np.uint64) * _SCRAMBLE
-    tags = (tags ^ tags >> np.uint64(29)) * _SCRAMBLE
-    tags ^= tags >> np.uint64(32)
-    sizes = np.abs(matrix.data).astype(np.float32).view(np.uint32)
-    sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(tags[matrix.indices] * sizes)])  # They wrap around.
-    rows, hashes = np.arange(matrix.shape[0]), np.diff(sums[matrix.indptr])
-    if len(set(hashes.tolist())) == len(rows):
+    sizes, sums = np.abs(matrix.data).astype(np.float32).view(np.uint32), np.zeros(len(matrix.data) + 1, np.uint64)
+    np.add.accumulate(_tags(matrix.shape[1]).take(matrix.indices) * sizes, out=sums[1:])  # They wrap around.
+    ends = sums.take(matrix.indptr)
+    if len(set((hashes := ends[1:] - ends[:-1]).tolist())) == len(hashes):
         return None
+    rows = np.arange(len(hashes))
     _, firsts, kinds = np.unique(hashes, return_index=True, return_inverse=True)
     copies = np.where(hashes, firsts[kinds], rows)
     if (copies == rows).all():

@@ -12,6 +12,7 @@ from oracles import HAMMING, analog_shots, seeds, syndromes_of
 from scipy import sparse
 
 from qldlc_plugin import LdlcDecoder, _validate, codes
+from qldlc_plugin._binary_matrix import binary_matrix
 from qldlc_plugin.decoders.engines.analog_bp.exhaustive import all_codewords
 from qldlc_plugin.decoders.engines.analog_bp.graph import make_graph
 from qldlc_plugin.decoders.engines.analog_bp.groups import GROUP_SIZE, make_groups
@@ -62,17 +63,31 @@ def test_groups_hold_each_check_once_and_share_no_bit(seed, shape):
     assert groups.heaviest == matrix.sum(axis=1).max()
 
 
+def listed(codewords):
+    return (np.bitwise_count(np.arange(codewords.n_words)[:, None] & codewords.patterns) % 2).tolist()
+
+
+@pytest.mark.parametrize("name", ["steane", "surface-3", "unrotated-3", "toric-3", "colour-5"])
+def test_the_smallest_codes_get_a_lightest_error_for_every_syndrome(name):
+    matrix = codes.get(name).hz
+    errors = (np.arange(2 ** matrix.shape[1])[:, None] >> np.arange(matrix.shape[1]) & 1).astype(np.uint8)
+    errors = errors[np.argsort(errors.sum(axis=1))]
+    lightest = errors[np.unique(syndromes_of(matrix, errors) @ 2 ** np.arange(matrix.shape[0]), return_index=True)[1]]
+    decoder = LdlcDecoder(matrix, error_rate=0.04)
+    assert [decoder.decode(s).sum() for s in syndromes_of(matrix, lightest)] == lightest.sum(axis=1).tolist()
+
+
 @given(seeds)
 def test_the_listed_codewords_are_all_of_them(seed):
     rng = np.random.default_rng(seed)
     matrix = (rng.random((rng.integers(1, 12), 10)) < 0.3).astype(np.uint8)
     words = np.arange(1024)[:, None] >> np.arange(10) & 1
     words, found = words[~syndromes_of(matrix, words).any(axis=1)], all_codewords(sparse.csr_array(matrix))
-    assert found is None if len(words) > 256 else sorted(found.T.tolist()) == sorted(words.tolist())
+    assert sorted(listed(found)) == sorted(words.tolist())
 
 
 def test_a_long_chain_has_its_two_codewords():
-    assert all_codewords(codes.repetition(3001).hz).T.tolist() == [[0] * 3001, [1] * 3001]
+    assert listed(all_codewords(codes.repetition(3001).hz)) == [[0] * 3001, [1] * 3001]
 
 
 @pytest.mark.parametrize("dtype", ["?", "u1", "i1", ">i4", "u8", "f2", "f4", np.longdouble])
@@ -111,6 +126,27 @@ def test_the_record_outlives_new_settings_and_copies_keep_their_own():
         assert (twin.decode(syndromes[1]) == LdlcDecoder(matrix, error_rate=0.1).decode(syndromes[1])).all()
 
 
+@given(seeds)
+def test_a_remembered_answer_is_never_stale(seed):
+    """Few syndromes, so that they repeat, between changes to all that an answer depends on."""
+    rng, matrix = np.random.default_rng(seed), codes.get("gb-30-8-4").hz
+    syndromes, channels = syndromes_of(matrix, rng.random((2, 30)) < 0.15), rng.uniform(0.01, 0.4, (2, 30))
+    decoder, dtype = LdlcDecoder(matrix, error_channel=channels[0]), "u1"
+    for step in rng.integers(0, 14, 40):
+        if step == 0:
+            decoder.update_channel_probs(channels[rng.integers(2)])
+        elif step == 1:
+            decoder.max_iter = rng.integers(1, 4)
+        elif step == 2:
+            dtype = rng.choice(["u1", "?", "i8", "f8"])
+        syndrome, own = syndromes[rng.integers(2)].astype(dtype), channels[1][::-1] if step == 3 else None
+        fresh = LdlcDecoder(matrix, error_channel=decoder.error_channel, max_iter=decoder.options["max_iter"] or None)
+        answer = decoder.decode(syndrome, error_channel=own)
+        assert answer.dtype == dtype and (answer == fresh.decode(syndrome, error_channel=own)).all()
+        answer[:] = 1
+        assert record(decoder) == record(fresh)
+
+
 def test_threads_may_share_a_decoder():
     matrix = codes.get("bb-144-12-12").hz
     syndromes, readings, _ = analog_shots(matrix, 0.55, 3000)
@@ -141,4 +177,4 @@ def test_the_short_way_to_check_a_matrix_agrees_with_the_long_one(seed, form):
             return str(error)
         return type(found), found.dtype, found.indptr.tolist(), found.indices.tolist(), found.data.tolist()
 
-    assert result(_validate.binary_matrix) == result(_validate.modular_matrix)
+    assert result(binary_matrix) == result(_validate.modular_matrix)

@@ -22,12 +22,14 @@ def is_given(prior: Any) -> bool:
 
 def probabilities(name: str, value: Any, n_bits: int) -> Array:
     """A probability for each bit. Only an ``error_rate`` may be one number for all."""
+    if name == "error_rate" and isinstance(value, float) and 0 <= value <= 1:
+        return np.full(n_bits, value)
     values = _validate.reals(name, value, 0, 1)
     if values.shape == (n_bits, 1):
         values = values[:, 0]
     if values.shape != (n_bits,) and (values.ndim or name != "error_rate"):
         raise ValueError(f"{name} must give one probability for each of {n_bits} bits, not shape {values.shape}")
-    return np.full(n_bits, values)
+    return values.copy() if values.ndim else np.full(n_bits, values)
 
 
 def _from_channel(channel: Array) -> tuple[Array, Array, bool]:
@@ -49,7 +51,7 @@ class BitPriors(NamedTuple):
     analog: AnalogWeights | None = None
 
     def with_channel(self, name: str, value: Any) -> "BitPriors":
-        return BitPriors(*_from_channel(probabilities(name, value, len(self.channel))), *self[3:])
+        return BitPriors._make(_from_channel(probabilities(name, value, len(self.channel))) + self[3:])
 
     def with_sigma(self, value: ArrayLike | None) -> "BitPriors":
         return BitPriors(*self[:3]) if value is None else _from_sigma(value, len(self.channel))

@@ -21,7 +21,9 @@ class Outcome(NamedTuple):
 class BitEngine(Protocol):
     """Finds a cheap binary error for each syndrome. Safe to call from several threads."""
 
-    chunk: int  # Shots to hand over at a time.
+    @property
+    def chunk(self) -> int:
+        """Shots to hand over at a time."""
 
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         """Fill ``errors``. Bits are uint8; weights are float32 log((1 - p) / p) >= 0, in one row or one a shot."""

@@ -31,6 +31,12 @@ _SPELLINGS = {
         "auto": "2 a auto",
     },
 }
+_LONG_FORMS = {
+    (option, word): name
+    for option, names in _SPELLINGS.items()
+    for name, words in names.items()
+    for word in words.split()
+}
 
 # What analog-bp's first run does, in ldpc's words.
 UPDATE_RULE: dict[str, Any] = {
@@ -44,11 +50,10 @@ UPDATE_RULE: dict[str, Any] = {
 
 
 def long_form(option: str, value: Any) -> str:
-    if isinstance(value, str | numbers.Integral):
+    if isinstance(value, (str, numbers.Integral)):
         word = str(value).lower().replace(" ", "_").replace("-", "_")
-        for name, spellings in _SPELLINGS[option].items():
-            if word in spellings.split():
-                return name
+        if name := _LONG_FORMS.get((option, word)):
+            return name
     raise ValueError(f"{option} must be one of {', '.join(_SPELLINGS[option]).lower()}; got {value!r}")
 
 

@@ -6,6 +6,7 @@ Scalars broadcast, and a mask is an integer with one bit for each lane. LLVM spl
 narrower registers.
 """
 
+import ctypes
 import itertools
 import operator
 from collections.abc import Callable
@@ -173,7 +174,7 @@ def aligned_rows(count: int, dtype: type) -> Array:
     """Zeroed vectors, none of which straddles a cache line."""
     size = count * _VECTOR_BYTES
     raw = np.zeros(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64
     return raw[skip : skip + size].view(dtype).reshape(count, _VECTOR_BYTES // np.dtype(dtype).itemsize)
 
 

@@ -1,5 +1,6 @@
 """Runs the kernels of ``analog-bp`` in turn."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,16 +87,23 @@ class AnalogBp:
         self._distinct = DistinctChecks(matrix)
         self.has_repeated_checks = self._distinct.matrix is not matrix
         matrix = self._distinct.matrix
-        graph, self._codewords = make_graph(matrix), all_codewords(matrix)
+        self._codewords = all_codewords(matrix, graph := make_graph(matrix))
         groups, length = make_groups(graph), options.length(*matrix.shape)
         plan = options.plan(width, tries_all=self._codewords is not None)
         self._doubt, self._of_a_space = plan.doubt, (graph, groups, self._codewords, length, plan.doubt)
         self._beliefs, self._reruns = ScratchPool(_beliefs, graph, groups, length), ScratchPool(_reruns, graph, plan)
         self._spaces = ScratchPool(_space, *self._of_a_space)
-        self.chunk = _chunk_shots(matrix)
+
+    @cached_property
+    def chunk(self) -> int:
+        return _chunk_shots(self._distinct.matrix)
+
+    @property
+    def single_kernel(self) -> Any:
+        return single.first_run if self._codewords is None else single.first_run_and_trials
 
     def make_space(self) -> Bundle:
-        """For a caller that runs ``single.first_run`` itself, and then :meth:`settle` if the status asks for it."""
+        """For a caller that runs ``single_kernel`` itself, and then :meth:`settle` if the status asks for it."""
         return _space(*self._of_a_space)
 
     def settle(self, space: single.Space, status: int) -> int:
@@ -120,7 +128,7 @@ class AnalogBp:
     def _solve_one(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         with self._spaces.borrow() as (address, _, space):
             space.given[:], space.weights[:] = syndromes[0], weights[0]
-            if (status := single.first_run(address)) & single.UNSETTLED:
+            if (status := self.single_kernel(address)) & single.UNSETTLED:
                 status = self.settle(space, status)
             errors[0] = space.error
         return outcome_of(status)

@@ -6,84 +6,99 @@ import numpy as np
 
 from qldlc_plugin._jit import helper, lean_kernel
 from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, make_graph
+from qldlc_plugin.decoders.engines.simd import count_bits, lowest_bit
 from qldlc_plugin.lattice import modular
 
-# Trying all solutions takes solutions times bits steps. Up to 2^14 of them cost about as much as a second look.
-_LOG_TRIAL_CELLS, _FEWEST_FREE_BITS, _MOST_FREE_BITS = 14, 2, 8
-_MOST_PLAIN_BITS = 2048  # Up to here, elimination on Python's integers ends before a kernel's has been set up.
+# Propagation is least reliable on the smallest matrices, whose cycles are short, so those get the most trials.
+_LOG_TRIAL_CELLS, _FEWEST_FREE_BITS, _MOST_FREE_BITS = 15, 2, 10
+_MOST_DENSE_BITS = 2048  # Up to here, a plain elimination ends before the general one has been set up.
 _UNITS_PER_NAT = 2.0**16  # Whole numbers add up exactly, so that equal costs tie and the first run's answer stands.
 
 
 class Trials(NamedTuple):
-    codewords: Array  # [bit, codeword]: 1.0 or 0.0. There are none if the matrix has too many.
-    changes: Array  # [codeword]: work space
+    patterns: Array  # as in ``Codewords``; none if the matrix has too many
+    sums: Array  # [codeword]: work space
 
 
-def _plain_kernel(matrix: Sparse, most: int) -> list[int] | None:
-    """A basis of the codewords, as masks of bits. Each column carries the columns that were added to it."""
-    width, starts, bits = matrix.shape[1], matrix.indptr.tolist(), matrix.indices.tolist()
-    columns, pivots, basis = [1 << bit for bit in range(width)], {}, []  # type: ignore[var-annotated]
-    for check in range(matrix.shape[0]):
-        for bit in bits[starts[check] : starts[check + 1]]:
-            columns[bit] |= 1 << width + check
-    for column in columns:
-        while (lead := column.bit_length()) in pivots:
-            column ^= pivots[lead]
-        if lead > width:
-            pivots[lead] = column
-        elif len(basis) == most:
-            return None
-        else:
-            basis.append(column)
-    return basis
+class Codewords(NamedTuple):
+    """Codeword w has a one where a bit's pattern shares an odd number of ones with w."""
+
+    patterns: Array  # [bit]: the basis words that have it
+    n_words: int
 
 
-def _kernel(matrix: Sparse, most: int) -> list[int] | None:
-    if max(matrix.shape) <= _MOST_PLAIN_BITS:
-        return _plain_kernel(matrix, most)
-    if len((form := modular.echelon(matrix, 2)).free_columns) > most:
-        return None
-    rows = modular.kernel_rows(form, 2, form.free_columns).toarray()
-    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(rows != 0, axis=1, bitorder="little")]
+@lean_kernel
+def _find_basis(bit_starts: Array, checks: Array, columns: Array, pivots: Array, patterns: Array) -> int:
+    """Eliminate the columns in turn, and return how many vanish. Each carries the bits that were added to it."""
+    tail, count = len(pivots) // 64 + 1, 0
+    for bit in range(len(patterns)):
+        for edge in range(bit_starts[bit], bit_starts[bit + 1]):
+            columns[bit, checks[edge] >> 6] |= 1 << (checks[edge] & 63)
+        columns[bit, tail + (bit >> 6)], vanishes = 1 << (bit & 63), True
+        for word in range(tail):
+            while vanishes and columns[bit, word]:
+                lead = 64 * word + lowest_bit(columns[bit, word])
+                if pivots[lead]:
+                    for later in range(word, columns.shape[1]):
+                        columns[bit, later] ^= columns[pivots[lead] - 1, later]
+                else:
+                    pivots[lead], vanishes = bit + 1, False
+        if vanishes:
+            for member in range(bit + 1 if count < _MOST_FREE_BITS else 0):
+                patterns[member] |= (columns[bit, tail + (member >> 6)] >> (member & 63) & 1) << count
+            count += 1
+    return count
 
 
-def all_codewords(matrix: Sparse) -> Array | None:
-    """Every solution of the zero syndrome, one a column, if there are so few that trying them all is cheap."""
+def all_codewords(matrix: Sparse, graph: Graph | None = None) -> Codewords | None:
+    """Every solution of the zero syndrome, if there are so few that trying them all is cheap."""
     height, width = matrix.shape
     most = max(_FEWEST_FREE_BITS, min(_MOST_FREE_BITS, _LOG_TRIAL_CELLS - width.bit_length()))
-    if width - height > most or (basis := _kernel(matrix, most)) is None:
+    if width - height > most:
         return None
-    words, size = [0], width // 8 + 1
-    for generator in basis:
-        words += [word ^ generator for word in words]
-    packed = np.frombuffer(b"".join([word.to_bytes(size, "little") for word in words]), np.uint8).reshape(-1, size)
-    return np.unpackbits(packed, axis=1, count=width, bitorder="little").T.astype(np.float64, order="C")
+    if max(height, width) <= _MOST_DENSE_BITS:
+        graph, patterns = graph or make_graph(matrix), np.zeros(width, np.uint16)
+        work = np.zeros((width, height // 64 + width // 64 + 2), np.int64), np.zeros(height, np.int64)
+        count = _find_basis(graph.bit_starts, graph.checks, *work, patterns)
+        return Codewords(patterns, 1 << count) if count <= most else None
+    if (count := len((form := modular.echelon(matrix, 2)).free_columns)) > most:
+        return None
+    basis = modular.kernel_rows(form, 2, form.free_columns).toarray() != 0
+    return Codewords((1 << np.arange(count, dtype=np.uint16)) @ basis, 1 << count)
 
 
-def make_trials(codewords: Array | None) -> Trials:
-    codewords = np.zeros((0, 0)) if codewords is None else codewords
-    return Trials(codewords, np.zeros(codewords.shape[1]))
+def make_trials(codewords: Codewords | None) -> Trials:
+    patterns, n_words = codewords or (np.zeros(0, np.uint16), 0)
+    return Trials(patterns, np.zeros(n_words))
 
 
 @helper
 def keeps_answer(trials: Trials, weights: Array, error: Array) -> bool:
-    """Replace ``error`` by the cheapest one with its syndrome, and say whether it was that already."""
-    codewords, changes, best = trials.codewords, trials.changes, 0
-    for word in range(len(changes)):
-        changes[word] = 0.0
-    for bit in range(len(codewords)):
-        change = np.rint(weights[bit] * _UNITS_PER_NAT) * (1.0 - 2.0 * error[bit])
-        for word in range(len(changes)):
-            changes[word] += change * codewords[bit, word]
-    for word in range(len(changes)):
-        if changes[word] < changes[best]:
+    """Replace ``error`` by the cheapest one with its syndrome, and say whether it was that already.
+
+    A Hadamard transform sums the bits' costs of toggling, with a minus sign on those that each codeword toggles.
+    """
+    patterns, sums, best, step = trials.patterns, trials.sums, 0, 1
+    for word in range(len(sums)):
+        sums[word] = 0.0
+    for bit in range(len(patterns)):
+        sums[patterns[bit]] += np.rint(weights[bit] * _UNITS_PER_NAT) * (1.0 - 2.0 * error[bit])
+    while step < len(sums):
+        for pair in range(len(sums) // 2):
+            low = np.uint64(pair + (pair & -step))
+            high = low + np.uint64(step)
+            sums[low], sums[high] = sums[low] + sums[high], sums[low] - sums[high]
+        step *= 2
+    for word in range(len(sums)):
+        if sums[word] > sums[best]:
             best = word
-    for bit in range(len(codewords) if best else 0):
-        error[bit] ^= codewords[bit, best] > 0
+    for bit in range(len(patterns) if best else 0):
+        error[bit] ^= count_bits(patterns[bit] & best) & 1
     return best == 0
 
 
 @lean_kernel
-def try_all(codewords: Array, changes: Array, weights: Array, errors: Array, converged: Array) -> None:
+def try_all(patterns: Array, sums: Array, weights: Array, errors: Array, converged: Array) -> None:
     for shot in range(len(errors)):
-        converged[shot] &= keeps_answer(Trials(codewords, changes), weights[min(shot, len(weights) - 1)], errors[shot])
+        converged[shot] &= keeps_answer(Trials(patterns, sums), weights[shot * (len(weights) > 1)], errors[shot])

@@ -15,7 +15,7 @@ from qldlc_plugin.decoders.engines.analog_bp.graph import (
     smallest_graph,
     unsatisfied_lanes,
 )
-from qldlc_plugin.decoders.engines.analog_bp.groups import Groups, make_groups
+from qldlc_plugin.decoders.engines.analog_bp.groups import Groups, smallest_groups
 from qldlc_plugin.decoders.engines.analog_bp.progress import UNCOUNTED, Length, after_count, is_counted
 from qldlc_plugin.decoders.engines.bundles import Bundler
 from qldlc_plugin.decoders.engines.scalars import decay
@@ -69,7 +69,7 @@ def make_beliefs(graph: Graph, groups: Groups, length: Length) -> Beliefs:
     return Beliefs._make([graph, groups.checks, messages, *masks, np.zeros(n_bits, np.float32), *ledger, length])
 
 
-BELIEFS = Bundler(lambda: make_beliefs(smallest_graph(), make_groups(smallest_graph()), Length(1, 1, 1)))
+BELIEFS = Bundler(lambda: make_beliefs(smallest_graph(), smallest_groups(), Length(1, 1, 1)))
 _open_beliefs = BELIEFS.open
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from qldlc_plugin._jit import helper, lean_kernel
 from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.engines.analog_bp.exhaustive import Trials, keeps_answer, make_trials
+from qldlc_plugin.decoders.engines.analog_bp.exhaustive import Codewords, Trials, keeps_answer, make_trials
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, check_weight, missed_checks, smallest_graph
-from qldlc_plugin.decoders.engines.analog_bp.groups import GROUP_SIZE, Groups, make_groups
+from qldlc_plugin.decoders.engines.analog_bp.groups import GROUP_SIZE, Groups, smallest_groups
 from qldlc_plugin.decoders.engines.analog_bp.progress import UNCOUNTED, Length, after_count, is_counted
 from qldlc_plugin.decoders.engines.analog_bp.propagation import Messages, prior_odds, update_check
 from qldlc_plugin.decoders.engines.analog_bp.second_look import Doubt, is_doubtful
@@ -38,7 +38,7 @@ class Space(NamedTuple):
     doubt: Doubt
 
 
-def make_space(graph: Graph, groups: Groups, codewords: Array | None, length: Length, doubt: Doubt) -> Space:
+def make_space(graph: Graph, groups: Groups, codewords: Codewords | None, length: Length, doubt: Doubt) -> Space:
     n_bits, n_checks, size = len(graph.bit_starts) - 1, len(graph.check_starts) - 1, groups.heaviest
     rows = half_rows(4 * size + groups.slots)
     messages = Messages(rows[:size], rows[4 * size :], rows[size:], rows[2 * size :], rows[3 * size :])
@@ -59,9 +59,7 @@ def make_space(graph: Graph, groups: Groups, codewords: Array | None, length: Le
     )
 
 
-SPACES = Bundler(
-    lambda: make_space(smallest_graph(), make_groups(smallest_graph()), None, Length(1, 1, 1), Doubt(0.0, 0.0, 0.0))
-)
+SPACES = Bundler(lambda: make_space(smallest_graph(), smallest_groups(), None, Length(1, 1, 1), Doubt(0.0, 0.0, 0.0)))
 _open_space = SPACES.open
 
 
@@ -101,7 +99,8 @@ def first_run(address: int) -> int:
             error[bit] = 0
         return MET
     prior_odds(space.weights, space.odds)
-    age, missed, fewest, deadline = 0, 1, UNCOUNTED, space.length.usual
+    start: Any = np.int64(0), np.int64(UNCOUNTED)  # Plain constants would compile each helper a second time.
+    (age, fewest), missed, deadline = start, 1, space.length.usual
     while missed and age < deadline:
         _sweep(space, -np.int64(age == 0))
         for bit in range(len(error)):
@@ -110,5 +109,15 @@ def first_run(address: int) -> int:
         if is_counted(age):
             fewest, deadline = after_count(space.length, age, missed, fewest, deadline)
     if missed or is_doubtful(space.doubt, error, space.weights, age):
-        return ITERATION * age + UNSETTLED + MET * (missed == 0)
-    return ITERATION * age + MET * keeps_answer(space.trials, space.weights, error)
+        return int(ITERATION * age + UNSETTLED + MET * (missed == 0))
+    return int(ITERATION * age + MET)
+
+
+@lean_kernel
+def first_run_and_trials(address: int) -> int:
+    """For a matrix whose solutions can all be tried. It is a kernel of its own, to spare the others its compiling."""
+    status = first_run(address)
+    if status & UNSETTLED or status < ITERATION:
+        return status
+    space = _open_space(address)
+    return status - MET * (not keeps_answer(space.trials, space.weights, space.error))

@@ -86,7 +86,8 @@ def _two_colours(sets: Array, by_column: Sparse) -> Array:
 def find_bases(matrix: Sparse) -> Array | None:
     """Whether each check is in the basis with more checks; None if the matrix has no split worth using."""
     height, width = matrix.shape
-    if width < _LEAST_COLUMNS_A_CHECK * np.count_nonzero(np.diff(matrix.indptr)) or height < 2 or not matrix.nnz:
+    used = np.count_nonzero(matrix.indptr[1:] != matrix.indptr[:-1])
+    if width < _LEAST_COLUMNS_A_CHECK * used or height < 2 or not used:
         return None
     by_column, keys = sparse.csc_array(matrix), row_keys(height)
     starts, checks = by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64)
@@ -97,4 +98,4 @@ def find_bases(matrix: Sparse) -> Array | None:
     is_mixed = halves.all(axis=0)
     if is_mixed.mean() < _LEAST_MIXED_SHARE or not np.isin(halves[:, is_mixed], whole).all():
         return None
-    return second if 2 * second.sum() >= np.count_nonzero(np.diff(matrix.indptr)) else ~second
+    return second if 2 * second.sum() >= used else ~second
