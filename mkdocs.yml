@@ -40,6 +40,6 @@ plugins:
 
 nav:
   - Start: [index.md, tutorial.md, from-ldpc.md]
-  - Decoding: [decoders.md, qubit-circuits.md, gkp-circuits.md, sweeps.md]
-  - Codes: [codes.md, sparse-lattices.md, paper.md]
+  - Decoding: [decoders.md, optimal-decoding.md, qubit-circuits.md, gkp-circuits.md, sweeps.md]
+  - Codes: [codes.md, best-codes.md, sparse-lattices.md, paper.md]
   - Look up: [units.md, formats.md, results-files.md, limits.md, benchmarks.md, architecture.md]
