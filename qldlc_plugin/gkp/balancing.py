@@ -56,6 +56,19 @@ def balance_dimensions(source: Any) -> NormalForm:
 
     The new basis is ``transform @ code.generator``. The lattice stays the same.
 
+    The search stops after 200,000 nodes, and then gives the best form that it has found.
+
+    Args:
+        source: A code, or the integer Gram matrix of a square basis.
+
+    Returns:
+        ``factors`` and ``transform``, as from :func:`symplectic_normal_form`. The factors are in ascending order, and
+        need not divide each other.
+
+    Raises:
+        ValueError: If a matrix is not square, integer, antisymmetric and invertible, or the largest invariant factor is
+            too large to factor.
+
     >>> balance_dimensions([[0, 0, 1, 0], [0, 0, 0, 36], [-1, 0, 0, 0], [0, -36, 0, 0]]).factors
     (4, 9)
     """

@@ -19,12 +19,31 @@ _DRAWS = 20
 
 
 def capacity_gap_db(sigma: float) -> float:
-    """How far the noise lies below the Poltyrev capacity of a lattice with |det H| = 1, in dB."""
+    """How far the noise lies below the Poltyrev capacity of a lattice with |det H| = 1, in dB.
+
+    Args:
+        sigma: The standard deviation of the plain noise on each coordinate of a word.
+
+    Returns:
+        -10 log10(2 pi e sigma^2), which is negative above the capacity.
+
+    Raises:
+        ValueError: If ``sigma`` is not positive and finite.
+    """
     return -20 * math.log10(_validate.number("sigma", sigma, 1e-300) / POLTYREV_SIGMA)
 
 
 def sigma_from_capacity_gap(db: float) -> float:
     """The inverse of :func:`capacity_gap_db`.
+
+    Args:
+        db: The gap to the capacity, from -60 to 100 dB.
+
+    Returns:
+        The standard deviation of the plain noise on each coordinate of a word.
+
+    Raises:
+        ValueError: If the gap is out of range.
 
     >>> round(sigma_from_capacity_gap(0), 4)
     0.242
@@ -36,6 +55,18 @@ class ClassicalLdlc:
     """The lattice of all x for which ``checks @ x`` is an integer vector.
 
     Methods take one word, or one a row.
+
+    Args:
+        checks: The square check matrix H, dense or sparse.
+        name: What tables and plots call the code.
+
+    Attributes:
+        checks: H as a sparse array of floats.
+        size: The length of a word.
+        name: The code's name, or None.
+
+    Raises:
+        ValueError: If the matrix is not square, or an entry is not finite.
     """
 
     def __init__(self, checks: Matrix, *, name: str | None = None) -> None:
@@ -55,23 +86,54 @@ class ClassicalLdlc:
         return array
 
     def encode(self, integers: ArrayLike) -> Array:
-        """The lattice points H^-1 a."""
+        """The lattice points H^-1 a.
+
+        Args:
+            integers: The messages a, of shape (size,) or (words, size). The result has the same shape.
+
+        Raises:
+            ValueError: For a wrong shape, an entry that is not an integer, or a singular H.
+        """
         words = self._words("integers", integers)
         if (words != np.rint(words)).any():
             raise ValueError("a message must hold integers")
         return self._basis.solve(np.atleast_2d(words)).reshape(words.shape)
 
     def integers(self, points: ArrayLike) -> Array:
-        """The messages that lattice points carry: H x, rounded."""
+        """The messages that lattice points carry: H x, rounded.
+
+        Args:
+            points: The points x, of shape (size,) or (words, size). The result has the same shape, in int64.
+
+        Raises:
+            ValueError: For a wrong shape, or an entry that is not finite or is larger in size than 1e12.
+        """
         return np.asarray(np.rint(self.checks @ self._words("points", points).T).T, np.int64)
 
     def transmit(self, points: ArrayLike, sigma: ArrayLike, *, seed: Any = None) -> Array:
-        """The points with Gaussian noise added."""
+        """The points with Gaussian noise added.
+
+        Args:
+            points: Of shape (size,) or (words, size).
+            sigma: The noise's standard deviation, from 1e-6 to 1,000, as one number or one for each coordinate.
+            seed: Anything that ``numpy.random.default_rng`` takes. By default each call gives new noise.
+
+        Raises:
+            ValueError: For a wrong shape, or a value out of range.
+        """
         sent = self._words("points", points)
         return np.asarray(np.random.default_rng(seed).normal(sent, per_variable(sigma, self.size)))
 
     def symbol_error_rate(self, sent: ArrayLike, decoded: ArrayLike) -> float:
-        """The share of integer coordinates in which two sets of lattice points differ."""
+        """The share of integer coordinates in which two sets of lattice points differ.
+
+        Args:
+            sent: The lattice points that were sent, of shape (size,) or (words, size).
+            decoded: The decoder's points, of the same shape.
+
+        Raises:
+            ValueError: If the shapes are wrong or differ, or an entry is not finite.
+        """
         first, second = self.integers(sent), self.integers(decoded)
         if first.shape != second.shape:
             raise ValueError(f"sent has shape {first.shape} but decoded has shape {second.shape}")
@@ -96,6 +158,20 @@ def classical_ldlc(
 
     The default generating sequence is 1 followed by ``degree - 1`` times 1/sqrt(degree). Draws that
     fail the spectral test are redrawn when alpha < 1.
+
+    A magic square has each value of its generating sequence once, up to sign, in every row and column. The spectral
+    test asks that :func:`spectral_radius` be below 1, and a warning says if no draw passed it. Above size 4,000 the
+    determinant is estimated.
+
+    Args:
+        size: The length of a word, from d^2 - d + 1 to 1,000,000 at degree d.
+        degree: The number of entries in each row and column, from 2 to 32. A ``sequence`` implies it.
+        sequence: The generating sequence, as positive numbers in any order.
+        seed: The seed of the draws.
+
+    Raises:
+        TypeError: If neither ``degree`` nor ``sequence`` is given.
+        ValueError: If they disagree, a value is out of range, no matrix of girth 6 is found, or all draws are singular.
 
     >>> classical_ldlc(100, 5).checks.nnz
     500

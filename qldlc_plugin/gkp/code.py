@@ -22,6 +22,21 @@ class GkpCode:
     The rows may be square or overcomplete; dense, sparse or exact rationals. Their Gram matrix
     M J M^T must be integer, which says that the stabilizers commute.
 
+    Args:
+        generator: The rows M, with 2n columns in the order q1..qn, p1..pn. There may be from 2n to 1,200 of them.
+        name: What tables and plots call the code.
+
+    Attributes:
+        name: The code's name, or None.
+        n_modes: The number of modes n.
+        checks: The given rows as floats, sparse if they were given so. A syndrome has one entry for each.
+        qubit_distance: The outer code's distance where it is known, and otherwise None.
+        origin: A dictionary that says how a search found the code, or None.
+
+    Raises:
+        ValueError: If the shape is wrong, an entry is not finite, the Gram matrix is not integer, or the rows do not
+            span phase space.
+
     >>> code = GkpCode(np.sqrt(2) * np.eye(2))
     >>> code.dimension, round(code.distance(), 4)
     (2, 0.7071)
@@ -56,7 +71,7 @@ class GkpCode:
 
     @property
     def exact_checks(self) -> Array | None:
-        """``checks`` as an array of ``Fraction``, if the code was given in exact numbers."""
+        """``checks`` as an array of ``Fraction``, if the code was given in exact numbers, and otherwise None."""
         return None if self.algebra.rational is None else exact.to_objects(self.algebra.rational)
 
     @cached_property
@@ -81,11 +96,24 @@ class GkpCode:
 
     @cached_property
     def logicals(self) -> Matrix:
-        """Rows X1..Xk, Z1..Zk: a pair for each invariant factor d above 1, with Xj J Zj = 1/d mod 1."""
+        """Rows X1..Xk, Z1..Zk: a pair for each invariant factor d above 1, with Xj J Zj = 1/d mod 1.
+
+        They are in lattice units, as are ``generator`` and ``dual``.
+        """
         return self.algebra.logicals()
 
     def syndrome(self, errors: ArrayLike) -> Array:
-        """-sqrt(2 pi) M J e wrapped to [-pi, pi), for one physical displacement or one a row."""
+        """-sqrt(2 pi) M J e wrapped to [-pi, pi), for one physical displacement or one a row.
+
+        Args:
+            errors: Displacements e in physical units, of shape (2n,) or (shots, 2n).
+
+        Returns:
+            An angle for each row of M = ``checks``, flat or with one shot a row, as ``errors`` is.
+
+        Raises:
+            ValueError: For a wrong shape, or an entry that is not finite or is larger in size than 1e9.
+        """
         batch, single = self._displacements("errors", errors)
         angles = np.empty((len(batch), self.checks.shape[0]))
         products.wrapped_angles(self._syndrome_map, batch, angles)
@@ -94,8 +122,17 @@ class GkpCode:
     def is_logical_error(self, residuals: ArrayLike) -> Any:
         """Whether error minus estimate, in physical units, lies outside the stabilizer lattice.
 
-        Takes one residual or one a row. An estimate with the wrong syndrome counts as a failure.
-        Raises ``ValueError`` where rounding in float64 could hide a logical shift.
+        An estimate with the wrong syndrome counts as a failure.
+
+        Args:
+            residuals: One residual of shape (2n,), or one a row.
+
+        Returns:
+            A bool for one residual, and otherwise an array with a boolean for each row.
+
+        Raises:
+            ValueError: For a wrong shape, an entry that is not finite or is larger in size than 1e9, or where rounding
+                in float64 could hide a logical shift.
         """
         batch, single = self._displacements("residuals", residuals)
         failed = self._failure_test(batch)
@@ -104,7 +141,12 @@ class GkpCode:
     def distance(self, *, budget: int = _distance.DEFAULT_BUDGET) -> float:
         """The exact length of the shortest logical displacement, in lattice units.
 
-        Raises :class:`DistanceBoundsError`, which holds bounds, after ``budget`` search nodes.
+        Args:
+            budget: The most search nodes to visit. The default is 500 million.
+
+        Raises:
+            DistanceBoundsError: If the budget ends first, or the code is too large to search. It holds bounds.
+            ValueError: If the code encodes nothing, or float64 cannot tell its logicals from its stabilizers.
         """
         if self.dimension == 1:
             raise ValueError("this code encodes nothing (its dimension is 1), so it has no distance")

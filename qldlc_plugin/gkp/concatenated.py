@@ -29,7 +29,17 @@ HEXAGONAL = math.sqrt(2 / math.sqrt(3)) * np.array([[1, 0], [0.5, math.sqrt(3) /
 
 
 def rectangular(aspect: float) -> Array:
-    """The inner code whose logical shift along q is ``aspect`` times that along p."""
+    """The inner code whose logical shift along q is ``aspect`` times that along p.
+
+    Args:
+        aspect: The ratio, from 1e-4 to 1e4.
+
+    Returns:
+        The 2 x 2 matrix diag(sqrt(aspect), 1 / sqrt(aspect)), to give as ``inner``.
+
+    Raises:
+        ValueError: If the ratio is out of range.
+    """
     stretch = math.sqrt(_validate.number("aspect", aspect, 1e-4, 1e4))
     return np.diag([stretch, 1 / stretch])
 

@@ -22,6 +22,13 @@ def generating_sequence(sequence: ArrayLike) -> Array:
 def alpha(sequence: ArrayLike) -> float:
     """(h2^2 + ... + hd^2) / h1^2. Variances converge exponentially when it is below 1.
 
+    Args:
+        sequence: The generating sequence h1..hd, which lists the sizes of the entries in each row and column of the
+            check matrix. It is sorted, largest first.
+
+    Raises:
+        ValueError: If the sequence is not a list of at least two numbers from 1e-6 to 1e6.
+
     >>> alpha([1, 0.5, 0.5, 0.5])
     0.75
     """
@@ -30,7 +37,20 @@ def alpha(sequence: ArrayLike) -> float:
 
 
 def variance_recursion(sequence: ArrayLike, sigma: float, iterations: int) -> Array:
-    """Row t holds the variance that variables send along edges of weight h1..hd after t flooding steps."""
+    """Row t holds the variance that variables send along edges of weight h1..hd after t flooding steps.
+
+    Args:
+        sequence: The generating sequence h1..hd, which lists the sizes of the entries in each row and column of the
+            check matrix. It is sorted, largest first.
+        sigma: The standard deviation of the plain noise on a word, from 1e-6 to 1,000.
+        iterations: The number of steps, from 0 to 1,000,000.
+
+    Returns:
+        An array of shape (``iterations`` + 1, d), whose row 0 is sigma^2.
+
+    Raises:
+        ValueError: If a value is out of range, or the sequence is not a list of at least two numbers from 1e-6 to 1e6.
+    """
     squares = generating_sequence(sequence) ** 2
     others = 1 - np.eye(len(squares))
     channel = _validate.number("sigma", sigma, *SIGMA_RANGE) ** 2
@@ -42,7 +62,20 @@ def variance_recursion(sequence: ArrayLike, sigma: float, iterations: int) -> Ar
 
 
 def variance_limit(sequence: ArrayLike, sigma: float) -> Array:
-    """The limit of the recursion: (1 - alpha) sigma^2 on the heaviest edge if alpha < 1, else 0."""
+    """The limit of the recursion: (1 - alpha) sigma^2 on the heaviest edge if alpha < 1, else 0.
+
+    Args:
+        sequence: The generating sequence h1..hd, which lists the sizes of the entries in each row and column of the
+            check matrix. It is sorted, largest first.
+        sigma: The standard deviation of the plain noise on a word, from 1e-6 to 1,000.
+
+    Returns:
+        The d variances that the rows of :func:`variance_recursion` tend to. All but the first are 0.
+
+    Raises:
+        ValueError: If ``sigma`` is out of range, or the sequence is not a list of at least two numbers from 1e-6 to
+            1e6.
+    """
     limit = np.zeros(len(generating_sequence(sequence)))
     limit[0] = max(0.0, 1 - alpha(sequence)) * _validate.number("sigma", sigma, *SIGMA_RANGE) ** 2
     return limit
@@ -52,6 +85,13 @@ def variance_rate(sequence: ArrayLike) -> float:
     """The factor by which the distance to the limit shrinks each step; 1 where it shrinks as 1/t.
 
     The heaviest edge converges as t * alpha^t, the others as alpha^t.
+
+    Args:
+        sequence: The generating sequence h1..hd, which lists the sizes of the entries in each row and column of the
+            check matrix. It is sorted, largest first.
+
+    Raises:
+        ValueError: If the sequence is not a list of at least two numbers from 1e-6 to 1e6.
     """
     return min(1.0, alpha(sequence))
 
@@ -61,6 +101,12 @@ def spectral_radius(checks: Matrix) -> float:
 
     The means converge only if it is below 1. Above size 500 it is estimated from the growth of a
     random vector, to about 1%.
+
+    Args:
+        checks: The check matrix H, dense or sparse, or a :class:`ClassicalLdlc`.
+
+    Raises:
+        ValueError: If H is not square, or its heaviest entries cannot be moved to fill the diagonal.
     """
     matrix = _validate.real_matrix("checks", getattr(checks, "checks", checks))
     size = matrix.shape[0]

@@ -13,7 +13,12 @@ DEFAULT_BUDGET = 500_000_000
 
 
 class DistanceBoundsError(RuntimeError):
-    """The search ended before it was proven; the distance lies between ``lower`` and ``upper``."""
+    """The search ended before it was proven; the distance lies between ``lower`` and ``upper``.
+
+    Attributes:
+        lower: A proven lower bound in lattice units, which may be 0.
+        upper: An upper bound in lattice units, which is infinite if no logical was found.
+    """
 
     def __init__(self, lower: float, upper: float) -> None:
         super().__init__(lower, upper)

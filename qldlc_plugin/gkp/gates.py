@@ -24,7 +24,17 @@ _MAX_ENTRY = 1e5
 
 
 def squeezing_db(matrix: ArrayLike) -> float:
-    """20 log10 of the largest singular value: the strongest squeezer in the Bloch-Messiah form."""
+    """20 log10 of the largest singular value: the strongest squeezer in the Bloch-Messiah form.
+
+    Args:
+        matrix: A symplectic matrix, as a dense array. That it is symplectic is not checked.
+
+    Returns:
+        The squeezing in dB, which is never negative.
+
+    Raises:
+        ValueError: If an entry is not finite.
+    """
     return max(0.0, 20 * math.log10(np.linalg.norm(_validate.reals("matrix", matrix), 2)))
 
 
@@ -43,6 +53,15 @@ def symplectic_encoder(code: GkpCode) -> Array:
     """A symplectic S that takes a product of square qudits to the code.
 
     With d = ``code.invariant_factors``, the rows of diag(sqrt(d), sqrt(d)) S generate the lattice.
+
+    Args:
+        code: A code on n modes.
+
+    Returns:
+        S as a dense array of shape (2n, 2n). It acts on rows, so a displacement e becomes ``e @ S``.
+
+    Raises:
+        ValueError: If the code has more than 600 modes.
     """
     form = code.algebra.normal_form
     canonical = exact.to_floats(exact.integer_matrix(form.transform) * code.algebra.short[0])
@@ -111,8 +130,21 @@ def _negated(frame: PauliFrame, matrix: Array, shift: Array) -> Array:
 def logical_gate(code: GkpCode, gate: Any, *, targets: Sequence[int] | None = None) -> LogicalGate:
     """A lattice-preserving symplectic matrix and a displacement that perform a logical Clifford.
 
-    ``gate`` is a stim gate name or a ``stim.Tableau``; ``targets`` are its logical qubits, by default
-    the first ones. The matrix is a product of shears along short logicals, to keep its squeezing low.
+    The matrix is a product of shears along short logicals, to keep its squeezing low.
+
+    Args:
+        code: A code of at most 600 modes that encodes only qubits, so that its invariant factors are 1 and 2.
+        gate: A stim gate name or a ``stim.Tableau``.
+        targets: Its logical qubits, counted from 0. By default they are the first ones.
+
+    Returns:
+        A named tuple of ``matrix``, which acts on rows as ``e @ matrix``, and the ``displacement`` that follows it, in
+        physical units. Its ``squeezing_db`` is that of the matrix.
+
+    Raises:
+        TypeError: If ``gate`` is neither a name nor a tableau.
+        ValueError: If the code is too large or not of qubits, the name is not a Clifford gate's, the targets do not
+            fit, or the gate needs more squeezing than float64 can hold.
 
     >>> round(logical_gate(GkpCode(np.sqrt(2) * np.eye(2)), "H").squeezing_db, 6)
     0.0
@@ -149,7 +181,15 @@ def logical_gate(code: GkpCode, gate: Any, *, targets: Sequence[int] | None = No
 def logical_action(code: GkpCode, matrix: ArrayLike, displacement: ArrayLike | None = None) -> Any:
     """The ``stim.Tableau`` that a symplectic matrix and a physical displacement perform.
 
-    Without a displacement, one that restores the stabilizers' phases is assumed: zero if they need none.
+    Args:
+        code: A code on n modes, at most 600, that encodes only qubits.
+        matrix: Of shape (2n, 2n). It acts on rows, so a displacement e becomes ``e @ matrix``.
+        displacement: The shift that follows, of shape (2n,). Without it, one that restores the stabilizers' phases is
+            assumed: zero if they need none.
+
+    Raises:
+        ValueError: If the code is too large or not of qubits, a shape is wrong, the matrix is not symplectic or does
+            not preserve the lattice, or the displacement leaves a stabilizer with another phase.
     """
     import stim
 

@@ -13,7 +13,11 @@ from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, SIGMA_RANGE
 
 
 def qubits_per_mode(code: GkpCode) -> float:
-    """A code's rate: log2 of its dimension, over its number of modes."""
+    """A code's rate: log2 of its dimension, over its number of modes.
+
+    Args:
+        code: Any GKP code.
+    """
     return math.log2(code.dimension) / code.n_modes
 
 
@@ -32,6 +36,13 @@ def hashing_bound(sigma: float, *, modulus: int | None = None) -> float:
     With a ``modulus`` it is the bound for codes on square GKP qudits of that dimension, decoded with their analog
     readings: log2(``modulus``), less what the readings leave unknown about the X and Z errors.
 
+    Args:
+        sigma: The physical noise on each quadrature, from 1e-6 to 1,000.
+        modulus: The qudit dimension, from 2 to 32,768. By default the bound is that of all lattice codes.
+
+    Raises:
+        ValueError: If an argument is out of range.
+
     >>> round(hashing_bound(0.3), 3), round(hashing_bound(0.3, modulus=2), 3)
     (2.031, 0.974)
     """
@@ -47,7 +58,12 @@ def hashing_bound(sigma: float, *, modulus: int | None = None) -> float:
 def sigma_from_hashing_gap(code: GkpCode | float, db: float) -> float:
     """The physical noise that lies ``db`` below the one at which the bound equals the rate of ``code``.
 
-    ``code`` may also be a rate in qubits a mode.
+    Args:
+        code: A code, or a rate from 0 to 100 qubits a mode.
+        db: The gap to :func:`hashing_bound`, from -60 to 100 dB. Each 20 dB divide sigma by 10.
+
+    Raises:
+        ValueError: If the rate or the gap is out of range.
 
     >>> round(sigma_from_hashing_gap(0, 0), 4)
     0.6065
@@ -58,6 +74,13 @@ def sigma_from_hashing_gap(code: GkpCode | float, db: float) -> float:
 
 def hashing_gap_db(code: GkpCode | float, sigma: float) -> float:
     """How many dB ``sigma`` lies below the noise at which the bound equals the rate of ``code``, or a given rate.
+
+    Args:
+        code: A code, or a rate from 0 to 100 qubits a mode.
+        sigma: The physical noise, from 1e-6 to 1,000.
+
+    Raises:
+        ValueError: If the rate or the noise is out of range.
 
     >>> round(hashing_gap_db(2, 0.27), 2)
     1.01

@@ -22,8 +22,11 @@ _GROWTH = 4.0  # The default ball has exp(4) = 55 times the volume of the one th
 class UnionBound(NamedTuple):
     """The result of :func:`union_bound`. ``estimate`` and ``bound`` are numbers, or arrays shaped like ``sigma``.
 
-    ``estimate`` sums over the ``terms`` logicals within ``radius``, with v and -v counted apart. ``bound`` adds the
-    chance that any longer logical matters, and is never below the failure rate.
+    Attributes:
+        estimate: The failure rate as a sum over the ``terms`` logicals within ``radius``.
+        bound: That plus the chance that any longer logical matters. It is never below the failure rate.
+        radius: The length up to which logicals were counted, in lattice units.
+        terms: The number of those logicals, with v and -v counted apart.
     """
 
     estimate: Any
@@ -59,6 +62,7 @@ def union_bound(
     Raises:
         ValueError: If the code encodes nothing or is too large, or if no logical lies within the radius.
         RuntimeError: If the budget ends, or more than a million pairs of logicals lie within the radius.
+        TypeError: If ``code`` is not a GKP code.
 
     >>> print(f"{union_bound(GkpCode(np.sqrt(2) * np.eye(2)), 0.1).estimate:.2e}")
     1.57e-18

@@ -59,6 +59,17 @@ def symplectic_normal_form(source: Any) -> NormalForm:
 
     Each factor divides the next.
 
+    Args:
+        source: A code, or the Gram matrix A = M J M^T of a square basis M.
+
+    Returns:
+        A named tuple of ``factors`` and a unimodular ``transform`` of Python integers, for which ``transform @ A @
+        transform.T`` is [[0, D], [-D, 0]] with D = diag(``factors``).
+
+    Raises:
+        ValueError: If a matrix is not square, integer, antisymmetric and invertible, or a code is too large for
+            dense exact algebra.
+
     >>> symplectic_normal_form([[0, 0, 4, 0], [0, 0, 0, 9], [-4, 0, 0, 0], [0, -9, 0, 0]]).factors
     (1, 36)
     """
@@ -116,6 +127,16 @@ def _split_off_pair(gram: Array, rows: Array) -> tuple[int, int]:
 
 
 def are_equivalent(first: Any, second: Any) -> bool:
-    """Whether two codes or Gram matrices are related by a Gaussian unitary."""
+    """Whether two codes or Gram matrices are related by a Gaussian unitary.
+
+    That is so exactly if they have the same invariant factors, and so the same number of modes.
+
+    Args:
+        first: A code, or the integer Gram matrix of a square basis.
+        second: Another.
+
+    Raises:
+        ValueError: If a matrix is not square, integer, antisymmetric and invertible.
+    """
     factors = [getattr(x, "invariant_factors", None) or symplectic_normal_form(x).factors for x in (first, second)]
     return factors[0] == factors[1]

@@ -125,6 +125,7 @@ def optimise_distance(
     Raises:
         ValueError: If there are too many modes, fewer than the start has, or the start encodes nothing.
         TypeError: If ``start`` is not a code.
+        RuntimeError: If there is no start and every climb ended early.
 
     A ``RuntimeWarning`` counts any climbs that ended early because they met more than 300,000 short logicals.
 

@@ -23,7 +23,12 @@ from qldlc_plugin.lattice.reduction import reduce_basis
 
 
 class NotReducibleError(ValueError):
-    """The code's ``invariant_factors`` do not allow the reduction that was asked for."""
+    """The code's ``invariant_factors`` do not allow the reduction that was asked for.
+
+    Args:
+        reason: Why not, as the start of the message.
+        invariant_factors: The code's invariant factors, which are kept as an attribute of this name.
+    """
 
     def __init__(self, reason: str, invariant_factors: tuple[int, ...]) -> None:
         super().__init__(reason, invariant_factors)
@@ -79,7 +84,20 @@ class ReducedCode(GkpCode):
 
 
 def shortest_logicals(code: GkpCode, *, budget: int = DEFAULT_BUDGET) -> dict[str, Logical]:
-    """Shortest representatives of X, Y and Z in a single-qubit code. The labels are never sorted."""
+    """Shortest representatives of X, Y and Z in a single-qubit code. The labels are never sorted.
+
+    Args:
+        code: A code of dimension 2. X and Z are the classes of the two rows of its ``logicals``.
+        budget: The most search nodes for each of the three. The default is 500 million.
+
+    Returns:
+        A dictionary from "X", "Y" and "Z" to named tuples of ``vector`` and its length ``distance``, both in lattice
+        units.
+
+    Raises:
+        ValueError: If the code's dimension is not 2.
+        DistanceBoundsError: If the budget ends before a representative is proven to be the shortest.
+    """
     if code.dimension != 2:
         raise ValueError(f"X, Y and Z need a single qubit, and this code has dimension {code.dimension}")
     x, z = sparse.csr_array(code.logicals).toarray()
@@ -94,7 +112,22 @@ def shortest_logicals(code: GkpCode, *, budget: int = DEFAULT_BUDGET) -> dict[st
 
 
 def trivial_ldlc(n_modes: int, degree: int = 4, *, seed: Any = 0) -> GkpCode:
-    """The paper's sparse code M = sqrt(d) H, for a square degree d. Its dimension is near d^n."""
+    """The paper's sparse code M = sqrt(d) H, for a square degree d. Its dimension is near d^n.
+
+    H is a random matrix of girth at least 6. Up to sign, each row and column has one entry 1 and d - 1 entries 1 /
+    sqrt(d).
+
+    Args:
+        n_modes: The number of modes n, at most 600 and with 2n at least d^2 - d + 1.
+        degree: The degree d, which is 4, 9, 16 or 25.
+        seed: Anything that ``numpy.random.default_rng`` takes.
+
+    Returns:
+        A code with exact integer checks, as :func:`reduce_to_qubit` and :func:`reduce_dimension` need.
+
+    Raises:
+        ValueError: If the degree is not such a square, ``n_modes`` is out of range, or no matrix of girth 6 is found.
+    """
     n_modes = _validate.integer("n_modes", n_modes, 1, MAX_GENERAL_ROWS // 2)
     root = math.isqrt(_validate.integer("degree", degree, 4, MAX_DEGREE))
     if root * root != degree:
@@ -184,12 +217,36 @@ def qubit_reduction(code: GkpCode) -> Reduction:
 def reduce_to_qubit(code: GkpCode, *, twist: tuple[int, int] = (0, 0)) -> ReducedCode:
     """The paper's reduction: two dense checks that leave one qubit.
 
-    It needs invariant factors (1, ..., 1, 2l), and raises :class:`NotReducibleError` otherwise.
-    ``twist=(t, s)`` takes u + t v and then v + s u for the canonical rows, and gives another code.
+    Args:
+        code: A code given in exact numbers, with invariant factors (1, ..., 1, 2l), such as most of those that
+            :func:`trivial_ldlc` draws.
+        twist: Integers (t, s). It takes u + t v and then v + s u for the canonical rows u and v, which are the last
+            pair of the normal form, and gives another code.
+
+    Returns:
+        A code of dimension 2. Its ``checks`` are a reduced basis, and its ``extended_generator`` holds the sparse rows
+        and then the dense ones, as exact fractions.
+
+    Raises:
+        NotReducibleError: If the invariant factors are not of that form.
+        ValueError: If the code was not given in exact numbers, or its dimension is too large to factor.
     """
     return qubit_reduction(code).code(twist)
 
 
 def reduce_dimension(code: GkpCode, dimension: int, *, twist: tuple[int, int] = (0, 0)) -> ReducedCode:
-    """Reduce to any dimension that divides K, with two dense checks for each factor above 1."""
+    """Reduce to any dimension that divides K, with two dense checks for each factor above 1.
+
+    Args:
+        code: A code of dimension K, given in exact numbers.
+        dimension: The logical dimension to keep.
+        twist: As for :func:`reduce_to_qubit`, applied to each pair of canonical rows.
+
+    Returns:
+        A code of that dimension, in the form that :func:`reduce_to_qubit` gives.
+
+    Raises:
+        NotReducibleError: If ``dimension`` does not divide K.
+        ValueError: If the code was not given in exact numbers, or an invariant factor is too large to factor.
+    """
     return Reduction(code, dimension).code(twist)

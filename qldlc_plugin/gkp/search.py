@@ -28,6 +28,13 @@ def _draw(n_modes: int, rng: np.random.Generator) -> Reduction:
 def random_ldlc(n_modes: int, *, seed: int | None = None) -> ReducedCode:
     """A random single-qubit GKP-LDLC of degree 4, on 8 to 80 modes.
 
+    Args:
+        n_modes: The number of modes.
+        seed: The same seed gives the same code. By default each call draws a new one.
+
+    Raises:
+        ValueError: If ``n_modes`` is out of range, or the seed is negative.
+
     >>> random_ldlc(10, seed=1).dimension
     2
     """
@@ -96,6 +103,14 @@ def search_ldlc(n_modes: int, tries: int, *, seed: int = 0) -> ReducedCode:
     """The best of ``tries`` random single-qubit codes.
 
     ``code.origin`` records the search, with bounds on the distance that are equal once it is proven.
+
+    Args:
+        n_modes: The number of modes, from 8 to 80.
+        tries: The number of codes to draw, at least 1. They are ranked by the shortest logical found in each.
+        seed: The seed of the draws.
+
+    Raises:
+        ValueError: If ``n_modes`` or ``tries`` is out of range, or the seed is negative.
     """
     search = LdlcSearch(n_modes, seed)
     for _ in range(_validate.integer("tries", tries, 1)):

@@ -43,6 +43,12 @@ def split_rows(matrix: Sparse) -> dict[str, Sparse]:
 def sigma_from_squeezing(db: float) -> float:
     """The physical noise of a given squeezing: sigma^2 = 10^(-dB / 10) / 2.
 
+    Args:
+        db: The squeezing, from -60 to 100 dB.
+
+    Raises:
+        ValueError: If the squeezing is out of range.
+
     >>> round(sigma_from_squeezing(10), 4)
     0.2236
     """

@@ -51,6 +51,15 @@ def _exact_transform(basis: Array, block_size: int) -> Exact:
 def orthogonality_defect(basis: Array) -> float:
     """The product of a square basis's row lengths over its covolume: 1 if orthogonal, else more.
 
+    Args:
+        basis: A square matrix, dense or sparse, with a basis vector in each row.
+
+    Returns:
+        The ratio, or infinity where it would pass e^700.
+
+    Raises:
+        numpy.linalg.LinAlgError: If the matrix is not square.
+
     >>> round(orthogonality_defect(np.array([[1.0, 0.0], [1.0, 1.0]])) ** 2, 9)
     2.0
     """

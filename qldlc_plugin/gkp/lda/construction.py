@@ -127,13 +127,22 @@ class LdaSearch:
 def random_lda(n_modes: int, *, modulus: int = 17, check_weight: int = 8, seed: int | None = None) -> ConcatenatedCode:
     """A random low-density Construction A code: a sparse CSS code on square qudits of prime dimension.
 
-    Every check has ``check_weight`` modes, from 5 to 12, and every mode is in two X checks and two Z checks. The code
-    holds about (1 - 4 / ``check_weight``) log2(``modulus``) qubits a mode. ``n_modes`` must be a multiple of the check
-    weight, or of twice it if that is odd; a ``ValueError`` names the nearest sizes that fit. The same ``seed`` gives
-    the same code.
+    Every mode is in two X checks and two Z checks. The code holds about (1 - 4 / ``check_weight``) log2(``modulus``)
+    qubits a mode.
 
-    ``code.origin["distance_bounds"][1]`` is the length of the shortest logical found, in lattice units, which is an
-    upper bound on the distance. ``code.origin["short_word"]`` is that logical.
+    Args:
+        n_modes: A multiple of the check weight, or of twice it if that is odd.
+        modulus: The qudit dimension, a prime from 3 to 251.
+        check_weight: The number of modes in every check, from 5 to 12.
+        seed: The same seed gives the same code. By default one is drawn, and kept in ``code.origin["seed"]``.
+
+    Returns:
+        The code. ``code.origin["distance_bounds"][1]`` is the length of the shortest logical found, in lattice units,
+        which is an upper bound on the distance. ``code.origin["short_word"]`` is that logical.
+
+    Raises:
+        ValueError: If an argument is out of range, the modulus is not prime, or ``n_modes`` does not fit. The message
+            names the nearest primes or sizes that do.
 
     >>> code = random_lda(120, modulus=7, check_weight=6, seed=1)
     >>> code.dimension == 7**40, code.hx.shape
