@@ -22,7 +22,14 @@ _READINGS_A_CALL = 2**24  # Kernels return to Python after this many, which lets
 
 
 class Shots(NamedTuple):
-    """One shot a row. ``detectors`` and ``observables`` say which flipped, and ``readings`` are in physical units."""
+    """What :meth:`GkpCircuit.sample` draws, with one shot a row.
+
+    Attributes:
+        detectors: Booleans that say which detectors flipped.
+        observables: Booleans that say which observables flipped.
+        readings: Each measured shift less the nearest multiple of sqrt(pi), as float32 in physical units and in the
+            order of the circuit's ``layout``.
+    """
 
     detectors: Array
     observables: Array
@@ -50,9 +57,15 @@ class GkpCircuit:
         name: What tables and plots call the circuit.
         rounds: Its number of rounds, if tables should give a rate for each round.
 
+    Attributes:
+        name: The given name; else the file's, without its suffix; else "circuit-" and the start of a hash.
+        rounds: The given number of rounds, or None.
+
     Raises:
         ValueError: For an instruction that the model does not cover, a circuit past the size limits or with no
             observable, a detector that is random without noise, or a setting out of range.
+        TypeError: If ``circuit`` is neither a ``stim.Circuit`` nor a path.
+        FileFormatError: If stim cannot read the file, or it holds a detector error model.
 
     >>> import stim
     >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
@@ -96,22 +109,27 @@ class GkpCircuit:
 
     @property
     def squeezing_db(self) -> float:
+        """The squeezing of every GKP state, in dB."""
         return self.noise.squeezing_db
 
     @property
     def sigma(self) -> float:
+        """The squeezing as a physical standard deviation, with sigma^2 = 10^(-dB / 10) / 2."""
         return sigma_from_squeezing(self.noise.squeezing_db)
 
     @property
     def loss(self) -> float:
+        """The share of photons lost before each location."""
         return self.noise.loss
 
     @property
     def efficiency(self) -> float:
+        """The efficiency of the homodyne detectors."""
         return self.noise.efficiency
 
     @property
     def idle(self) -> bool:
+        """Whether a qubit that waits during a layer is corrected, and so can fail."""
         return self._idle
 
     @property
@@ -120,13 +138,31 @@ class GkpCircuit:
         return self.faults.layout()
 
     def with_squeezing(self, squeezing_db: float) -> "GkpCircuit":
-        """The same model at another squeezing. It shares the analysis of the circuit, and so is made at once."""
+        """The same model at another squeezing. It shares the analysis of the circuit, and so is made at once.
+
+        Args:
+            squeezing_db: The new squeezing, from 0 to 30 dB.
+
+        Raises:
+            ValueError: If the squeezing is out of range.
+        """
         other = copy.copy(self)
         other.noise = dataclasses.replace(self.noise, squeezing_db=squeezing_db)
         return other
 
     def covariance(self, operation: str) -> Array:
-        """The covariance of the shift measured at an ``operation`` of ``layout``, in the order q1, q2, p1, p2."""
+        """The covariance of the shift measured at an ``operation`` of ``layout``, in the order q1, q2, p1, p2.
+
+        Args:
+            operation: A name in ``layout["operation"]``, such as "CX", "idle", "reset" or "measure".
+
+        Returns:
+            A matrix in physical units squared. It is 4 x 4 for a two-qubit gate, 1 x 1 for a measurement, and otherwise
+            2 x 2.
+
+        Raises:
+            ValueError: If the circuit has no such operation.
+        """
         _validate.choice("operation", operation, dict.fromkeys(group.operation for group in self.faults.groups))
         return self.noise.covariance(operation)
 
@@ -135,6 +171,12 @@ class GkpCircuit:
 
         It is found on a grid of readings. Up to 13 dB that gives three digits, or a few percent for gates such as CY
         whose four readings are all correlated. The error grows with the squeezing. ``sample`` does not use the grid.
+
+        Args:
+            operation: A name in ``layout["operation"]``.
+
+        Raises:
+            ValueError: If the circuit has no such operation.
         """
         whole = self.covariance(operation)
         parts = (whole[np.ix_(members, members)] for members in operations.correlated_sets(operation))
@@ -142,6 +184,10 @@ class GkpCircuit:
 
     def sample(self, shots: int, *, seed: int | np.random.Generator | None = None) -> Shots:
         """Run the circuit ``shots`` times. With the same ``seed``, fewer shots are the start of more.
+
+        Args:
+            shots: The number of shots.
+            seed: A whole number from 0, or a NumPy generator to draw from. By default each call gives new shots.
 
         Returns:
             Boolean ``detectors`` and ``observables``, and float32 ``readings`` in the order of ``layout``. A reading

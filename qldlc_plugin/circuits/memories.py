@@ -78,6 +78,7 @@ def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
 
     Raises:
         ValueError: If the code is not made of square qubits, or has no logical qubit.
+        TypeError: If ``code`` is not a code.
 
     >>> from qldlc_plugin import codes
     >>> circuit = memory(codes.get("surface-3"), rounds=3)

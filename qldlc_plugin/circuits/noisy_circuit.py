@@ -36,8 +36,14 @@ class NoisyCircuit:
         name: What tables and plots call it; by default the file's name.
         rounds: Its number of rounds, if tables should give a rate for each round.
 
+    Attributes:
+        source: The ``stim.Circuit`` or ``stim.DetectorErrorModel``, read from the file if a path was given.
+        error_model: Its ``(check_matrix, priors, observables)``, as ``adapters.from_detector_error_model`` gives them.
+        rounds: The given number of rounds, or None.
+
     Raises:
         ValueError: If stim cannot read the file or finds no error model, or the model is past the size limit.
+        TypeError: If ``source`` is not a circuit, a model or a path.
     """
 
     def __init__(self, source: Any, *, name: str | None = None, rounds: int | None = None) -> None:
@@ -59,6 +65,7 @@ class NoisyCircuit:
 
     @property
     def name(self) -> str:
+        """The given name; else the file's, without its suffix; else "circuit-" and the start of ``digest``."""
         return str(self._name or f"circuit-{self.digest[:6]}")
 
     @cached_property
@@ -67,7 +74,15 @@ class NoisyCircuit:
         return type(self.source)(str(self.source))
 
     def sample(self, shots: int, seed: int | None = None) -> tuple[Array, Array]:
-        """Detectors and observables from stim's own sampler, as booleans with one shot a row."""
+        """Detectors and observables from stim's own sampler, as booleans with one shot a row.
+
+        Args:
+            shots: The number of shots.
+            seed: The seed of stim's sampler. By default each call gives new shots.
+
+        Raises:
+            ValueError: If ``shots`` is negative.
+        """
         shots = _validate.integer("shots", shots)
         if is_stim_model(self.source):
             detectors, observables, _ = self.source.compile_sampler(seed=seed).sample(shots)
