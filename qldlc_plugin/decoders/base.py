@@ -28,6 +28,7 @@ class Decoder:
 
     @property
     def threads(self) -> int:
+        """The number of threads that share a batch. It can be set, from 1 to 1,024."""
         return self._threads
 
     @threads.setter
@@ -36,22 +37,30 @@ class Decoder:
 
     @property
     def decoding(self) -> Array:
+        """A copy of the last shot's answer, or zeros before the first call."""
         return self._last.copy()
 
     @property
     def converge(self) -> bool:
+        """Whether the method converged on the last shot. It is false before the first call.
+
+        For ``closest-point`` it says that the answer is proven, and ``matching`` always converges.
+        """
         return bool(self._outcome.converged[-1:].any())
 
     @property
     def iter(self) -> int:
+        """The iterations of the last shot. ``closest-point`` counts search nodes; ``matching`` and ``coset`` give 0."""
         return int(self._outcome.iterations[-1:].sum())
 
     @property
     def batch_converge(self) -> Array:
+        """``converge`` for each shot of the last call."""
         return self._outcome.converged.copy()
 
     @property
     def batch_iter(self) -> Array:
+        """``iter`` for each shot of the last call."""
         return self._outcome.iterations.copy()
 
     def _run(self, shots: int, chunk: int, solve: Callable[[slice, Array], Outcome]) -> Array:

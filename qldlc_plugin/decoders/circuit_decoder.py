@@ -52,6 +52,18 @@ class CircuitDecoder(Decoder):
     flips more than two detectors, and otherwise, or with ``effort="fast"``, it is ``analog-bp``. With the option
     ``readings=False`` it ignores the readings, which lets a sweep show what they are worth.
 
+    Args:
+        method: "auto", "analog-bp", "matching", "bposd-hard" or "bposd-analog".
+        model: The circuit, with the noise to assume.
+        threads: The number of threads that share a batch, from 1 to 1,024.
+        options: The method's options, and ``readings``.
+
+    Attributes:
+        method: The name of the method that runs, which is never "auto".
+
+    Raises:
+        ValueError: For a method that cannot decode the circuit, an unknown option, or a bad value.
+
     >>> from qldlc_plugin import circuits, codes, make_decoder
     >>> model = circuits.GkpCircuit(circuits.memory(codes.get("surface-3"), rounds=3), squeezing_db=13)
     >>> shots = model.sample(20, seed=1)
@@ -82,11 +94,15 @@ class CircuitDecoder(Decoder):
 
     @property
     def options(self) -> dict[str, Any]:
+        """The options of ``method`` with defaults filled in, and "readings", which says whether readings are used."""
         return dataclasses.asdict(self._options) | {"readings": self._uses_readings}
 
     @property
     def model(self) -> GkpCircuit:
-        """The assumed noise. It can be set to another model of the same circuit, which keeps the decoding graph."""
+        """The assumed noise. It can be set to another model of the same circuit, which keeps the decoding graph.
+
+        Setting anything else, or a model with another ``idle``, raises ``ValueError``.
+        """
         return self._model
 
     @model.setter
@@ -98,7 +114,18 @@ class CircuitDecoder(Decoder):
         self._model = value
 
     def decode(self, detectors: ArrayLike, *, analog: ArrayLike | None = None) -> Array:
-        """As :meth:`decode_batch`, for one shot."""
+        """As :meth:`decode_batch`, for one shot.
+
+        Args:
+            detectors: One bit for each detector, which says whether it fired.
+            analog: The shot's readings in physical units, in the order of ``model.layout``.
+
+        Returns:
+            One boolean for each observable, which says whether it flipped.
+
+        Raises:
+            ValueError: For a wrong shape, a reading that is not finite, or detectors that no faults can give.
+        """
         faults = self._model.faults
         if analog is not None:
             analog = _validate.one_shot("analog", _validate.numeric("analog", analog), faults.n_readings)

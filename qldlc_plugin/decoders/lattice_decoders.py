@@ -31,7 +31,23 @@ from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattic
 
 
 class LatticeDecoder(Decoder):
-    """What :func:`make_decoder` returns. ``method`` and ``options`` say what runs, with defaults filled in."""
+    """What :func:`make_decoder` returns. ``method`` and ``options`` say what runs, with defaults filled in.
+
+    It decodes a GKP code or a classical lattice. Build it with that function, which picks the subclass that does the
+    work and gives it these arguments.
+
+    Args:
+        method: The name of a method, other than "auto".
+        options: That method's options.
+        width: The length of an answer, which is twice the modes of a GKP code or the size of a classical lattice.
+        sigma: The noise to assume, as for :func:`make_decoder`.
+        threads: The number of threads that share a batch, from 1 to 1,024.
+
+    Attributes:
+        method: The name of the method that runs, which is never "auto".
+        code: The code. Only the decoder of a GKP code has this attribute.
+        sector: "q", "p" or "both": what is decoded. Only the decoder of a GKP code has this attribute.
+    """
 
     _input_name: str
     _input_width: int
@@ -47,11 +63,15 @@ class LatticeDecoder(Decoder):
 
     @property
     def options(self) -> dict[str, Any]:
+        """The options of ``method``, with defaults filled in."""
         return dataclasses.asdict(self._options)
 
     @property
     def sigma(self) -> Any:
-        """The assumed noise. Setting it keeps the reduced bases, as long as the ratios between axes stay."""
+        """The assumed noise. Setting it keeps the reduced bases, as long as the ratios between axes stay.
+
+        It takes the forms and units of :func:`make_decoder`, and reads back as a number or a list.
+        """
         return self._sigma
 
     @sigma.setter
@@ -66,12 +86,34 @@ class LatticeDecoder(Decoder):
         raise NotImplementedError
 
     def decode(self, syndrome: ArrayLike) -> Array:
-        """The estimated error for one syndrome; for a classical lattice, the point for one received word."""
+        """The estimated error for one syndrome; for a classical lattice, the point for one received word.
+
+        Args:
+            syndrome: One angle for each check, as ``code.syndrome`` gives them; or the received word.
+
+        Returns:
+            A displacement q1..qn, p1..pn in physical units, or the lattice point.
+
+        Raises:
+            ValueError: For a wrong shape, or an entry that is not finite or is larger in size than 1e9.
+            UnreachableSyndromeError: If the syndrome breaks a relation between the checks.
+        """
         array = _validate.numeric(self._input_name, syndrome)
         return np.asarray(self.decode_batch(_validate.one_shot(self._input_name, array, self._input_width))[0])
 
     def decode_batch(self, syndromes: ArrayLike) -> Array:
-        """As :meth:`decode`, with one shot a row."""
+        """As :meth:`decode`, with one shot a row.
+
+        Args:
+            syndromes: A syndrome, or a received word, in each row.
+
+        Returns:
+            A float64 array with each shot's estimate in physical units, or its lattice point, in a row.
+
+        Raises:
+            ValueError: For a wrong shape, or an entry that is not finite or is larger in size than 1e9.
+            UnreachableSyndromeError: If a syndrome breaks a relation between the checks.
+        """
         inputs = _validate.reals(self._input_name, syndromes, -1e9, 1e9)
         _validate.many_shots(self._input_name, inputs, self._input_width)
         return self._run(len(inputs), self._chunk, lambda rows, answers: self._solve(inputs[rows], answers))
@@ -83,7 +125,12 @@ class LatticeDecoder(Decoder):
 
     @property
     def proven(self) -> Array:
-        """For each shot of the last call, whether no closer point exists."""
+        """For each shot of the last call, whether no closer point exists.
+
+        Raises:
+            AttributeError: Before the first call, or if the method is not ``closest-point``. Where "auto" has taken
+                ``coset`` on a small code that is not made of separate q and p bits, ``closest-point`` runs to answer.
+        """
         return self._detail("proven", "a closest-point decoder")
 
     @property
@@ -101,16 +148,30 @@ class LatticeDecoder(Decoder):
 
     @property
     def means(self) -> Array:
-        """The last shot's posterior means: of the error, or of the sent point for a classical lattice."""
+        """The last shot's posterior means: of the error, or of the sent point for a classical lattice.
+
+        Raises:
+            AttributeError: Before the first call, or if the method is not one of ``mp-*``. Where "auto" has taken
+                another on a large qudit code, ``mp-lsd`` runs to answer.
+        """
         return np.asarray(self._detail("means", "an mp-* decoder")[-1])
 
     @property
     def variances(self) -> Array:
+        """The last shot's posterior variances, one for each entry of ``means``.
+
+        Raises:
+            AttributeError: Where ``means`` does.
+        """
         return np.asarray(self._detail("variances", "an mp-* decoder")[-1])
 
     @property
     def history(self) -> tuple[Array, Array]:
-        """The last shot's means and variances, a row for each iteration; row 0 is the channel."""
+        """The last shot's means and variances, a row for each iteration; row 0 is the channel.
+
+        Raises:
+            AttributeError: Before the first call, or unless the method is one of ``mp-*`` with ``record=True``.
+        """
         means, variances = (
             self._detail(f"{k}_history", "an mp-* decoder with record=True") for k in ("mean", "variance")
         )
@@ -255,8 +316,24 @@ def make_decoder(
     For a ``circuits.GkpCircuit``, which holds its own noise, it is a :class:`CircuitDecoder`. For a noisy
     ``stim.Circuit``, a ``stim.DetectorErrorModel`` or a ``circuits.NoisyCircuit``, it is a :class:`ModelDecoder`.
 
-    ``sigma`` is one number, a (q, p) pair, or one for each variable. With ``sector="q"`` or ``"p"`` only
-    that quadrature is decoded, and the other half of each estimate is zero.
+    Args:
+        method: "auto", "analog-bp", "closest-point", "coset", "mp-lsd", "mp-nearest", "mp-quantized", "matching",
+            "bposd-hard" or "bposd-analog"; for a noisy qubit circuit or its model, also "relay" or "tesseract".
+            docs/decoders.md says which suits what.
+        code: What to decode. A matrix H stands for the lattice of all x for which H x is an integer vector.
+        sigma: The standard deviation of the noise to assume: one number, one for each variable or, for a GKP code, a
+            (q, p) pair. It is in physical units for a GKP code, and is the plain noise on a classical word. A circuit
+            or a model takes none.
+        sector: With "q" or "p" only that quadrature of a GKP code is decoded, and the other half of each estimate is
+            zero.
+        threads: The number of threads that share a batch, from 1 to 1,024.
+        **options: The method's options. "auto" always takes ``seed``, and an ``effort`` of "fast", "balanced" or
+            "thorough".
+
+    Raises:
+        TypeError: If a code has no ``sigma``, a ``stim.Circuit`` has one, or ``code`` is a name.
+        ValueError: For an unknown method or option, a bad value, a method that cannot decode ``code``, a sector that it
+            does not have, or ``sigma`` with any other circuit or model.
 
     >>> code = GkpCode(np.sqrt(2) * np.eye(2))
     >>> make_decoder("auto", code, sigma=0.4).decode(code.syndrome([0.3, -0.2])).round(6).tolist()

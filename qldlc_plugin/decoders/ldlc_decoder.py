@@ -46,10 +46,32 @@ def _flat(name: str, array: Array, width: int) -> Array:
 class LdlcDecoder(LdpcRecord):
     """Decodes the syndromes of a binary check matrix, with or without GKP analog readings.
 
-    Priors come from ``channel_probs``, else ``error_channel``, else ``error_rate``, else the flip rate
-    of ``sigma``; with none, all bits are equally unlikely. ``effort`` is "fast", "balanced" or
-    "thorough". With ``on_unreachable="return"``, a syndrome that no error gives gets a best effort and not an error.
-    The other options are ldpc's, and those of the chosen ``method``.
+    Priors come from ``channel_probs``, else ``error_channel``, else ``error_rate``, else a stim model's own, else the
+    flip rate of ``sigma``; with none, each bit flips with probability 0.01. The attributes that describe a shot are
+    those of the last one decoded. Its "first run" is the run of belief propagation that comes before any rerun or
+    search.
+
+    Args:
+        pcm: The check matrix, dense or sparse, with a row for each check and a column for each bit. A
+            ``stim.DetectorErrorModel`` gives a column for each of its errors.
+        parity_check_matrix: Another name for ``pcm``.
+        error_rate: The flip probability, as one number for all bits or one for each.
+        error_channel: Each bit's flip probability.
+        channel_probs: Another name for ``error_channel``.
+        sigma: The physical noise on square GKP qubits, as one number or one for each bit. Analog readings need it.
+        method: "auto", or a method of docs/decoders.md other than "coset".
+        threads: The number of threads that share a batch, from 1 to 1,024. The default is 1.
+        omp_thread_count: Another name for ``threads``.
+        input_vector_type: What ``decode`` takes: a "syndrome", a noisy word ("received_vector"), or either, told apart
+            by length ("auto").
+        on_unreachable: With "return", a syndrome that no error gives gets a best effort; with "raise", an error.
+        **options: ldpc's options, and those of the chosen ``method``. ``effort`` is "fast", "balanced" or "thorough". A
+            warning names those of ldpc's that the method does not apply.
+
+    Raises:
+        TypeError: If the matrix is missing or given twice, or a value has the wrong type.
+        ValueError: For a matrix that is not binary or is past the method's limits, priors or ``sigma`` of the wrong
+            shape or range, an unknown method or option, or a bad value.
 
     >>> decoder = LdlcDecoder([[1, 1, 0], [0, 1, 1]], sigma=0.5)
     >>> decoder.decode([1, 0]).tolist()
@@ -135,7 +157,14 @@ class LdlcDecoder(LdpcRecord):
         self._priors = self._priors.with_sigma(value)
 
     def update_channel_probs(self, channel: Any) -> None:
-        """Replace each bit's flip probability."""
+        """Replace each bit's flip probability.
+
+        Args:
+            channel: One probability for each bit, flat or as a column.
+
+        Raises:
+            ValueError: For a wrong shape, or an entry outside 0 to 1.
+        """
         self._set_priors("the error channel", channel)
 
     def _set_priors(self, name: str, value: Any) -> None:
@@ -143,6 +172,10 @@ class LdlcDecoder(LdpcRecord):
 
     @property
     def error_channel(self) -> Any:
+        """A copy of each bit's flip probability. Setting it calls :meth:`update_channel_probs`.
+
+        ``error_channel`` and ``channel_probs`` are the same property.
+        """
         return self._priors.channel.copy()
 
     @error_channel.setter
@@ -153,6 +186,7 @@ class LdlcDecoder(LdpcRecord):
 
     @property
     def error_rate(self) -> Any:
+        """Each bit's flip probability, as an array. It can be set to one number for all bits, or one for each."""
         return self.error_channel
 
     @error_rate.setter
@@ -164,13 +198,15 @@ class LdlcDecoder(LdpcRecord):
     ) -> Array:
         """An error with this syndrome, in the syndrome's dtype.
 
+        If ``input_vector_type`` allows it, a noisy word may stand for the syndrome, and the result is a codeword.
+
         Args:
             syndrome: One bit for each check, flat or as a column.
             analog: Each mode's reading, wrapped to +-sqrt(pi)/2. With ``sigma``, it gives this call's priors.
             error_channel: Each bit's flip probability, for this call.
 
         Raises:
-            ValueError: For a wrong shape or entry.
+            ValueError: For a wrong shape or entry, or ``analog`` without ``sigma`` or together with ``error_channel``.
             UnreachableSyndromeError: If no error gives the syndrome, unless ``on_unreachable`` is "return".
         """
         # On a small code these lines are most of the time, so a call that is like the last one checks nothing twice.
@@ -243,7 +279,20 @@ class LdlcDecoder(LdpcRecord):
     def decode_batch(
         self, syndromes: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None
     ) -> Array:
-        """As :meth:`decode`, with one shot a row. ``error_channel`` is one row for all, or one a shot."""
+        """As :meth:`decode`, with one shot a row. ``error_channel`` is one row for all, or one a shot.
+
+        Args:
+            syndromes: Bits of shape (shots, ``check_count``), or noisy words if ``input_vector_type`` allows them.
+            analog: Physical readings of shape (shots, ``bit_count``), wrapped to +-sqrt(pi)/2. They need ``sigma``.
+            error_channel: Each bit's flip probability, for this call.
+
+        Returns:
+            The errors, or the codewords, of shape (shots, ``bit_count``) and in the dtype of ``syndromes``.
+
+        Raises:
+            ValueError: For a wrong shape or entry, or ``analog`` without ``sigma`` or together with ``error_channel``.
+            UnreachableSyndromeError: If no error gives some syndrome, unless ``on_unreachable`` is "return".
+        """
         inputs = _validate.numeric("syndromes", syndromes)
         _validate.many_shots("syndromes", inputs, self._input_width(inputs, axis=-1))
         if analog is not None:

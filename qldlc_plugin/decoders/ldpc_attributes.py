@@ -43,7 +43,7 @@ def _known_settings(method: str, n_bits: int, /, **given: Any) -> LdpcSettings:
     return LdpcSettings(method, n_bits, given)
 
 
-def _setting(name: str) -> Any:
+def _setting(name: str, doc: str) -> Any:
     def read(self: "LdpcAttributes") -> Any:
         value = self._settings.values[name] if name in LDPC_OPTIONS else getattr(self._settings.options, name)
         return np.array(value) if isinstance(value, list) else value
@@ -54,7 +54,9 @@ def _setting(name: str) -> Any:
             given["osd_order"] = 0
         self._apply(given, [name])
 
-    return property(read, write)
+    return property(
+        read, write, doc=f"{doc}\n\nSetting it takes effect at once. A value that is refused changes nothing."
+    )
 
 
 class LdpcAttributes(Decoder):
@@ -65,17 +67,38 @@ class LdpcAttributes(Decoder):
     _check_count: int
     _bit_count: int
 
-    effort = _setting("effort")
-    seed = _setting("seed")
-    max_iter = _setting("max_iter")
-    osd_method = _setting("osd_method")
-    osd_order = _setting("osd_order")
-    bp_method = _setting("bp_method")
-    ms_scaling_factor = _setting("ms_scaling_factor")
-    schedule = _setting("schedule")
-    random_serial_schedule = _setting("random_serial_schedule")
-    random_schedule_seed = _setting("random_schedule_seed")
-    serial_schedule_order = _setting("serial_schedule_order")
+    effort = _setting(
+        "effort",
+        'How hard ``analog-bp`` tries: "fast", "balanced" or "thorough". Other methods have no such attribute.',
+    )
+    seed = _setting("seed", "The seed of the random reruns of ``analog-bp``. Other methods have no such attribute.")
+    max_iter = _setting("max_iter", "The cap on the iterations of each run. Setting 0 stands for the number of bits.")
+    osd_method = _setting(
+        "osd_method",
+        'The ordered-statistics search: "OSD_0", "OSD_CS" (combination sweep) or "OSD_E" (exhaustive). '
+        '``analog-bp`` does at least this on a shot whose first run fails. Setting "OSD_0" sets ``osd_order`` to 0.',
+    )
+    osd_order = _setting(
+        "osd_order",
+        'The order of the ordered-statistics search. It must be 0 with "OSD_0", and at most 24 with "OSD_E".',
+    )
+    bp_method = _setting(
+        "bp_method", 'The update rule of ldpc: "product_sum" or "minimum_sum". Only the ``bposd-*`` methods apply it.'
+    )
+    ms_scaling_factor = _setting(
+        "ms_scaling_factor", "The factor on min-sum messages. Only the ``bposd-*`` methods apply it."
+    )
+    schedule = _setting(
+        "schedule",
+        'The order of updates, such as "parallel" or "serial". Only the ``bposd-*`` and ``mp-*`` methods apply it.',
+    )
+    random_serial_schedule = _setting(
+        "random_serial_schedule", "Whether ldpc would shuffle its serial schedule. No method applies it."
+    )
+    random_schedule_seed = _setting("random_schedule_seed", "The seed of ldpc's random schedule. No method applies it.")
+    serial_schedule_order = _setting(
+        "serial_schedule_order", "The order of the bits in ldpc's serial schedule, or None. No method applies it."
+    )
     omp_thread_count = Decoder.threads
 
     def _configure(self, settings: LdpcSettings) -> None:
@@ -97,6 +120,7 @@ class LdpcAttributes(Decoder):
 
     @property
     def method(self) -> str:
+        """The name of the method that runs, which is never "auto"."""
         return self._method
 
     @property
@@ -106,15 +130,21 @@ class LdpcAttributes(Decoder):
 
     @property
     def check_count(self) -> int:
+        """The number of checks, which are the rows of the matrix."""
         return self._check_count
 
     @property
     def bit_count(self) -> int:
+        """The number of bits, which are the columns of the matrix."""
         return self._bit_count
 
     @property
     def input_vector_type(self) -> str:
-        """With "received_vector", ``decode`` takes a noisy word and returns a codeword."""
+        """What ``decode`` takes: "syndrome", "received_vector" or "auto". It can be set.
+
+        With "received_vector", ``decode`` takes a noisy word and returns a codeword. "auto" tells the two apart by
+        their length, so setting it raises ``ValueError`` if the matrix is square.
+        """
         return self._input_type
 
     @input_vector_type.setter

@@ -53,14 +53,17 @@ class LdpcRecord(LdpcAttributes):
 
     @property
     def decoding(self) -> Array:
-        """The last shot's error, as int64."""
+        """The last shot's error, as int64. ``decoding`` and ``osdw_decoding`` are the same property."""
         return (self._last if (shot := self._shot) is None else shot.error).astype(np.int64)
 
     osdw_decoding = decoding
 
     @property
     def bp_decoding(self) -> Array:
-        """The first run's hard decision, whether or not it meets the syndrome."""
+        """The first run's hard decision, whether or not it meets the syndrome.
+
+        With a method other than ``analog-bp``, it is ``decoding``.
+        """
         if self.converge or self.method != "analog-bp":
             return self.decoding
         self._copy_record()
@@ -68,7 +71,10 @@ class LdpcRecord(LdpcAttributes):
 
     @property
     def osd0_decoding(self) -> Array:
-        """That decision if it meets the syndrome, and else the order-0 solution on the first run's beliefs."""
+        """``bp_decoding`` if it meets the syndrome, and else the order-0 solution on the first run's beliefs.
+
+        With a method other than ``analog-bp``, it is ``decoding``.
+        """
         if self.converge or self.method != "analog-bp":
             return self.decoding
         self._copy_record()
@@ -76,7 +82,11 @@ class LdpcRecord(LdpcAttributes):
 
     @property
     def log_prob_ratios(self) -> Array:
-        """log(P(0) / P(1)) for each bit after the first run."""
+        """log(P(0) / P(1)) for each bit after the first run.
+
+        Raises:
+            AttributeError: If the method is not ``analog-bp``.
+        """
         if self.method != "analog-bp":
             raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self.method}")
         self._copy_record()

@@ -36,6 +36,19 @@ class ModelDecoder(Decoder):
     the detectors of the basis that holds the observables, and ``basis="both"`` all of them. The first is the default
     for ``relay`` and ``matching`` if the model has such a basis.
 
+    Args:
+        method: "auto", "analog-bp", "matching", "bposd-hard", "bposd-analog", "relay" or "tesseract".
+        model: The error model, as ``adapters.from_detector_error_model`` gives it.
+        threads: The number of threads that share a batch, from 1 to 1,024.
+        options: The method's options, and ``basis``.
+
+    Attributes:
+        method: The name of the method that runs, which is never "auto".
+
+    Raises:
+        ValueError: For a model with no observables, a method that cannot decode it, ``basis="own"`` where there is no
+            such basis, an unknown option, or a bad value.
+
     >>> import stim
     >>> from qldlc_plugin import make_decoder
     >>> model = stim.DetectorErrorModel("error(0.1) D0 L0\\nerror(0.1) D0 D1\\nerror(0.1) D1")
@@ -90,10 +103,21 @@ class ModelDecoder(Decoder):
 
     @property
     def options(self) -> dict[str, Any]:
+        """The options of ``method`` with defaults filled in, and the "basis" in use, which is "own" or "both"."""
         return dataclasses.asdict(self._options) | {"basis": self._basis}
 
     def decode(self, detectors: ArrayLike) -> Array:
-        """As :meth:`decode_batch`, for one shot."""
+        """As :meth:`decode_batch`, for one shot.
+
+        Args:
+            detectors: One bit for each detector, which says whether it fired.
+
+        Returns:
+            One boolean for each observable, which says whether it flipped.
+
+        Raises:
+            ValueError: For a wrong shape, or detectors that no faults can give.
+        """
         shot = _validate.one_shot("detectors", _validate.numeric("detectors", detectors), self._width)
         return np.asarray(self.decode_batch(shot)[0])
 

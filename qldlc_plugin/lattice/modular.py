@@ -108,7 +108,11 @@ def _unit_pivots(work: Array, modulus: int, order: Array, preference: Array) -> 
 
 
 class UnreachableSyndromeError(ValueError):
-    """No error has this syndrome: it breaks a relation between the checks."""
+    """No error has this syndrome: it breaks a relation between the checks.
+
+    Attributes:
+        shot: The syndrome's row in its batch, counted from 0.
+    """
 
     def __init__(self, shot: int) -> None:
         super().__init__(shot)
