@@ -34,6 +34,7 @@ def write_code(code: GkpCode, path: PathLike) -> None:
 
     Raises:
         TypeError: ``code`` is not a :class:`GkpCode`.
+        OSError: The file cannot be written.
     """
     if not isinstance(code, GkpCode):
         raise TypeError(f"expected write_code(code, path) with a GkpCode, not {type(code).__name__}")
@@ -113,6 +114,8 @@ def read_code(
 
     Raises:
         FileFormatError: The file is damaged or ambiguous, or describes no code.
+        ValueError: ``kind`` is unknown.
+        OSError: The file cannot be opened.
     """
     if kind is not None:
         _validate.choice("kind", kind, KINDS)

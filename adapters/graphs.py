@@ -26,6 +26,16 @@ def decoding_graph(code: GkpCode | Matrix, *, sector: str = "both") -> Any:
     """The bipartite graph that message passing runs on, for a code, a classical LDLC or a matrix.
 
     Nodes are ``("check", i)`` and ``("variable", j)``; each edge's ``weight`` is its matrix entry.
+
+    Args:
+        code: A GKP code, a classical LDLC, or a dense or sparse check matrix.
+        sector: "both", or "q" or "p" for the part of a GKP code that decodes that quadrature.
+
+    Returns:
+        A ``networkx.Graph``. A node's ``bipartite`` is 0 for a check and 1 for a variable.
+
+    Raises:
+        ValueError: If ``code`` has no such sector, or is not a matrix of finite numbers.
     """
     import networkx
 
@@ -45,7 +55,15 @@ def decoding_graph(code: GkpCode | Matrix, *, sector: str = "both") -> Any:
 
 
 def graph_summary(graph: Any) -> GraphSummary:
-    """The girth and degrees of a :func:`decoding_graph`."""
+    """The girth and degrees of a :func:`decoding_graph`.
+
+    Args:
+        graph: What :func:`decoding_graph` returned.
+
+    Returns:
+        A named tuple of ``girth``, the length of the shortest cycle or infinity if there is none, and ``check_degrees``
+        and ``variable_degrees``, which map each degree to the number of nodes that have it.
+    """
     import networkx
 
     checks, variables = (Counter(d for (kind, _), d in graph.degree if kind == side) for side in ("check", "variable"))
@@ -53,7 +71,15 @@ def graph_summary(graph: Any) -> GraphSummary:
 
 
 def draw_graph(graph: Any, path: PathLike | None = None) -> Any:
-    """A matplotlib figure of a :func:`decoding_graph`, saved if a path is given."""
+    """A matplotlib figure of a :func:`decoding_graph`, saved if a path is given.
+
+    Args:
+        graph: What :func:`decoding_graph` returned.
+        path: The image file. Its suffix picks one of matplotlib's formats.
+
+    Raises:
+        ValueError: If the graph has no nodes or more than 2,000, or matplotlib does not know the suffix.
+    """
     import networkx
     from matplotlib.figure import Figure
 

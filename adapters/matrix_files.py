@@ -167,6 +167,8 @@ def read_matrix(
 
     Raises:
         FileFormatError: The file is damaged, shortened or ambiguous. The message gives the line and the cause.
+        ValueError: ``alist_order`` is unknown, or ``modulus`` or ``lift`` is out of range.
+        OSError: The file cannot be opened.
     """
     data = read_bytes(path)
     matrices = find_matrices(path, data, text_of(path, data), alist_order, variable, lift)

@@ -67,6 +67,7 @@ def write_matrix(matrix: Matrix, path: PathLike, *, kind: str | None = None) -> 
 
     Raises:
         ValueError: The suffix is unknown, or the format cannot hold the matrix.
+        OSError: The file cannot be written.
     """
     suffix = writable_suffix(path)
     rows = _validate.real_matrix("matrix", matrix)

@@ -22,8 +22,20 @@ def from_css(
 ) -> ConcatenatedCode:
     """A CSS code on GKP qudits. X checks displace along q, so ``hz`` detects shifts in q.
 
-    Rows may be redundant. ``inner`` is "square", "hexagonal", :func:`rectangular`, or any 2 x 2
-    symplectic matrix. ``modulus`` is 2 unless the matrices declare a field.
+    Args:
+        hx: The X checks, dense or sparse, with a column for each qudit. Rows may be redundant.
+        hz: The Z checks, likewise.
+        inner: The single-mode code that holds each qudit: "square", "hexagonal", :func:`rectangular`, or any 2 x 2
+            symplectic matrix.
+        modulus: The qudit dimension, from 2 to 32,768. By default it is 2 unless the matrices declare a field.
+        name: The code's name.
+
+    Returns:
+        A sparse code with one mode a qudit. It keeps the outer rows as ``hx``, ``hz`` and ``stabilizers``.
+
+    Raises:
+        ValueError: If the matrices differ in width or do not commute, an entry or a declared field does not fit the
+            modulus, ``inner`` is not an inner code, or there are more than 200,000 modes.
 
     >>> from_css([[1, 1, 1]], [[1, 1, 1]], modulus=3).dimension
     3
@@ -41,7 +53,21 @@ def from_css(
 def from_parity_check(
     h: Matrix, inner: Any = "square", modulus: int | None = None, *, name: str | None = None
 ) -> ConcatenatedCode:
-    """A classical code as Z checks: it corrects shifts in q and leaves p unprotected."""
+    """A classical code as Z checks: it corrects shifts in q and leaves p unprotected.
+
+    Args:
+        h: The parity checks, dense or sparse, with a column for each mode.
+        inner: The inner code, as for :func:`from_css`.
+        modulus: The qudit dimension. By default it is 2 unless the matrix declares a field.
+        name: The code's name.
+
+    Returns:
+        What :func:`from_css` gives with no X checks.
+
+    Raises:
+        ValueError: If an entry or a declared field does not fit the modulus, ``inner`` is not an inner code, or there
+            are more than 200,000 modes.
+    """
     modulus = _modulus(modulus, h=h)
     checks = _validate.modular_matrix("h", h, modulus)
     return from_css(sparse.csr_array((0, checks.shape[1])), checks, inner, modulus, name=name)
@@ -54,6 +80,20 @@ def from_stabilizers(
 
     Signs only choose a Pauli frame, so they are ignored. Each item of a list is one stabilizer, and
     an item that holds several, such as "XXXX ZZZZ", raises ``ValueError``.
+
+    Args:
+        paulis: The stabilizers. A matrix has one in each row, and two columns for each qudit.
+        inner: The inner code, as for :func:`from_css`.
+        modulus: The qudit dimension. By default it is 2 unless the matrix declares a field. Strings need 2.
+        name: The code's name.
+
+    Returns:
+        A sparse code with one mode a qudit. It keeps the rows [X | Z] as ``stabilizers``.
+
+    Raises:
+        TypeError: If ``paulis`` is one string and not a list.
+        ValueError: If the stabilizers are malformed, differ in length, do not fit the modulus or do not commute,
+            ``inner`` is not an inner code, or there are more than 200,000 modes.
 
     >>> from_stabilizers(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]).dimension
     2
@@ -96,7 +136,17 @@ def _words(items: list[Any]) -> list[str]:
 
 
 def from_code(obj: Any, inner: Any = "square", *, name: str | None = None) -> ConcatenatedCode:
-    """A GKP code from a ``bposd`` code, or a CSS, stabilizer or classical code of ``qldpc``."""
+    """A GKP code from a ``bposd`` code, or a CSS, stabilizer or classical code of ``qldpc``.
+
+    Args:
+        obj: The other library's code. Its field gives the modulus.
+        inner: The inner code, as for :func:`from_css`.
+        name: The new code's name.
+
+    Raises:
+        TypeError: If ``obj`` is no such code.
+        ValueError: If it is a subsystem code, its field is not prime, or its checks do not commute.
+    """
     if getattr(obj, "is_subsystem_code", False):
         raise ValueError("this is a subsystem code, and its gauge checks do not commute")
     for x, z in (("hx", "hz"), ("matrix_x", "matrix_z")):

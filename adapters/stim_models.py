@@ -20,6 +20,17 @@ def from_detector_error_model(dem: Any) -> ErrorModel:
     Errors merge only if they flip the same detectors and the same observables. A file that stim
     cannot read raises :class:`FileFormatError`.
 
+    Args:
+        dem: A ``stim.DetectorErrorModel``, a ``stim.Circuit``, or the path of a file that holds either.
+
+    Returns:
+        A named tuple with a column for each error. The sparse ``check_matrix`` and ``observables`` have a row for each
+        detector and each observable, and ``priors`` holds the errors' probabilities.
+
+    Raises:
+        TypeError: If ``dem`` is none of these.
+        ValueError: If stim finds no error model for the circuit, or the model is past the size limit.
+
     >>> import stim
     >>> model = from_detector_error_model(stim.DetectorErrorModel("error(0.01) D0\\nerror(0.001) D0 L0"))
     >>> model.check_matrix.toarray().tolist(), model.observables.toarray().tolist()
@@ -87,8 +98,8 @@ def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options
         options: The decoder's options.
 
     Raises:
-        ValueError: For an unknown method or a bad value.
-        TypeError: For an unknown option.
+        ValueError: For an unknown method or option, or a bad value.
+        TypeError: For a value of the wrong type.
 
     >>> list(sinter_decoders(name="mine", effort="thorough", seed=1))
     ['mine']
@@ -111,6 +122,9 @@ def sinter_sampler(method: str = "auto", **options: Any) -> Any:
 
     Pass it in ``sinter.collect(custom_decoders={name: sampler})``. The noise comes from the task's ``json_metadata``:
     "squeezing_db" or "sigma", and optionally "loss", "efficiency" and "idle", as in ``circuits.GkpCircuit``.
+
+    Nothing is checked here. A bad method or option, or a task without noise, raises ``ValueError`` when sinter starts
+    on the task.
 
     Args:
         method: As in ``make_decoder``.

@@ -11,7 +11,13 @@ _SPREADSHEET_MAGIC = (b"PK", b"\xd0\xcf\x11\xe0")
 
 
 class FileFormatError(ValueError):
-    """A file that cannot be read, with the line and the cause."""
+    """A file that cannot be read, with the line and the cause.
+
+    Attributes:
+        path: The file.
+        line: The line's number, counted from 1, or None if no one line is at fault.
+        cause: What is wrong.
+    """
 
     def __init__(self, path: PathLike, line: int | None, cause: str) -> None:
         super().__init__(path, line, cause)
