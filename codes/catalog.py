@@ -29,7 +29,12 @@ Range = float | tuple[float | None, float | None] | None
 
 @dataclass(frozen=True)
 class Distance:
-    """``standing`` is "exact" (computed or proven), "published" or "upper bound"."""
+    """A code's distance, and how well it is known.
+
+    Attributes:
+        value: A length in lattice units or, for an outer code, a number of qubits or qudits.
+        standing: "exact" (computed or proven), "published" or "upper bound".
+    """
 
     value: float
     standing: str
@@ -41,6 +46,13 @@ class FailureRate:
 
     A shot fails if any logical qubit does. The errors are the rows of
     ``numpy.random.default_rng(seed).normal(0, sigma, (shots, 2 * n_modes))``.
+
+    Attributes:
+        sigma: The noise, in physical units.
+        failures: The number of shots that failed.
+        shots: The number of shots.
+        decoder: The decoder that ran.
+        seed: The seed of the errors.
     """
 
     sigma: float
@@ -57,9 +69,18 @@ class FailureRate:
 
 @dataclass(frozen=True)
 class Entry:
-    """``distance`` is in lattice units. ``check_weights`` are the outer code's, if there is one.
+    """What the library knows about a code, without building it.
 
-    ``failure_rates`` has a :class:`FailureRate` for each reference noise level, or is empty if none was recorded.
+    Attributes:
+        name: The name that :func:`get` takes.
+        family: The family, by which :func:`find` can filter.
+        n_modes: The number of modes.
+        dimension: The logical dimension, which is 2 for one qubit.
+        distance: The length of the shortest logical displacement, in lattice units.
+        qubit_distance: The outer code's distance, or None if none is recorded.
+        check_weights: The distinct weights of the checks. They are the outer code's, if there is one.
+        origin: Where the code comes from: a description, a paper or the command that found it.
+        failure_rates: A :class:`FailureRate` for each reference noise level, or empty if none was recorded.
     """
 
     name: str
@@ -222,7 +243,15 @@ def _summary_of_search(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def info(name: str) -> Entry:
-    """The library's entry for any name that ``get`` takes."""
+    """The library's entry for any name that ``get`` takes.
+
+    Args:
+        name: The code's name.
+
+    Raises:
+        TypeError: If the name is not a string.
+        ValueError: If no code has the name, its family has no such size, or the code has no ``-hex`` form.
+    """
     data, hexagonal = document(name)
     summary = data.get("summary") or _summary_of_search(data)
     outer = Distance(*summary["qubit_distance"]) if "qubit_distance" in summary else None

@@ -41,14 +41,37 @@ def _with_distance(code: ConcatenatedCode, distance: int) -> ConcatenatedCode:
 
 
 def repetition(length: int, *, inner: Any = "square") -> ConcatenatedCode:
-    """Z checks between neighbours. It has distance ``length`` against q shifts, and 1 against p shifts."""
+    """Z checks between neighbours. It has distance ``length`` against q shifts, and 1 against p shifts.
+
+    Args:
+        length: The number of modes, from 1 to 200,000.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        One qubit in ``length`` modes.
+
+    Raises:
+        ValueError: The length is out of range, or ``inner`` is not an inner code.
+    """
     length = _validate.integer("length", length, 1, MAX_MODES)
     checks = (_identity(length) + _shift(length, 1))[: length - 1]
     return _with_distance(from_parity_check(checks, inner, name=f"rep-{length}"), 1)
 
 
 def surface(rows: int, columns: int | None = None, *, inner: Any = "square") -> ConcatenatedCode:
-    """The rotated surface code. Logical X, a shift in q, has weight ``rows``; logical Z has ``columns``."""
+    """The rotated surface code. Logical X, a shift in q, has weight ``rows``; logical Z has ``columns``.
+
+    Args:
+        rows: The height of the patch, at least 2.
+        columns: Its width. The default is ``rows``.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        One qubit in ``rows * columns`` modes, whose qubit distance is the shorter side.
+
+    Raises:
+        ValueError: A side is below 2, or there would be more than 200,000 modes.
+    """
     rows = _validate.integer("rows", rows, 2)
     columns = rows if columns is None else _validate.integer("columns", columns, 2)
     _check_size(rows * columns)
@@ -168,7 +191,20 @@ def yy_rep_rec(n_modes: int) -> ConcatenatedCode:
 def hypergraph_product(
     first: Matrix, second: Matrix = None, *, inner: Any = "square", modulus: int = 2
 ) -> ConcatenatedCode:
-    """The product of two classical check matrices, or of one with itself."""
+    """The product of two classical check matrices, or of one with itself.
+
+    Args:
+        first: A check matrix of shape (m1, n1), dense or sparse.
+        second: One of shape (m2, n2). The default is ``first``.
+        inner: The inner code, as for :func:`adapters.from_css`.
+        modulus: The qudit dimension, from 2 to 32,768.
+
+    Returns:
+        A CSS code on n1 n2 + m1 m2 modes.
+
+    Raises:
+        ValueError: An entry does not fit the modulus, or there would be more than 200,000 modes.
+    """
     modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
     a = _validate.modular_matrix("the first matrix", first, modulus)
     b = a if second is None else _validate.modular_matrix("the second matrix", second, modulus)
@@ -179,7 +215,19 @@ def hypergraph_product(
 
 
 def toric(size: int, *, inner: Any = "square", modulus: int = 2) -> ConcatenatedCode:
-    """Kitaev's code on a ``size`` by ``size`` torus, for qubits or qudits."""
+    """Kitaev's code on a ``size`` by ``size`` torus, for qubits or qudits.
+
+    Args:
+        size: The side of the torus and the outer code's distance, at least 2.
+        inner: The inner code, as for :func:`adapters.from_css`.
+        modulus: The qudit dimension, from 2 to 32,768.
+
+    Returns:
+        Two qudits in ``2 * size**2`` modes.
+
+    Raises:
+        ValueError: The size or the modulus is out of range, or there would be more than 200,000 modes.
+    """
     size = _validate.integer("size", size, 2, MAX_MODES)
     modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
     code = hypergraph_product(reduce_mod(_identity(size) - _shift(size, 1), modulus), inner=inner, modulus=modulus)
@@ -210,7 +258,22 @@ def bivariate_bicycle(
     *,
     inner: Any = "square",
 ) -> ConcatenatedCode:
-    """Hx = [A | B] and Hz = [B^T | A^T], where each pair (i, j) adds the monomial x^i y^j."""
+    """Hx = [A | B] and Hz = [B^T | A^T], where each pair (i, j) adds the monomial x^i y^j.
+
+    Args:
+        x_order: The order of the cyclic shift x.
+        y_order: The order of the cyclic shift y.
+        a: The pairs (i, j) of the polynomial A. Terms add modulo 2.
+        b: Those of B.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        A CSS code on ``2 * x_order * y_order`` modes.
+
+    Raises:
+        ValueError: An order is below 1, a polynomial is empty or has a term that is not a pair, or there would be more
+            than 200,000 modes.
+    """
     if any(np.shape(term) != (2,) for term in (*a, *b)):
         raise ValueError("a and b must each list at least one term, with one exponent for each variable")
     left, right = ([(1, i, j) for i, j in terms] for terms in (a, b))
@@ -218,7 +281,20 @@ def bivariate_bicycle(
 
 
 def generalized_bicycle(size: int, a: Sequence[int], b: Sequence[int], *, inner: Any = "square") -> ConcatenatedCode:
-    """The same with circulants of one ``size``, given by their exponents."""
+    """Hx = [A | B] and Hz = [B^T | A^T], with circulants of one ``size``, given by their exponents.
+
+    Args:
+        size: The side of the circulants.
+        a: The powers of the cyclic shift that add up to A, modulo 2.
+        b: Those of B.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        A CSS code on ``2 * size`` modes.
+
+    Raises:
+        ValueError: The size is below 1, ``a`` or ``b`` is empty, or there would be more than 200,000 modes.
+    """
     size = _validate.integer("size", size, 1)
     return bivariate_bicycle(size, 1, [(i, 0) for i in a], [(i, 0) for i in b], inner=inner)
 
@@ -236,6 +312,22 @@ def qudit_bicycle(
     """Hx = [f1 A | f2 B] and Hz = [f3 B^T | f4 A^T] modulo d, where each (c, i, j) adds the term c x^i y^j.
 
     The checks commute if f1 f3 + f2 f4 = 0. The family is from Spencer et al., arXiv:2510.06495.
+
+    Args:
+        x_order: The order of the cyclic shift x.
+        y_order: The order of the cyclic shift y.
+        a: The terms (c, i, j) of the polynomial A.
+        b: Those of B.
+        modulus: The qudit dimension d, from 2 to 32,768.
+        factors: The integers f1 to f4.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        A CSS code on ``2 * x_order * y_order`` modes.
+
+    Raises:
+        ValueError: An order is below 1, a polynomial is empty or has a term that is not a triple, there are not four
+            factors, the checks do not commute, or there would be more than 200,000 modes.
     """
     modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
     if any(np.shape(term) != (3,) for term in (*a, *b)) or np.shape(factors) != (4,):
@@ -249,7 +341,20 @@ def qudit_bicycle(
 
 
 def lifted_product(base: ArrayLike, size: int, *, inner: Any = "square") -> ConcatenatedCode:
-    """The lifted product of a matrix of circulant exponents with its conjugate transpose; -1 is a zero block."""
+    """The lifted product of a matrix of circulant exponents with its conjugate transpose; -1 is a zero block.
+
+    Args:
+        base: The exponents, of shape (m, n). Each stands for that power of the cyclic shift.
+        size: The side of the circulants.
+        inner: The inner code, as for :func:`adapters.from_css`.
+
+    Returns:
+        A CSS code on ``size * (m**2 + n**2)`` modes.
+
+    Raises:
+        ValueError: ``base`` is not a matrix of integers from -1 with at least one exponent, the size is below 1, or
+            there would be more than 200,000 modes.
+    """
     exponents, size = _validate.reals("base", base, -1, 2**31), _validate.integer("size", size, 1)
     if exponents.ndim != 2 or not (exponents >= 0).any():
         raise ValueError("base must be a matrix with at least one exponent")

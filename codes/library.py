@@ -15,9 +15,20 @@ __all__ = ["get", "random_lda", "random_ldlc"]
 def get(name: str) -> GkpCode:
     """A named code, or a member of a family.
 
-    The families are rep-<n>, toric-<d>, colour-<d> (or color-<d>), yy-rep-rec-<modes>, and surface-<d>,
-    unrotated-<d> and xzzx-<d>, which also take <rows>x<columns>.
+    The families are ``rep-<n>``, ``toric-<d>``, ``colour-<d>`` (or ``color-<d>``), ``yy-rep-rec-<modes>``, and
+    ``surface-<d>``, ``unrotated-<d>`` and ``xzzx-<d>``, which also take ``<rows>x<columns>``.
     The suffix ``-hex`` puts a concatenated code on the hexagonal inner code.
+
+    Args:
+        name: One of :func:`names`, or a family's name with any size.
+
+    Returns:
+        A new code with that name. Its ``qubit_distance`` is set if the library has more than an upper bound on it.
+
+    Raises:
+        TypeError: If the name is not a string.
+        ValueError: If no code has the name, its family has no such size, the code has no ``-hex`` form, or there would
+            be more than 200,000 modes.
     """
     data, hexagonal = catalog.document(name)
     if "recipe" in data:
