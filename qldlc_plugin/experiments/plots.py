@@ -165,12 +165,24 @@ def plot(
 ) -> Any:
     """A matplotlib figure of failure rate against "sigma", "distance" or "time", saved as PNG, PDF or SVG.
 
-    The kind "sigma" stands for whatever noise the experiment varied. Bars are 95% intervals, and a downward triangle
-    is the upper bound where nothing failed. Against the noise, ``panels`` gives each "code" or each "decoder" its own
-    axes, or "none". With ``per_round``, the rates of circuits are drawn for one round.
+    Bars are 95% intervals, and a downward triangle is the upper bound where nothing failed.
 
-    The kind "rate" takes sweeps by the gap to the hashing bound. It draws each code's qubits a mode against the noise
-    at which it fails 1% of shots, beside that bound.
+    Args:
+        results: From :func:`compare` or :func:`read_results`.
+        path: The image file, whose suffix picks the format. By default nothing is saved.
+        kind: "sigma" stands for whatever noise the experiment varied. "distance" is the outer code's if all have one
+            and they differ, and otherwise the number of modes. "time" is the time a shot. The kind "rate" takes sweeps
+            by the gap to the hashing bound. It draws each code's qubits a mode against the noise at which it fails 1%
+            of shots, beside that bound.
+        panels: Against the noise, it gives each "code" or each "decoder" its own axes, or "none". "auto" is "code" if
+            there are several decoders and at most four codes, and otherwise "decoder".
+        title: A title above the figure.
+        per_round: Whether the rates of circuits are drawn for one round.
+
+    Raises:
+        ValueError: For no results, an unknown suffix, ``kind`` or ``panels``, results with no common noise axis, more
+            than 48 panels, ``per_round`` without rounds or with the kind "rate", or where :func:`find_reaches` finds
+            nothing to draw.
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure

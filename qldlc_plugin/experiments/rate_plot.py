@@ -20,7 +20,14 @@ _FEWEST_FAILURES = 5  # With fewer, the rate at a gap says too little.
 class Reach(NamedTuple):
     """The noise at which a code fails 1% of its shots under one decoder.
 
-    ``sigma_interval`` spans the answers from the ends of the two nearest results' 95% intervals.
+    Attributes:
+        code: The code's label.
+        decoder: The decoder's label, with the sector if only one was decoded.
+        n_modes: The code's number of modes.
+        qubits_per_mode: Its rate, which is log2 of its dimension over its number of modes.
+        sigma: That noise in physical units, interpolated between the results on either side.
+        sigma_interval: The span of the answers from the ends of the two nearest results' 95% intervals.
+        gap_db: How many dB ``sigma`` lies below the noise at which the hashing bound equals the rate.
     """
 
     code: str
@@ -60,7 +67,17 @@ def _reach(code: str, decoder: str, curve: list[Result]) -> Reach:
 def find_reaches(results: Sequence[Result]) -> list[Reach]:
     """Where each code fails 1% of its shots under each decoder, from sweeps by the gap to the hashing bound.
 
-    A warning names the results that give no answer, and says what they lack. If none does, that is a ``ValueError``.
+    A warning names the results that give no answer, and says what they lack.
+
+    Args:
+        results: From :func:`compare` with ``noise="hashing-gap"``. A curve needs neighbouring gaps on either side of
+            1%, with at least five failures at the wider one.
+
+    Returns:
+        A :class:`Reach` for each code, decoder and sector that gives an answer.
+
+    Raises:
+        ValueError: If none gives an answer.
     """
     by_gap = [result for result in results if "gap_db" in result.metadata]
     code, decoder, curves = code_labels(by_gap), decoder_labels(by_gap), defaultdict(list)

@@ -20,7 +20,18 @@ from qldlc_plugin.experiments.statistics import Paired, binomial_interval
 
 @dataclass
 class Result:
-    """One decoder at one point, summed over seeds. ``seconds`` counts decoding alone."""
+    """One decoder at one point, summed over seeds. A point is one code or circuit at one noise level.
+
+    Attributes:
+        strong_id: The hash that marks this point and decoder in results files.
+        decoder: The decoder's label, which is its method and any options that were given.
+        metadata: What describes the point, as in the column ``json_metadata`` of a results file.
+        shots: The number of shots.
+        errors: How many of them failed.
+        seconds: The time that they took, which counts decoding alone.
+        custom_counts: Any further counts that the experiment keeps, such as a classical code's "symbol_errors".
+        paired: The comparison with the baseline, or None if none was named, this is it, or they share no shots.
+    """
 
     strong_id: str
     decoder: str
@@ -33,6 +44,7 @@ class Result:
 
     @property
     def code(self) -> str:
+        """The name of the code or circuit."""
         return str(self.metadata["code"])
 
     @property
@@ -42,14 +54,21 @@ class Result:
 
     @property
     def sigma(self) -> float:
+        """The Gaussian noise: physical on GKP modes, plain on a classical word, and that of q if p's differs.
+
+        Raises:
+            KeyError: If the experiment records no sigma. ``level`` serves every kind.
+        """
         return float(self.metadata["sigma"])
 
     @property
     def sector(self) -> str:
+        """What was decoded and scored: "q", "p" or "both"."""
         return str(self.metadata.get("sector", "both"))
 
     @property
     def rate(self) -> float:
+        """The share of the shots that failed."""
         return self.errors / self.shots
 
     @property
@@ -59,16 +78,26 @@ class Result:
 
     @property
     def rounds(self) -> int | None:
+        """The circuit's number of rounds, or None if none was given."""
         rounds = self.metadata.get("rounds")
         return rounds if isinstance(rounds, int) and rounds > 0 else None
 
     @property
     def rate_per_round(self) -> float:
-        """For a circuit of r rounds, 1 - (1 - rate)^(1 / r): the chance a round that would add up to the rate."""
+        """For a circuit of r rounds, 1 - (1 - rate)^(1 / r): the chance a round that would add up to the rate.
+
+        Raises:
+            ValueError: If ``rounds`` is None.
+        """
         return self._per_round(self.rate)
 
     @property
     def interval_per_round(self) -> tuple[float, float]:
+        """The 95% interval of ``rate_per_round``.
+
+        Raises:
+            ValueError: If ``rounds`` is None.
+        """
         low, high = map(self._per_round, self.interval)
         return low, high
 
@@ -79,6 +108,7 @@ class Result:
 
     @property
     def seconds_per_shot(self) -> float:
+        """The mean time to decode a shot, in seconds."""
         return self.seconds / self.shots
 
 
@@ -118,8 +148,18 @@ def _pair(paths: list[PathLike], results: dict[str, Result], baseline: str) -> N
 def read_results(paths: PathLike | Iterable[PathLike], *, baseline: str | None = None) -> list[Result]:
     """Totals from one or more results files. Shots that appear twice count once.
 
-    With the label of a ``baseline`` decoder, the others get a paired comparison on the shots they share
-    with its run on the same code, under the same name and version.
+    Args:
+        paths: A file that :func:`compare` wrote, or several.
+        baseline: The label of a decoder. The others get a paired comparison on the shots they share with its run on the
+            same code, under the same name and version.
+
+    Returns:
+        A :class:`Result` for each decoder at each point.
+
+    Raises:
+        FileFormatError: If a file is damaged or is not a results file. A cut last row is left out, with a warning.
+        ValueError: If the baseline is not among the decoders.
+        OSError: If a file cannot be opened.
     """
     return totals([paths] if isinstance(paths, str | os.PathLike) else list(paths), baseline)
 

@@ -11,6 +11,17 @@ from qldlc_plugin import _validate
 def binomial_interval(errors: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:
     """The Clopper-Pearson interval. Where nothing failed, it is an upper bound.
 
+    Args:
+        errors: The number of failures, from 0 to ``shots``.
+        shots: The number of shots, at least 1.
+        confidence: The least chance that the interval holds the true rate. Each tail gets half of the rest.
+
+    Returns:
+        The lower and the upper bound on the failure rate.
+
+    Raises:
+        ValueError: If an argument is out of range.
+
     >>> [round(bound, 4) for bound in binomial_interval(0, 1000)]
     [0.0, 0.0037]
     """
@@ -23,7 +34,15 @@ def binomial_interval(errors: int, shots: int, confidence: float = 0.95) -> tupl
 
 
 class Paired(NamedTuple):
-    """Joint failure counts of a decoder and a baseline on the same shots."""
+    """Joint failure counts of a decoder and a baseline on the same shots.
+
+    Attributes:
+        baseline: The baseline's label.
+        shots: The number of shots that both decoded.
+        both: How many of those both failed.
+        only_decoder: How many only the decoder failed.
+        only_baseline: How many only the baseline failed.
+    """
 
     baseline: str
     shots: int
@@ -33,7 +52,7 @@ class Paired(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        """The decoder's failures over the baseline's; NaN if neither failed."""
+        """The decoder's failures over the baseline's; NaN if neither failed, and infinite if only the decoder did."""
         own, theirs = self.both + self.only_decoder, self.both + self.only_baseline
         return own / theirs if theirs else math.inf if own else math.nan
 

@@ -82,13 +82,39 @@ def compare(
 ) -> list[Result]:
     """Run every decoder on the same shots of every code at every noise level.
 
-    ``noise`` names the kind of experiment. By default it is "displacements" on a GKP code, whose level is
-    a sigma or a (q, p) pair, and "words" on a classical LDLC. A ``circuits.GkpCircuit`` may stand in for a code,
-    and its levels are squeezings in dB. With "hashing-gap" a level is a gap in dB, and with "flips" a flip rate.
-    A noisy stim circuit or a ``circuits.NoisyCircuit`` takes no levels.
+    A point is one code at one level. It stops at ``shots``, or once every decoder has ``max_errors``.
 
-    A point stops at ``shots``, or once every decoder has ``max_errors``. Rows are appended to ``out``, and a later
-    call goes on from them; the results are that file's totals for these points, over all seeds.
+    Args:
+        codes: A code or its name in the library, a classical LDLC, a ``circuits.GkpCircuit``, a noisy stim circuit or a
+            ``circuits.NoisyCircuit``; or a list of these.
+        decoders: A method's name, "method:option=value,..." or a (method, options) pair; or a list of these.
+        sigmas: A noise level or a list of them. On a GKP code each is a physical sigma or, within a list, a (q, p)
+            pair. On a classical LDLC it is the plain noise, and on a ``circuits.GkpCircuit`` a squeezing in dB. A noisy
+            stim circuit or a ``circuits.NoisyCircuit`` takes no levels.
+        shots: The most shots at each point, for this seed.
+        max_errors: The failures after which a point may stop early. By default none does.
+        seed: The seed of the shots.
+        sector: "both", or "q" or "p" to decode and score only that quadrature of a GKP code.
+        noise: The kind of experiment. By default it is "displacements" on a GKP code, "words" on a classical LDLC, and
+            "gkp-circuit" or "pauli-circuit" on a circuit. With "hashing-gap" a level is a gap in dB, and with "flips" a
+            flip rate.
+        out: A CSV file. Rows are appended to it, and a later call goes on from them. By default none is kept.
+        baseline: One of ``decoders``, with which the others get a paired comparison.
+        workers: The number of processes, from 1 to 512.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        progress: Whether to show a progress bar, if standard error is a terminal.
+
+    Returns:
+        A :class:`Result` for each decoder at each point. With ``out``, they are that file's totals for these points,
+        over all seeds.
+
+    Raises:
+        TypeError: If a code is of a type that the kind of noise does not take.
+        ValueError: For an unknown code, decoder, kind of noise or baseline, a value out of range, a decoder or sector
+            that does not suit a code, or both ``workers`` and ``scheduler``.
+        FileFormatError: If ``out`` is not a results file that a run can resume from.
+        OSError: If ``out`` cannot be written, another run is writing it, or the scheduler cannot be reached.
+        ImportError: If a scheduler is given and Dask is not installed.
 
     >>> [result.errors for result in compare("rep-5", "auto", [0.2], shots=100, sector="q")]
     [0]

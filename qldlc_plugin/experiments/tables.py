@@ -36,7 +36,14 @@ def _cells(result: Result, code: str, decoder: str) -> dict[str, str]:
 
 
 def format_table(results: Sequence[Result]) -> str:
-    """Failures, rate with its interval, time a shot, and any paired comparison, one result a line."""
+    """Failures, rate with its interval, time a shot, and any paired comparison, one result a line.
+
+    Args:
+        results: From :func:`compare` or :func:`read_results`.
+
+    Returns:
+        The table as aligned text, under a line of headings.
+    """
     code, decoder = code_labels(results), decoder_labels(results)
     rows = [_cells(result, code(result), decoder(result)) for result in results]
     names = list(dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row))

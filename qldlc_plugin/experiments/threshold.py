@@ -22,9 +22,13 @@ class NoCrossingError(ValueError):
 
 
 class Threshold(NamedTuple):
-    """``sigma`` is the crossing, on the experiment's noise axis, and ``interval`` its 95% bootstrap interval.
+    """The result of :func:`fit_threshold`.
 
-    A ``reduced_chi2`` far above 1 means that the curves have no common crossing.
+    Attributes:
+        sigma: The crossing, on the experiment's noise axis, which need not be a standard deviation.
+        interval: Its 95% bootstrap interval.
+        reduced_chi2: The fit's chi-squared for each degree of freedom. A value far above 1 means that the curves have
+            no common crossing.
     """
 
     sigma: float
@@ -103,8 +107,21 @@ def _check_one_family(results: Sequence[Result]) -> None:
 def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int = 0) -> Threshold:
     """Fit logit(rate) as a quadratic in (level - threshold) * n^a, for one family under one decoder.
 
-    The results must be of one version and sector, with the p noise fixed or in a fixed ratio to q.
-    The seven noise levels nearest to the crossing are used. Raises :class:`NoCrossingError` if there is none.
+    Here n is the number of modes, and a is fitted too. The seven noise levels nearest to the crossing are used. If
+    those have five results or fewer, the fit is linear.
+
+    Args:
+        results: Of at least two sizes of code, with one result for each size and noise level. They must be of one
+            version and sector, with the p noise fixed or in a fixed ratio to q.
+        resamples: The number of bootstrap draws behind the interval, from 10 to 100,000.
+        seed: The seed of those draws.
+
+    Returns:
+        A :class:`Threshold`.
+
+    Raises:
+        NoCrossingError: If the curves of the smallest and the largest code do not clearly cross.
+        ValueError: If the results are not such a family, or ``resamples`` is out of range.
     """
     _check_one_family(results)
     start = _rough_crossing(results)
