@@ -29,7 +29,28 @@ class BpOsdDecoder(LdlcDecoder):
 
     Where that class would stop a program and ldpc would not, this one goes on. An unreachable syndrome gets a best
     effort. With a warning, syndromes are reduced modulo 2, priors are clipped, the order of an exhaustive search is
-    capped, and a matrix past the size limit is left to the real ldpc. ``options`` may be any of ``LdlcDecoder``'s.
+    capped, and a matrix past the size limit is left to the real ldpc.
+
+    Args:
+        pcm: The binary check matrix, dense or sparse.
+        error_rate: The flip probability of every bit.
+        error_channel: Each bit's flip probability. It takes precedence over ``error_rate``.
+        max_iter: The most iterations of each run of belief propagation. 0 stands for the number of bits.
+        bp_method: ldpc's update rule. The default method checks it and does not apply it.
+        ms_scaling_factor: ldpc's factor on min-sum messages, likewise not applied.
+        schedule: ldpc's order of updates, likewise not applied.
+        omp_thread_count: The number of threads that share a batch. The default is 1.
+        random_schedule_seed: The seed of ldpc's random schedule, which is not applied.
+        serial_schedule_order: The order of the bits in ldpc's serial schedule, which is not applied.
+        osd_method: The least ordered-statistics search on a shot whose first run fails: "osd_0" or 0, the combination
+            sweep "osd_cs" or 1, or the exhaustive "osd_e".
+        osd_order: The order of that search. It must be 0 with "osd_0", and is capped at 24 with "osd_e".
+        input_vector_type: Accepted and ignored. To decode noisy words, set the attribute of this name.
+        **options: Any of ``LdlcDecoder``'s.
+
+    Raises:
+        TypeError: If the matrix is missing, or a value has the wrong type.
+        ValueError: For a matrix that is not binary, priors of the wrong shape, an unknown option, or a bad value.
     """
 
     # ldpc's class is set up before any __init__ runs, and its subclasses rely on that.
@@ -114,6 +135,21 @@ class bposd_decoder(BpOsdDecoder):
     """A :class:`BpOsdDecoder` with the arguments of ldpc's first version.
 
     As there, ``osd_method`` 1 is the exhaustive search and 2 the combination sweep, and order 0 ignores ``osd_order``.
+
+    Args:
+        parity_check_matrix: The binary check matrix, dense or sparse.
+        error_rate: The flip probability of every bit.
+        max_iter: The most iterations of each run of belief propagation, rounded down. 0 stands for the number of bits.
+        bp_method: ldpc's update rule. The default method checks it and does not apply it.
+        ms_scaling_factor: ldpc's factor on min-sum messages, likewise not applied.
+        channel_probs: Each bit's flip probability, which takes precedence over ``error_rate``. The default gives none.
+        osd_method: The least ordered-statistics search: "osd_0" or 0, "osd_e" or 1, or "osd_cs" or 2.
+        osd_order: The order of that search.
+        **options: Any other argument of :class:`BpOsdDecoder`.
+
+    Raises:
+        TypeError: If the matrix is missing, or a value has the wrong type.
+        ValueError: For a matrix that is not binary, priors of the wrong shape, an unknown option, or a bad value.
     """
 
     def __new__(

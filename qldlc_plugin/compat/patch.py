@@ -80,7 +80,11 @@ def replace_classes() -> None:
 
 
 class LdpcPatch:
-    """What :func:`patch_ldpc` returns. As a context manager, it leaves things as they were before that call."""
+    """What :func:`patch_ldpc` returns. As a context manager, it leaves things as they were before that call.
+
+    Args:
+        was_active: Whether the patch was active before that call. If so, leaving a ``with`` block does not undo it.
+    """
 
     def __init__(self, was_active: bool) -> None:
         self._was_active = was_active

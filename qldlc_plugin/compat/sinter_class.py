@@ -41,6 +41,23 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
     """A sinter decoder with the arguments of ``ldpc.SinterBpOsdDecoder``, which it hands to :class:`BpOsdDecoder`.
 
     It decodes in batches, and keeps errors apart that flip the same detectors but other observables.
+
+    Each argument is kept as an attribute of the same name, and is checked only when a model is compiled.
+
+    Args:
+        max_iter: The most iterations of each run of belief propagation. 0 stands for the number of errors in the model.
+        bp_method: ldpc's update rule, which is not applied.
+        ms_scaling_factor: ldpc's factor on min-sum messages, which is not applied.
+        schedule: ldpc's order of updates, which is not applied.
+        omp_thread_count: The number of threads that share a batch.
+        serial_schedule_order: The order of the bits in ldpc's serial schedule, which is not applied.
+        osd_method: The least ordered-statistics search on a shot whose first run fails: "osd0", "osd_cs" or "osd_e".
+        osd_order: The order of that search.
+
+    Attributes:
+        dem: The ``stim.DetectorErrorModel`` of the last :meth:`decode_via_files`, which sets this and the next two.
+        matrices: That model's ``check_matrix``, ``priors`` and ``observables_matrix``.
+        bposd: The :class:`BpOsdDecoder` of that model.
     """
 
     def __init__(
@@ -65,7 +82,18 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
         return any(getattr(type(self), name) is not getattr(SinterBpOsdDecoder, name) for name in methods)
 
     def compile_decoder_for_dem(self, *, dem: Any) -> _Compiled:
-        """What sinter's workers call. A subclass that decodes in its own way is called through files instead."""
+        """What sinter's workers call. A subclass that decodes in its own way is called through files instead.
+
+        Args:
+            dem: The ``stim.DetectorErrorModel`` to decode.
+
+        Returns:
+            A ``sinter.CompiledDecoder`` for that model.
+
+        Raises:
+            NotImplementedError: If a subclass overrides ``decode`` or ``decode_via_files``. sinter then uses files.
+            ValueError: If :class:`BpOsdDecoder` refuses a value, or the model is past the size limit.
+        """
         if self._overrides("decode", "decode_via_files"):
             raise NotImplementedError("compile_decoder_for_dem")
         compiled = self._compile(dem)
@@ -84,7 +112,20 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
         obs_predictions_b8_out_path: Path,
         tmp_dir: Path,
     ) -> None:
-        """What ``sinter.predict_observables`` calls. It sets ``dem``, ``matrices`` and ``bposd``, as ldpc's does."""
+        """What ``sinter.predict_observables`` calls. It sets ``dem``, ``matrices`` and ``bposd``, as ldpc's does.
+
+        Args:
+            num_shots: The number of shots to read.
+            num_dets: The number of detectors in a shot.
+            num_obs: The number of observables in a shot.
+            dem_path: The file that holds the detector error model.
+            dets_b8_in_path: The file of detection events, in stim's b8 format.
+            obs_predictions_b8_out_path: The file to write the predicted flips to, in the same format.
+            tmp_dir: sinter's scratch directory, which is not used.
+
+        Raises:
+            ValueError: If :class:`BpOsdDecoder` refuses a value, or the file holds too few shots.
+        """
         self.dem = stim.DetectorErrorModel.from_file(dem_path)
         compiled, width = self._compile(self.dem), (num_dets + 7) // 8
         checks, priors, observables = compiled.model
@@ -102,5 +143,16 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
             out.write(flips.tobytes())
 
     def decode(self, syndrome: Array) -> Array:
-        """The observables that one shot flips, under the model of the last ``decode_via_files``."""
+        """The observables that one shot flips, under the model of the last ``decode_via_files``.
+
+        Args:
+            syndrome: One bit for each detector.
+
+        Returns:
+            A 0 or a 1 for each observable.
+
+        Raises:
+            AttributeError: If ``decode_via_files`` has not run.
+            ValueError: For a wrong shape.
+        """
         return np.asarray(self.matrices.observables_matrix @ self.bposd.decode(syndrome) % 2)
