@@ -27,7 +27,7 @@ plugins:
           paths: [.]
           options:
             extensions: [docs/site_pages.py]
-            filters: ["!^_"]
+            filters: ["!^_", "!^(algebra|problem|faults|noise)$"]
             inherited_members: true
             merge_init_into_class: true
             separate_signature: true
@@ -36,7 +36,7 @@ plugins:
             show_root_full_path: false
             show_source: false
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false}
+            docstring_options: {warn_missing_types: false, returns_multiple_items: false}
 
 nav:
   - Start: [index.md, tutorial.md, from-ldpc.md]

@@ -1,6 +1,7 @@
 """The pages that MkDocs generates: the README as the front page, the examples, and the reference."""
 
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -11,14 +12,19 @@ ROOT = Path(__file__).parent.parent
 MODULES = ["", ".decoders", ".compat", ".codes", ".adapters", ".circuits", ".experiments", ".gkp"]
 
 
+def reference_entry(module, name):
+    value = getattr(module, name)
+    if inspect.ismodule(value):
+        return f"## [`{name}`]({value.__name__}.md)\n\n{as_markdown(value.__doc__.splitlines()[0])}"
+    if value.__name__ != name:
+        return f"## `{name}`\n\nAnother name for `{value.__name__}`. {as_markdown(value.__doc__.splitlines()[0])}"
+    return f"::: {module.__name__}.{name}"
+
+
 def reference_pages():
-    seen = set()
     for module in (importlib.import_module(f"qldlc_plugin{name}") for name in MODULES):
         blocks = [f"# `{module.__name__}`", as_markdown(module.__doc__)]
-        for name in module.__all__:
-            if not isinstance(value := getattr(module, name), type(module)) and id(value) not in seen:
-                seen.add(id(value))
-                blocks.append(f"::: {module.__name__}.{name}")
+        blocks += [reference_entry(module, name) for name in module.__all__]
         yield f"reference/{module.__name__}.md", "\n\n".join(blocks)
 
 
@@ -52,3 +58,14 @@ class Docstrings(griffe.Extension):
     def on_instance(self, *, obj, **_):
         if obj.docstring:
             obj.docstring.value = as_markdown(obj.docstring.value)
+
+    def on_class_members(self, *, cls, **_):
+        """Add what the source does not show: the docs of assigned properties, and a signature from ``__new__``."""
+        for name, member in cls.members.items():
+            if member.is_attribute and not member.docstring and isinstance(member.value, griffe.Expr):
+                live = vars(griffe.dynamic_import(cls.path)).get(name) if "class-attribute" in member.labels else None
+                if isinstance(live, property) and live.__doc__:
+                    member.docstring = griffe.Docstring(as_markdown(inspect.getdoc(live)), parent=member)
+                    member.value, member.labels = None, {"property", "writable"} if live.fset else {"property"}
+        if new := cls.members.get("__new__"):
+            cls.set_member("__init__", griffe.Function("__init__", parameters=new.parameters))
