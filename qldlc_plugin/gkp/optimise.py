@@ -17,7 +17,6 @@ _MAX_ORDER = 10_000  # Logicals are told from stabilizers by products that are 1
 _PROOF_BUDGET = 100_000_000_000
 # In units of the number of modes, at or below which the sum over all logicals would diverge.
 _SHARPNESSES = (2.5, 8, 30, 120, 600, 4000, 30_000, 300_000)
-_WORTH_RELEASING = 0.93  # Of the best distance. Giving up a symmetry seldom gains more.
 _RELEASE = 0.05  # A symmetric summit is stationary in all directions, so leaving it takes a push.
 _HOPS = (0.02, 0.4)  # From a push that keeps the summit's shortest logicals to one that loses most of them.
 
@@ -64,7 +63,7 @@ class DistanceSearch:
     def _climb_from_random(self, rng: np.random.Generator) -> None:
         lattice, symmetric = random_start(self._n_modes, rng)
         self._sharpen(climb := Climb(lattice), symmetric, first=0)
-        if len(symmetric) < len(self._directions) and climb.shortest > _WORTH_RELEASING * self.best:
+        if len(symmetric) < len(self._directions):
             self._sharpen(Climb(shaken(climb.lattice, self._directions, _RELEASE, rng)), self._directions, first=1)
 
     def _sharpen(self, climb: Climb, directions: Array, first: int) -> None:

@@ -122,3 +122,8 @@ def test_the_command_writes_a_proven_code_and_keeps_the_better_file(tmp_path, mo
     assert "needs --optimise" in construct("--start d4 --out c.json", 1)
     assert "--modes is required" in construct("--optimise --out c.json", 1)
     assert "do not go with" in construct("--optimise --modes 4 --modulus 3 --out c.json", 1)
+
+
+def test_a_poor_first_try_does_not_spoil_the_later_ones():
+    """A single climb misses the best three-mode code about one time in four, so five should almost never all miss."""
+    assert min(gkp.optimise_distance(3, tries=5, seed=seed).distance() for seed in range(1, 13)) > 1.067
