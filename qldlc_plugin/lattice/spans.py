@@ -24,6 +24,17 @@ def empty_form(size: int, modulus: int) -> Ends:
     return Ends(np.zeros((size, size), np.int16), np.full(size, modulus, np.int64), modulus)
 
 
+def lightest_generators(matrix: Sparse, modulus: int) -> Sparse:
+    """The rows that add to the span of the lighter ones."""
+    form, row, kept = empty_form(matrix.shape[1], modulus), np.zeros(matrix.shape[1], np.int16), []
+    for index in np.argsort(np.diff(matrix.indptr), kind="stable").tolist():
+        entries, before = slice(*matrix.indptr[index : index + 2]), form.leads.sum()
+        row[matrix.indices[entries]] = matrix.data[entries] % modulus
+        insert(form, row, len(row) - 1, 0)
+        kept += [index] * bool(form.leads.sum() < before)
+    return matrix[np.sort(np.array(kept, np.int64))]
+
+
 def end_form(matrix: Sparse, modulus: int, columns: Array) -> Ends:
     """The form of the rows' span, with the columns in the given order."""
     form, places = empty_form(len(columns), modulus), np.argsort(columns)[matrix.indices]

@@ -23,6 +23,7 @@ _BLOCK = 256  # Edges in a site's inner table, which stays in the first cache.
 _EXACTLY_RATED = 5  # Of the sweeps that cut the fewest rows.
 _HOPELESS = 8  # Bits of width above a limit, which moving sites is unlikely to win back.
 _ALWAYS_RATED = 600  # Columns. On more, eliminating a wide code would delay its refusal.
+_MOST_THINNED_COLUMNS = 3000  # Likewise.
 _SIFT_CELLS_AN_EDGE, _MOST_SIFT_CELLS = 64, 200_000_000  # About the time of 1,000 shots, and of a second.
 
 
@@ -124,12 +125,19 @@ class Cosets:
     @cached_property
     def _sweeps(self) -> list[tuple[float, Array]]:
         """Orders with a guess at each one's width, best first. A state needs about half the open rows."""
-        supports = site_orders.site_supports([self.checks, self.group], self.n_sites)
+        supports = site_orders.site_supports([self._local(self.checks), self._local(self.group)], self.n_sites)
         if not supports.nnz:
             return [(0.0, np.arange(self.n_sites))]
         cuts = [(site_orders.open_rows(supports, order), order) for order in site_orders.sweeps(supports)]
         cuts.sort(key=lambda cut: _log2_sum(cut[0] / 2))
         return [(rows.max() / 2 * math.log2(self.modulus), order) for rows, order in cuts[:_EXACTLY_RATED]]
+
+    def _local(self, rows: Sparse) -> Sparse:
+        """Redundant heavy rows join sites that are far apart, and would hide the code's shape."""
+        weights = np.diff(rows.indptr)
+        if not len(weights) or weights.min() == weights.max() or rows.shape[1] > _MOST_THINNED_COLUMNS:
+            return rows
+        return spans.lightest_generators(rows, self.modulus)
 
     @property
     def _rough_width(self) -> float:

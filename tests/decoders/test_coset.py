@@ -189,10 +189,15 @@ def test_published_fidelities_and_calibration(code, fidelity):
 
 
 @pytest.mark.parametrize(("name", "width"), [("surface-13", 8), ("colour-9", 8), ("surface-3x60", 3), ("toric-4", 8)])
-def test_a_shuffled_matrix_gets_a_narrow_order(name, width):
+@pytest.mark.parametrize("redundant", [0, 30])
+def test_a_shuffled_matrix_gets_a_narrow_order(name, width, redundant):
     code, rng = codes.get(name), np.random.default_rng(0)
     order = rng.permutation(code.n_modes)
-    shuffled = adapters.from_css(rng.permutation(code.hx.toarray())[:, order], code.hz[:, order])
+    hx, hz = (
+        np.vstack([rows, rows[rng.integers(len(rows), size=(redundant, 3))].sum(axis=1) % 2])
+        for rows in (code.hx.toarray(), code.hz.toarray())
+    )
+    shuffled = adapters.from_css(rng.permutation(hx)[:, order], hz[:, order])
     assert max(block.cosets.shape.width for block in shuffled.problem.blocks) <= width + 1
     errors, (plain, other) = noise(code, 0.6, 8), (make_decoder("coset", own, sigma=0.6) for own in (code, shuffled))
     plain.decode_batch(code.syndrome(errors))
