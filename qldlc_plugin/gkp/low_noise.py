@@ -1,5 +1,6 @@
 """The failure rate at low noise, from a code's short logicals."""
 
+import contextlib
 import math
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from qldlc_plugin import _validate
-from qldlc_plugin._types import ArrayLike
+from qldlc_plugin._types import Array, ArrayLike
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.distance import DEFAULT_BUDGET
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, SIGMA_RANGE, parity_rows
@@ -16,7 +17,8 @@ from qldlc_plugin.lattice.short_vectors import ListTooLongError, list_outside
 MAX_SIZE = 64  # Dimensions of a block. No budget lists the short vectors of a much larger one.
 MAX_LOGICALS = 1_000_000
 _MAX_ORDER = 1_000_000  # Logicals are told from stabilizers by products that are 1 / order from an integer.
-_GROWTH = 4.0  # The default ball has exp(4) = 55 times the volume of the one that the distance spans.
+# The default ball has exp(4) = 55 times the volume of the one that the distance spans, or less if that holds too many.
+_GROWTHS = (4.0, 2.0, 0.5)
 
 
 class UnionBound(NamedTuple):
@@ -51,9 +53,10 @@ def union_bound(
 
     Args:
         code: A code of at most 32 modes, or 64 if no check mixes q and p. Each quadrature is then summed alone.
-        sigma: The physical noise, the same on every quadrature. An array gives a curve from one list of logicals.
+        sigma: The physical noise, the same on every quadrature. An array gives a curve from one list of logicals,
+            so two numbers are two noise levels and not a (q, p) pair.
         radius: The length of the longest logical to count, in lattice units. The default is the distance times
-            exp(4 / m), in m dimensions.
+            exp(4 / m), in m dimensions. If that list is too long, the 4 falls to 2 and then to 0.5.
         budget: The search nodes allowed for the distance, and again for the list.
 
     Returns:
@@ -78,12 +81,20 @@ def union_bound(
         )
     if code.dimension == 1:
         raise ValueError("this code encodes nothing (its dimension is 1), so it has no logicals")
-    if (order := code.invariant_factors[-1]) > _MAX_ORDER:
+    if code.invariant_factors[-1] > _MAX_ORDER:
         raise ValueError(f"the union bound takes codes whose invariant factors are at most {_MAX_ORDER:,}")
-    blocks, probes = code.problem.blocks, parity_rows(code.logicals)
-    if radius is None:
-        radius = code.distance(budget=budget) * math.exp(_GROWTH / max(2, blocks[0].lattice.size))
-    radius = _validate.number("radius", radius, 0, 1e6)
+    if radius is not None:
+        return _within(code, widths, _validate.number("radius", radius, 0, 1e6), budget)
+    distance, size = code.distance(budget=budget), max(2, code.problem.blocks[0].lattice.size)
+    *larger, least = (distance * math.exp(growth / size) for growth in _GROWTHS)
+    for radius in larger:
+        with contextlib.suppress(RuntimeError):
+            return _within(code, widths, radius, budget)
+    return _within(code, widths, least, budget)
+
+
+def _within(code: GkpCode, widths: Array, radius: float, budget: int) -> UnionBound:
+    blocks, probes, order = code.problem.blocks, parity_rows(code.logicals), code.invariant_factors[-1]
     lengths, beyond = [], np.zeros(widths.shape)
     for block in blocks:
         try:

@@ -72,3 +72,12 @@ def test_a_short_list_is_no_bound_but_the_tail_makes_it_one():
 def test_refusals(code, options, error, message):
     with pytest.raises(error, match=message):
         gkp.union_bound(codes.get(code) if isinstance(code, str) else code, **{"sigma": 0.2} | options)
+
+
+def test_the_default_radius_shrinks_to_a_list_that_fits(monkeypatch):
+    code = codes.get("ldlc-10")
+    whole = gkp.union_bound(code, 0.2)
+    monkeypatch.setattr("qldlc_plugin.gkp.low_noise.MAX_LOGICALS", whole.terms // 4)
+    smaller = gkp.union_bound(code, 0.2)
+    assert code.distance() < smaller.radius < whole.radius
+    assert smaller.estimate == pytest.approx(whole.estimate, rel=0.05)
