@@ -107,6 +107,8 @@ def _ranked_tables(entries: list[catalog.Entry], sort: str) -> str:
 
 
 def _export(name: str, folder: Path, suffix: str) -> None:
+    import numpy as np
+
     from qldlc_plugin import adapters, codes
     from qldlc_plugin.gkp.concatenated import ConcatenatedCode
 
@@ -118,6 +120,10 @@ def _export(name: str, folder: Path, suffix: str) -> None:
             matrix.modulus = code.modulus if code.modulus > 2 else None
         if suffix == "npy" and code.modulus > 2:
             warnings.warn(f".npy cannot record the modulus; read these with --modulus {code.modulus}", stacklevel=1)
+        if not np.array_equal(code.inner, np.eye(2)):
+            warnings.warn(
+                f"the matrices leave out the inner code, which is not square; {name}.json has it", stacklevel=1
+            )
     kinds = {"checks": "generator", "stabilizers": "stabilizers"}
     for label, matrix in matrices.items():
         if matrix.shape[0]:

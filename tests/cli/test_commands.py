@@ -178,3 +178,9 @@ def test_a_mistake_gets_one_line(qldlc, tmp_path, command, cause):
     captured = qldlc(command, succeeds=False)
     assert cause in captured.err and len(captured.err.splitlines()) == 1 and not captured.out
     assert (tmp_path / "s.txt").read_text() == "1 1 1\n"
+
+
+@pytest.mark.parametrize(("name", "is_square"), [("yy-rep-rec-4", False), ("steane-hex", False), ("steane", True)])
+def test_an_export_says_when_its_matrices_lose_the_inner_code(tmp_path, capsys, name, is_square):
+    assert main(["codes", name, "--export", str(tmp_path)]) == 0
+    assert ("leave out the inner code" not in capsys.readouterr().err) == is_square
