@@ -51,7 +51,10 @@ class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
 def helper(function: Function, inline: bool = True) -> Function:
     """A lean piece of a kernel. It is cached as part of its caller, and Python cannot call it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
-    return cast(Function, numba.njit(forceinline=inline, pipeline_class=_HelperCompiler, **options)(function))
+    compiled = numba.njit(forceinline=inline, pipeline_class=_HelperCompiler, **options)(function)
+    by_types = compiled.get_call_template  # It would compile the helper again for each constant that it is given.
+    compiled.get_call_template = lambda given, named: by_types(tuple(map(numba.types.unliteral, given)), named)
+    return cast(Function, compiled)
 
 
 def large_helper(function: Function) -> Function:

@@ -53,7 +53,7 @@ def _parities(graph: Graph, decisions: Array, check: int, weight: int) -> int:
 
 
 @helper
-def missed_checks(graph: Graph, decisions: Array, targets: Array, lane: Any) -> int:
+def missed_checks(graph: Graph, decisions: Array, targets: Array, lane: int) -> int:
     """How many checks one lane's decisions miss."""
     missed = 0
     for check in range(len(targets)):

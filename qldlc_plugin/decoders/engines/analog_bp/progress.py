@@ -4,9 +4,7 @@ A spatially coupled code is decoded by a slow wave, which may halt for a long ti
 move on. A run that is caught in a small trap misses few, and only reruns free it.
 """
 
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from qldlc_plugin._jit import helper
 
@@ -31,7 +29,7 @@ def is_counted(age: int) -> bool:
 
 
 @helper
-def _within(least: Any, value: int, most: int) -> int:
+def _within(least: int, value: int, most: int) -> int:
     return most if value > most else least if value < least else value
 
 
@@ -40,5 +38,5 @@ def after_count(length: Length, age: int, missed: int, fewest: int, deadline: in
     """The fewest missed checks so far, and the age at which to stop."""
     if missed > fewest - _LEAST_GAIN:
         return fewest, deadline
-    wait = _within(np.int64(LEAST_PATIENCE), _PATIENCE_A_CHECK * (missed - _TRAP_SIZE), length.patience)
+    wait = _within(LEAST_PATIENCE, _PATIENCE_A_CHECK * (missed - _TRAP_SIZE), length.patience)
     return missed, _within(length.usual, age + wait, length.most)

@@ -117,7 +117,7 @@ def _sweep(state: Beliefs, fresh: int) -> None:
         check = np.int64(state.order[place])
         first, weight, fired = np.uint64(graph.check_starts[check]), check_weight(graph, check), state.targets[check]
         if weight == COMMON_WEIGHT:
-            update_check(state.messages, graph.bits, first, first, np.int64(COMMON_WEIGHT), fired, fresh)
+            update_check(state.messages, graph.bits, first, first, COMMON_WEIGHT, fired, fresh)
         else:
             update_check(state.messages, graph.bits, first, first, weight, fired, fresh)
 

@@ -99,18 +99,17 @@ def first_run(address: int) -> int:
             error[bit] = 0
         return MET
     prior_odds(space.weights, space.odds)
-    start: Any = np.int64(0), np.int64(UNCOUNTED)  # Plain constants would compile each helper a second time.
-    (age, fewest), missed, deadline = start, 1, space.length.usual
+    age, missed, fewest, deadline = 0, 1, UNCOUNTED, space.length.usual
     while missed and age < deadline:
         _sweep(space, -np.int64(age == 0))
         for bit in range(len(error)):
             error[bit] = space.odds[bit] > 1
-        age, missed = age + 1, missed_checks(space.graph, error, space.syndrome, np.int64(0))
+        age, missed = age + 1, missed_checks(space.graph, error, space.syndrome, 0)
         if is_counted(age):
             fewest, deadline = after_count(space.length, age, missed, fewest, deadline)
     if missed or is_doubtful(space.doubt, error, space.weights, age):
-        return int(ITERATION * age + UNSETTLED + MET * (missed == 0))
-    return int(ITERATION * age + MET)
+        return ITERATION * age + UNSETTLED + MET * (missed == 0)
+    return ITERATION * age + MET
 
 
 @lean_kernel
