@@ -24,6 +24,17 @@ def _warn_once() -> None:
     )
 
 
+class _Shadowable:
+    """Reads a property that ldpc lacks, but lets a program store its own value under that name, to no other effect."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._read = getattr(LdlcDecoder, name).fget
+        self.__doc__ = f"As ``LdlcDecoder.{name}``, but setting it only stores a value."
+
+    def __get__(self, decoder: Any, _: type | None = None) -> Any:
+        return self if decoder is None else self._read(decoder)
+
+
 class BpOsdDecoder(LdlcDecoder):
     """An :class:`~qldlc_plugin.LdlcDecoder` with the arguments and defaults of ``ldpc.BpOsdDecoder``.
 
@@ -45,13 +56,23 @@ class BpOsdDecoder(LdlcDecoder):
         osd_method: The least ordered-statistics search on a shot whose first run fails: "osd_0" or 0, the combination
             sweep "osd_cs" or 1, or the exhaustive "osd_e".
         osd_order: The order of that search. It must be 0 with "osd_0", and is capped at 24 with "osd_e".
-        input_vector_type: Accepted and ignored. To decode noisy words, set the attribute of this name.
-        **options: Any of ``LdlcDecoder``'s.
+        input_vector_type: Accepted and ignored, as in ldpc.
+        **options: Any of ``LdlcDecoder``'s. Setting one of them later, such as ``sigma``, only stores the value, since
+            programs written for ldpc use such names for their own ends.
 
     Raises:
         TypeError: If the matrix is missing, or a value has the wrong type.
         ValueError: For a matrix that is not binary, priors of the wrong shape, an unknown option, or a bad value.
     """
+
+    sigma: Any = _Shadowable()
+    method: Any = _Shadowable()
+    options: Any = _Shadowable()
+    effort: Any = _Shadowable()
+    seed: Any = _Shadowable()
+    threads: Any = _Shadowable()
+    batch_iter: Any = _Shadowable()
+    batch_converge: Any = _Shadowable()
 
     # ldpc's class is set up before any __init__ runs, and its subclasses rely on that.
     def __new__(
@@ -110,6 +131,9 @@ class BpOsdDecoder(LdlcDecoder):
             if all(repaired[name] is given[name] for name in given):
                 raise
             self._set_up(pcm, options | repaired)
+
+    def _set_input_type(self, kind: str) -> None:
+        super()._set_input_type("syndrome")
 
     def _announce(self, settings: LdpcSettings, names: list[str]) -> None:
         """ldpc's own defaults are no news, and the patch has said the rest."""

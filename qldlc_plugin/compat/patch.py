@@ -1,6 +1,8 @@
 """Putting this package's classes in the place of ldpc's, in this process and in those that it starts."""
 
+import copyreg
 import importlib
+import multiprocessing
 import os
 import sys
 from collections.abc import Iterator
@@ -20,7 +22,10 @@ _NOTICE = (
     f"qldlc-plugin {__version__} is decoding in place of ldpc's BP+OSD, so do not report these results as ldpc's. "
     "It does not apply bp_method, ms_scaling_factor or schedule."
 )
+# ldpc's sinter class looks its decoder up here, and one that was made before the patch must stay what it was.
+_LEFT_ALONE = "ldpc.sinter_decoders.sinter_bposd_decoder", "BpOsdDecoder"
 _replaced: set[tuple[str, str]] = set()  # Each module and name that held an original.
+_kept: set[tuple[str, str]] = set()  # Each that held a stand-in before the patch.
 
 
 def _say(text: str) -> None:
@@ -44,10 +49,12 @@ def patch_new_processes() -> None:
 def _holders(classes: Any) -> Iterator[tuple[str, dict[str, Any], str]]:
     """Each name, in a module of another package, that holds one of the classes."""
     wanted = set(map(id, classes))
-    for module_name, module in list(sys.modules.items()):
-        if issubclass(type(module), ModuleType) and module_name.partition(".")[0] != "qldlc_plugin":
+    for module in list(sys.modules.values()):
+        if issubclass(type(module), ModuleType):
             names = object.__getattribute__(module, "__dict__")  # Without waking a lazy module.
-            yield from ((module_name, names, name) for name, value in list(names.items()) if id(value) in wanted)
+            owner = str(names.get("__name__"))  # A module may be listed under several.
+            if owner.partition(".")[0] != "qldlc_plugin":
+                yield from ((owner, names, name) for name, value in list(names.items()) if id(value) in wanted)
 
 
 def _report_subclasses(classes: Any, consequence: str) -> None:
@@ -73,10 +80,73 @@ def replace_classes() -> None:
         for name, module in STAND_INS.items()
     }
     ORIGINALS.update({ours: original for original, ours in stand_ins.items()})
+    _kept.update((module_name, name) for module_name, _, name in _holders(ORIGINALS))
+    copyreg.pickle(ldpc.SinterBpOsdDecoder, _pickled_original)
     for module_name, names, name in _holders(stand_ins):
-        names[name] = stand_ins[names[name]]
-        _replaced.add((module_name, name))
-    _report_subclasses(stand_ins, "subclassed ldpc before the patch, and will still run the real ldpc")
+        if (module_name, name) != _LEFT_ALONE:
+            names[name] = stand_ins[names[name]]
+            _replaced.add((module_name, name))
+    _report_subclasses(stand_ins, "subclassed ldpc before the patch, so in this process the real ldpc runs there")
+
+
+def _pickled_original(decoder: Any) -> Any:
+    """pickle finds a class by its name, which now leads to the stand-in."""
+    return _new_original, (type(decoder).__name__,), vars(decoder)
+
+
+def _new_original(name: str) -> Any:
+    found = getattr(importlib.import_module("ldpc"), name)
+    return object.__new__(ORIGINALS.get(found, found))
+
+
+def _restore_classes() -> None:
+    unsure = set()
+    for module_name, names, name in _holders(ORIGINALS):
+        if (module_name, name) in _replaced or (module_name, names[name].__name__) not in DIRECT_IMPORTS:
+            if (module_name, name) not in _kept:
+                names[name] = ORIGINALS[names[name]]
+        elif (module_name, name) not in _kept:
+            unsure.add(f"{module_name}.{name}")
+    if unsure:
+        _say(f"qldlc-plugin: {', '.join(sorted(unsure))} will still run qldlc-plugin, since the module asked for it")
+    if ORIGINALS:
+        _report_subclasses(ORIGINALS, "subclassed a stand-in, and will still run qldlc-plugin")
+    for original in ORIGINALS.values():
+        copyreg.dispatch_table.pop(original, None)
+    for record in ORIGINALS, _replaced, _kept:
+        record.clear()
+
+
+class _Messenger:
+    """Travels with each process that ``multiprocessing`` starts. A fork server's own environment is out of date."""
+
+    def __reduce__(self) -> Any:
+        return _follow_parent, (is_active(),)
+
+
+def _follow_parent(active: bool) -> _Messenger:
+    if active and not is_active():
+        os.environ[_ACTIVE] = "1"  # The parent has announced it.
+        patch_new_processes()
+        replace_classes()
+    elif is_active() and not active:
+        LdpcPatch(False).undo()
+    return _Messenger()
+
+
+def _tell_workers() -> None:
+    inherited = getattr(multiprocessing.current_process(), "_config", {})
+    inherited[_ACTIVE] = _Messenger()
+    for package in "joblib.externals.loky", "loky":
+        module = sys.modules.get(f"{package}.reusable_executor")
+        pool = getattr(module, "_executor", None) or getattr(
+            getattr(module, "_executor_storage", None), "executor", None
+        )
+        if getattr(pool, "_processes", None):
+            _say(
+                "qldlc-plugin: joblib or loky keeps workers alive, and they go on with the decoder that they have; "
+                f"end them with {package}.get_reusable_executor().shutdown()"
+            )
 
 
 class LdpcPatch:
@@ -95,13 +165,8 @@ class LdpcPatch:
         rest = [entry for entry in os.environ.pop("PYTHONPATH", _STARTUP).split(os.pathsep) if entry != _STARTUP]
         if rest:
             os.environ["PYTHONPATH"] = os.pathsep.join(rest)
-        for module_name, names, name in _holders(ORIGINALS):
-            if (module_name, name) in _replaced or (module_name, names[name].__name__) not in DIRECT_IMPORTS:
-                names[name] = ORIGINALS[names[name]]
-        if ORIGINALS:
-            _report_subclasses(ORIGINALS, "subclassed a stand-in, and will still run qldlc-plugin")
-        ORIGINALS.clear()
-        _replaced.clear()
+        _restore_classes()
+        _tell_workers()
 
     def __enter__(self) -> "LdpcPatch":
         return self
@@ -124,6 +189,5 @@ def patch_ldpc() -> LdpcPatch:
     patch = LdpcPatch(is_active())
     replace_classes()
     patch_new_processes()
-    if sys.flags.ignore_environment or sys.flags.no_site:
-        _say("qldlc-plugin: Python runs with -E, -I or -S, so workers that it spawns will run the real ldpc")
+    _tell_workers()
     return patch

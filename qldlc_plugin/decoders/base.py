@@ -19,7 +19,7 @@ class Decoder:
     """``decoding``, ``converge`` and ``iter`` describe the last shot; ``batch_*`` the whole last call."""
 
     def __init__(self, threads: int, width: int, dtype: type) -> None:
-        self.threads = threads
+        self._set_threads(threads)
         self._last: Array = np.zeros(width, dtype)
         self._outcome = _NO_SHOTS
 
@@ -33,6 +33,9 @@ class Decoder:
 
     @threads.setter
     def threads(self, value: int) -> None:
+        self._set_threads(value)
+
+    def _set_threads(self, value: int) -> None:
         self._threads = _validate.integer("threads", value, 1, MAX_THREADS)
 
     @property

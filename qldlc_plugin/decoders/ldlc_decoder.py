@@ -116,7 +116,7 @@ class LdlcDecoder(LdpcRecord):
         elif method == "auto":
             self._method, options = choose([ModularLattice.of_bits(self._matrix)], options, split=True)
         _validate.known_options(
-            f"LdlcDecoder ({self.method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self.method)}
+            f"LdlcDecoder ({self._method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self._method)}
         )
         self._apply(options, options)
         self._stages = Stages(self._engine, self._matrix, np.zeros(self.check_count, np.uint8), self._priors.weights[0])
@@ -125,7 +125,7 @@ class LdlcDecoder(LdpcRecord):
         return super().__getstate__() | {"_idle_slots": [], "_memo": Memo()}
 
     def _configure(self, settings: LdpcSettings) -> None:
-        method = METHODS[self.method]
+        method = METHODS[self._method]
         if not self._bit_count:
             engine: BitEngine = NoColumns()
         elif method.on_bits:

@@ -115,8 +115,8 @@ class LdpcAttributes(Decoder):
         self._configure(settings)
 
     def _announce(self, settings: LdpcSettings, names: list[str]) -> None:
-        instead = "runs serial product-sum and its own reruns" if self.method == "analog-bp" else "has no use for them"
-        warnings.warn(f"{', '.join(names)}: accepted but not applied, since {self.method} {instead}", stacklevel=4)
+        instead = "runs serial product-sum and its own reruns" if self._method == "analog-bp" else "has no use for them"
+        warnings.warn(f"{', '.join(names)}: accepted but not applied, since {self._method} {instead}", stacklevel=4)
 
     @property
     def method(self) -> str:
@@ -149,7 +149,9 @@ class LdpcAttributes(Decoder):
 
     @input_vector_type.setter
     def input_vector_type(self, value: str) -> None:
-        kind = long_form("input_vector_type", value)
+        self._set_input_type(long_form("input_vector_type", value))
+
+    def _set_input_type(self, kind: str) -> None:
         if kind == "auto" and self.check_count == self.bit_count:
             raise ValueError("input_vector_type='auto' cannot tell syndromes from words with a square matrix")
         self._input_type, self._usual_shape = kind, (self._check_count,) if kind == "syndrome" else None

@@ -64,7 +64,7 @@ class LdpcRecord(LdpcAttributes):
 
         With a method other than ``analog-bp``, it is ``decoding``.
         """
-        if self.converge or self.method != "analog-bp":
+        if self.converge or self._method != "analog-bp":
             return self.decoding
         self._copy_record()
         return self._stages.propagation.decision.astype(np.int64)
@@ -75,7 +75,7 @@ class LdpcRecord(LdpcAttributes):
 
         With a method other than ``analog-bp``, it is ``decoding``.
         """
-        if self.converge or self.method != "analog-bp":
+        if self.converge or self._method != "analog-bp":
             return self.decoding
         self._copy_record()
         return self._stages.order_zero.astype(np.int64)
@@ -87,7 +87,7 @@ class LdpcRecord(LdpcAttributes):
         Raises:
             AttributeError: If the method is not ``analog-bp``.
         """
-        if self.method != "analog-bp":
-            raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self.method}")
+        if self._method != "analog-bp":
+            raise AttributeError(f"only analog-bp has this attribute, and this decoder runs {self._method}")
         self._copy_record()
         return self._stages.propagation.ratios.copy()

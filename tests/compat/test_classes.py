@@ -126,6 +126,17 @@ def test_a_subclass_need_not_call_the_constructor(package):
     assert (syndromes_of(HAMMING, decoder.decode(SYNDROME)) == SYNDROME).all() and decoder.calls == 1
 
 
+def test_a_program_may_use_any_name_that_ldpc_lacks_for_its_own_ends():
+    decoder = compat.BpOsdDecoder([[1, 1, 0], [0, 1, 1]], error_channel=[0.01, 0.3, 0.3])
+    lacking = {name for name in dir(decoder) if name[0] != "_"} - {*dir(ldpc.BpOsdDecoder), "on_unreachable"}
+    assert {"sigma", "method", "threads"} < lacking
+    for name in lacking:
+        setattr(decoder, name, 0.5)
+        assert getattr(decoder, name) == 0.5
+    decoder.max_iter, decoder.input_vector_type = 5, "received_vector"
+    assert decoder.decode(np.array([1, 0])).tolist() == decoder.bp_decoding.tolist() == [0, 1, 1]
+
+
 class Inverted(compat.SinterBpOsdDecoder):
     def decode(self, syndrome):
         return 1 - super().decode(syndrome)

@@ -45,7 +45,9 @@ def test_every_name_is_replaced_and_put_back(capsys):
             pass
         changed = {key for key, value in exports().items() if value is not before.get(key, value)}
         assert all(
-            value is stand_ins.get(id(before[key]), before[key]) for key, value in exports().items() if key in before
+            value is stand_ins.get(id(before[key]), before[key])
+            for key, value in exports().items()
+            if key in before and key != ("ldpc.sinter_decoders.sinter_bposd_decoder", "BpOsdDecoder")
         )
         assert {
             ("ldpc.bposd_decoder", "BpOsdDecoder"),
@@ -172,7 +174,7 @@ def test_sinter_s_workers_are_patched_and_silent(tmp_path, words):
     assert done.stderr.count(NOTICE) == 1
 
 
-@pytest.mark.parametrize("target", [["script.py"], ["-m", "script"]])
+@pytest.mark.parametrize("target", [["script.py"], ["-u", "-m", "script"]])
 def test_a_script_runs_as_under_python(tmp_path, target):
     script = """
         import sys
@@ -201,6 +203,46 @@ def test_a_script_may_undo_it_for_itself_and_its_children(tmp_path):
     done = qldlc_run(tmp_path, "script.py", script=script)
     assert done.stdout.split() == ["qldlc_plugin", "ldpc", "ldpc"] and done.stderr.count(NOTICE) == 1
     assert done.returncode == -signal.SIGTERM
+
+
+def test_a_comparison_in_one_script_runs_each_decoder_where_it_says(tmp_path):
+    script = """
+        import multiprocessing, pickle, sys
+        import ldpc
+        from qldlc_plugin.compat import BpOsdDecoder, patch_ldpc
+
+        def who(kind=None):
+            return (kind or ldpc.BpOsdDecoder).__module__.split(".")[0]
+
+        def in_a_new_pool():
+            with multiprocessing.get_context("forkserver").Pool(1) as pool:
+                return pool.apply(who)
+
+        if __name__ == "__main__":
+            baseline = ldpc.SinterBpOsdDecoder(max_iter=3)
+            if sys.argv[1] == "ldpc first":
+                assert in_a_new_pool() == "ldpc"
+            with patch_ldpc():
+                twin = pickle.loads(pickle.dumps(baseline))
+                inner = type(twin).decode_via_files.__globals__["BpOsdDecoder"]
+                print(in_a_new_pool(), who(type(twin)), who(inner), twin.max_iter)
+            print(in_a_new_pool(), who(), who(BpOsdDecoder))
+    """
+    for order in "ldpc first", "ours first":
+        done = launch(tmp_path, "script.py", order, script=script)
+        assert done.stdout.splitlines() == ["qldlc_plugin ldpc ldpc 3", "ldpc ldpc qldlc_plugin"], done.stderr
+        assert done.stderr.count(NOTICE) == 1
+
+
+def test_workers_that_outlive_the_patch_are_named(capsys):
+    import loky
+
+    pool = loky.get_reusable_executor(1)
+    pool.submit(int).result()
+    with compat.patch_ldpc():
+        assert "keeps workers alive" in capsys.readouterr().err
+        pool.shutdown()
+    assert "keeps workers alive" not in capsys.readouterr().err
 
 
 def test_a_missing_script_is_named_and_leaves_nothing_behind(capsys):
