@@ -133,16 +133,16 @@ def surface():
         for row, (sigma, fidelities) in enumerate(published.items()):
             code, fidelity = codes.surface(distance), fidelities[column]
             errors = gaussian_errors(code, sigma, shots, seed=[SEED, row])
-            auto, matching, bp = (
-                run_decoder(make_decoder(m, code, sigma=sigma), code, errors) for m in ("auto", "matching", "analog-bp")
+            matching, bp = (
+                run_decoder(make_decoder(m, code, sigma=sigma), code, errors) for m in ("matching", "analog-bp")
             )
             error = np.sqrt(fidelity * (1 - fidelity) * (1 / shots + 1e-6))
             yield {
                 "d": distance,
                 "sigma": f"{sigma:.3f}",
                 "Published fidelity": f"{fidelity:.4f}",
-                "`auto`": f"{1 - auto[0].mean():.4f}",
-                "Standard errors apart": f"{(1 - auto[0].mean() - fidelity) / error:+.1f}",
+                "`matching`": f"{1 - matching[0].mean():.4f}",
+                "Standard errors apart": f"{(1 - matching[0].mean() - fidelity) / error:+.1f}",
                 "`analog-bp` failures / `matching`": failure_ratio(bp[0], matching[0]),
                 "Speed / `matching`": f"{matching[2] / bp[2]:.0f}",
             }

@@ -58,16 +58,15 @@ def python(*arguments, **environment):
 
 
 def start():
-    for label, script in (
-        ("Import and first `decode`", FIRST_DECODE),
-        ("Import and first `auto` batch on gb-126", FIRST_BATCH),
+    for label, script, states in (
+        ("Import and first `decode`", FIRST_DECODE, ["warm"]),
+        ("Import and first `auto` batch on gb-126", FIRST_BATCH, ["empty", "warm"]),
     ):
         with tempfile.TemporaryDirectory() as cache:
             for state in ("empty", "warm"):
-                yield {
-                    "What": f"{label}, {state} cache",
-                    "Result": duration(python("-c", script, NUMBA_CACHE_DIR=cache)[1]),
-                }
+                seconds = python("-c", script, NUMBA_CACHE_DIR=cache)[1]
+                if state in states:
+                    yield {"What": f"{label}, {state} cache", "Result": duration(seconds)}
     yield {"What": "`qldlc codes`", "Result": duration(python("-m", "qldlc_plugin.cli", "codes")[1])}
     with tempfile.TemporaryDirectory() as cache:  # numba shows assembly only for what it has just compiled.
         found = python("-c", VECTOR_SHARE, NUMBA_CACHE_DIR=cache)[0].stdout.splitlines()

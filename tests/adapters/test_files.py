@@ -220,7 +220,7 @@ def test_codes_round_trip_exactly(tmp_path, build):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2), "version 2"),
+        (lambda d: d.update(version=3), "version 3"),
         (lambda d: d.pop("checks"), "'checks' is missing"),
         (lambda d: d.update(checks=3), "wrong kind"),
         (lambda d: d.update(qubit_distance="three"), "qubit_distance"),
