@@ -42,4 +42,5 @@ nav:
   - Start: [index.md, tutorial.md, from-ldpc.md]
   - Decoding: [decoders.md, optimal-decoding.md, qubit-circuits.md, gkp-circuits.md, sweeps.md]
   - Codes: [codes.md, best-codes.md, sparse-lattices.md, paper.md]
-  - Look up: [units.md, formats.md, results-files.md, limits.md, benchmarks.md, architecture.md]
+  - Look up: [units.md, formats.md, results-files.md, limits.md, architecture.md]
+  - Benchmarks: [benchmarks.md, benchmarks-qubit-codes.md, benchmarks-lattices.md, benchmarks-system.md]
