@@ -15,6 +15,8 @@ _DEFAULT_ERROR_RATE = 0.01
 
 def is_given(prior: Any) -> bool:
     """ldpc's own default for a list of priors is [None], and it takes an empty one for the same."""
+    if prior is None:
+        return False
     if isinstance(prior, list | tuple) or getattr(prior, "ndim", 0) == 1:
         return len(prior) > 1 or any(one is not None for one in prior)
     return True
@@ -82,9 +84,7 @@ def _from_sigma(value: ArrayLike, n_bits: int) -> BitPriors:
 def initial_priors(n_bits: int, sigma: ArrayLike | None, named: dict[str, Any]) -> BitPriors:
     """The first of the ``named`` priors that is given; else the flip rate of ``sigma``; else a small rate."""
     priors = None if sigma is None else _from_sigma(sigma, n_bits)
-    given = [
-        probabilities(name, prior, n_bits) for name, prior in named.items() if prior is not None and is_given(prior)
-    ]
+    given = [probabilities(name, prior, n_bits) for name, prior in named.items() if is_given(prior)]
     if priors is None:
         return BitPriors(*_from_channel(given[0] if given else np.full(n_bits, _DEFAULT_ERROR_RATE)))
     return priors.with_channel("the priors", given[0]) if given else priors

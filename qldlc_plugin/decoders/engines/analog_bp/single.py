@@ -17,7 +17,7 @@ from qldlc_plugin.decoders.engines.simd import half_rows
 
 # A call's status is a sum of these. Without ``UNSETTLED``, ``MET`` also says that the first run's answer stands.
 MET, UNSETTLED, ITERATION = 1, 2, 4
-NOT_BITS = -2  # Has the flag ``UNSETTLED``, so that one test finds both.
+NOT_BITS = -2  # Has the flag ``UNSETTLED``, so that no solutions are tried on it.
 
 
 class Space(NamedTuple):
