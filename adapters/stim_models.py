@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin._types import Array
+from qldlc_plugin.adapters.packed_shots import predict_packed, read_packed, warm_up
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
-
-_CELLS_PER_BATCH = 2**24
 
 
 def from_detector_error_model(dem: Any) -> ErrorModel:
@@ -43,21 +42,19 @@ class _CompiledDecoder:
     def __init__(self, model: ErrorModel, method: str, options: dict[str, Any]) -> None:
         from qldlc_plugin.decoders import make_decoder
 
-        self._shape, self._decoder = (model.check_matrix.shape[0], model.observables.shape[0]), None
-        if len(model.priors) and self._shape[1]:
+        self._model, self._decoder = model, None
+        if len(model.priors) and model.observables.shape[0]:
             self._decoder = make_decoder(method, model, **options)
-            likeliest = np.argsort(-model.priors, kind="stable")[:2]
-            self._decoder.decode_batch(model.check_matrix[:, likeliest].T.toarray())  # Compile before sinter times.
+            warm_up(self._predict, model)
+
+    def _predict(self, detectors: Array) -> Array:
+        if self._decoder is None:
+            return np.zeros((len(detectors), self._model.observables.shape[0]), np.bool_)
+        return self._decoder.decode_batch(detectors)
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
-        packed, (detectors, observables) = bit_packed_detection_event_data, self._shape
-        flips = np.zeros((len(packed), observables), np.uint8)
-        if self._decoder is not None:
-            step = max(1, _CELLS_PER_BATCH // max(1, detectors))
-            for start in range(0, len(packed), step):
-                syndromes = np.unpackbits(packed[start : start + step], axis=1, count=detectors, bitorder="little")
-                flips[start : start + step] = self._decoder.decode_batch(syndromes)
-        return np.packbits(flips, axis=1, bitorder="little")
+        widest = self._model.check_matrix.shape[0]
+        return predict_packed(self._predict, bit_packed_detection_event_data, self._model, widest)
 
 
 @dataclass
@@ -81,12 +78,9 @@ class _SinterDecoder:
         **_: Any,
     ) -> None:
         """What ``sinter.predict_observables`` calls."""
-        compiled, width = self.compile_decoder_for_dem(dem=dem_path), (num_dets + 7) // 8
-        with open(dets_b8_in_path, "rb") as file:
-            packed = np.frombuffer(file.read(num_shots * width), np.uint8).reshape(num_shots, width)
+        compiled, packed = self.compile_decoder_for_dem(dem=dem_path), read_packed(dets_b8_in_path, num_shots, num_dets)
         flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed)
-        with open(obs_predictions_b8_out_path, "wb") as out:
-            out.write(flips.tobytes())
+        Path(obs_predictions_b8_out_path).write_bytes(flips.tobytes())
 
 
 def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options: Any) -> dict[str, Any]:

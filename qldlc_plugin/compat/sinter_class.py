@@ -9,11 +9,11 @@ import sinter
 import stim
 
 from qldlc_plugin._types import Array, ArrayLike
+from qldlc_plugin.adapters.packed_shots import predict_packed, read_packed, warm_up
 from qldlc_plugin.adapters.stim_models import from_detector_error_model
 from qldlc_plugin.compat.bposd_classes import BpOsdDecoder
 from qldlc_plugin.decoders.bridges.observables import Flips
 
-_CELLS_PER_BATCH = 2**25
 _OPTIONS = "max_iter bp_method ms_scaling_factor schedule omp_thread_count serial_schedule_order osd_method osd_order"
 
 
@@ -29,12 +29,9 @@ class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
         return predictions
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
-        packed, (detectors, columns) = bit_packed_detection_event_data, self.model.check_matrix.shape
-        flips = np.zeros((len(packed), self.model.observables.shape[0]), np.bool_)
-        for start in range(0, len(packed), step := max(1, _CELLS_PER_BATCH // max(1, detectors, columns))):
-            syndromes = np.unpackbits(packed[start : start + step], axis=1, count=detectors, bitorder="little")
-            flips[start : start + step] = self.predict(syndromes)
-        return np.packbits(flips, axis=1, bitorder="little")
+        return predict_packed(
+            self.predict, bit_packed_detection_event_data, self.model, max(self.model.check_matrix.shape)
+        )
 
 
 class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
@@ -97,8 +94,7 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
         if self._overrides("decode", "decode_via_files"):
             raise NotImplementedError("compile_decoder_for_dem")
         compiled = self._compile(dem)
-        likeliest = np.argsort(-compiled.model.priors, kind="stable")[:2]
-        compiled.predict(compiled.model.check_matrix[:, likeliest].T.toarray().astype(np.uint8))  # Before sinter times.
+        warm_up(compiled.predict, compiled.model)
         return compiled
 
     def decode_via_files(
@@ -127,20 +123,17 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
             ValueError: If :class:`BpOsdDecoder` refuses a value, or the file holds too few shots.
         """
         self.dem = stim.DetectorErrorModel.from_file(dem_path)
-        compiled, width = self._compile(self.dem), (num_dets + 7) // 8
+        compiled, packed = self._compile(self.dem), read_packed(dets_b8_in_path, num_shots, num_dets)
         checks, priors, observables = compiled.model
         self.matrices = SimpleNamespace(check_matrix=checks, priors=priors, observables_matrix=observables)
         self.bposd = compiled.decoder
-        with open(dets_b8_in_path, "rb") as file:
-            packed = np.frombuffer(file.read(num_shots * width), np.uint8).reshape(num_shots, width)
         if self._overrides("decode"):
             shots = np.unpackbits(packed, axis=1, count=num_dets, bitorder="little").astype(np.bool_)
             predictions = np.array([self.decode(shot) for shot in shots], np.bool_).reshape(num_shots, num_obs)
             flips = np.packbits(predictions, axis=1, bitorder="little")
         else:
             flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed)
-        with open(obs_predictions_b8_out_path, "wb") as out:
-            out.write(flips.tobytes())
+        Path(obs_predictions_b8_out_path).write_bytes(flips.tobytes())
 
     def decode(self, syndrome: Array) -> Array:
         """The observables that one shot flips, under the model of the last ``decode_via_files``.

@@ -1,0 +1,33 @@
+"""Shots as sinter hands them over: eight detectors to a byte, in memory or in a b8 file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from qldlc_plugin._types import Array
+from qldlc_plugin.circuits.error_models import ErrorModel
+
+_CELLS_A_BATCH = 2**25
+
+
+def read_packed(path: Path, shots: int, detectors: int) -> Array:
+    width = (detectors + 7) // 8
+    with open(path, "rb") as file:
+        return np.frombuffer(file.read(shots * width), np.uint8).reshape(shots, width)
+
+
+def predict_packed(predict: Callable[[Array], Array], packed: Array, model: ErrorModel, widest: int) -> Array:
+    """Packed observables, from batches whose arrays of ``widest`` entries a shot stay small."""
+    flips = np.zeros((len(packed), model.observables.shape[0]), np.bool_)
+    detectors, step = model.check_matrix.shape[0], max(1, _CELLS_A_BATCH // max(1, widest))
+    for start in range(0, len(packed), step):
+        rows = slice(start, start + step)
+        flips[rows] = predict(np.unpackbits(packed[rows], axis=1, count=detectors, bitorder="little"))
+    return np.packbits(flips, axis=1, bitorder="little")
+
+
+def warm_up(predict: Callable[[Array], Array], model: ErrorModel) -> None:
+    """Decode the two likeliest errors, so that the usual kernels compile before sinter starts its clock."""
+    likeliest = np.argsort(-model.priors, kind="stable")[:2]
+    predict(model.check_matrix[:, likeliest].T.toarray().astype(np.uint8))
