@@ -1,9 +1,9 @@
 """Explicit vectors for numba, so that lane loops are vectorised by construction.
 
-A row of a 2-D array is one vector: 16 lanes of float32 or 32 of int16. A row of a 3-D array is half of one, and an
-entry of a 1-D array has one lane, so that one helper serves batches and single shots with identical arithmetic.
-Scalars broadcast, and a mask is an integer with one bit for each lane. LLVM splits the vectors on processors with
-narrower registers.
+A row of a 2-D array is one vector: 8 lanes of float64, 16 of float32 or 32 of int16. A row of a 3-D array is half of
+one, and an entry of a 1-D array has one lane, so that one helper serves batches and single shots with identical
+arithmetic. Scalars broadcast, and a mask is an integer with one bit for each lane. LLVM splits the vectors on
+processors with narrower registers. Nothing is fused, so every processor gives the same bits.
 """
 
 import ctypes
@@ -112,7 +112,7 @@ def _lane_by_lane(on_floats: Any, on_shorts: Any) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = _vector_among(*signature.args)
         a, b = (_broadcast(context, builder, *one, vector) for one in zip(arguments, signature.args, strict=True))
-        result = (on_floats if vector.dtype == types.float32 else on_shorts)(builder, a, b)
+        result = (on_floats if isinstance(vector.dtype, types.Float) else on_shorts)(builder, a, b)
         if signature.return_type == vector:
             return result
         return builder.zext(builder.bitcast(result, ir.IntType(vector.count)), ir.IntType(64))

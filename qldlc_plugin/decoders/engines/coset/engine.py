@@ -3,8 +3,7 @@
 import numpy as np
 
 from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.engines.coset.doubles import LANES
-from qldlc_plugin.decoders.engines.coset.sweeps import make_work, sum_cosets
+from qldlc_plugin.decoders.engines.coset.sweeps import LANES, make_work, sum_cosets
 from qldlc_plugin.decoders.engines.interface import ScratchPool
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.trellis import Cosets

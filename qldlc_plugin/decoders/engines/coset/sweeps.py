@@ -11,10 +11,10 @@ import numpy as np
 
 from qldlc_plugin._jit import helper, lean_kernel
 from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.engines.coset.doubles import LANES, exceeds, larger, plus, times
-from qldlc_plugin.decoders.engines.simd import aligned_rows, load, splat, store
+from qldlc_plugin.decoders.engines.simd import aligned_rows, less, load, maximum, splat, store
 from qldlc_plugin.lattice.trellis import Trellis
 
+LANES = 8
 _START, _TRUSTED, _LEAST_STATE = 2.0**1000, 2.0**100, 1.0
 _DEAREST = 690.0  # In nats, which is 2^-995.
 
@@ -91,25 +91,25 @@ def _sweep_lanes(trellis: Trellis, work: Work) -> None:
             choices = work.choices[trellis.choice_starts[step] + target * (degree - 1) :]
             if degree == 1:
                 for state in range(count):
-                    term = times(load(before, base + sources[state]), load(shifted, kinds[state]))
-                    store(after, target + state, larger(term, floor))
+                    term = load(before, base + sources[state]) * load(shifted, kinds[state])
+                    store(after, target + state, maximum(term, floor))
             elif degree == 2:
                 for state in range(count):
                     edge, twin = np.uint64(2 * state), np.uint64(2 * state + 1)
-                    term = times(load(before, base + sources[edge]), load(shifted, kinds[edge]))
-                    other = times(load(before, base + sources[twin]), load(shifted, kinds[twin]))
-                    choices[state] = exceeds(other, term)
-                    store(after, target + state, larger(plus(term, other), floor))
+                    term = load(before, base + sources[edge]) * load(shifted, kinds[edge])
+                    other = load(before, base + sources[twin]) * load(shifted, kinds[twin])
+                    choices[state] = less(term, other)
+                    store(after, target + state, maximum(term + other, floor))
             else:
                 for state in range(count):
                     edge = np.uint64(degree * state)
-                    total = most = times(load(before, base + sources[edge]), load(shifted, kinds[edge]))
+                    total = most = load(before, base + sources[edge]) * load(shifted, kinds[edge])
                     for index in range(1, degree):
                         edge = np.uint64(degree * state + index)
-                        term = times(load(before, base + sources[edge]), load(shifted, kinds[edge]))
-                        choices[np.uint64((degree - 1) * state + index - 1)] = exceeds(term, most)
-                        total, most = plus(total, term), larger(term, most)
-                    store(after, target + state, larger(total, floor))
+                        term = load(before, base + sources[edge]) * load(shifted, kinds[edge])
+                        choices[np.uint64((degree - 1) * state + index - 1)] = less(most, term)
+                        total, most = total + term, maximum(term, most)
+                    store(after, target + state, maximum(total, floor))
         before, after = after, before
 
 
