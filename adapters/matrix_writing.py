@@ -1,7 +1,6 @@
 """Matrices into files, with whatever notes they need to read back."""
 
 import io
-import math
 import numbers
 import zipfile
 from pathlib import Path
@@ -27,8 +26,7 @@ def writable_suffix(path: PathLike) -> str:
 
 
 def _modulus_note(modulus: int) -> str:
-    is_prime = all(modulus % divisor for divisor in range(2, math.isqrt(modulus) + 1))
-    return f"Field: GF({modulus})" if is_prime else f"Modulus: {modulus}"
+    return f"Field: GF({modulus})" if _validate.is_prime(modulus) else f"Modulus: {modulus}"
 
 
 def _large_integers(matrix: Matrix, rows: Sparse) -> Array | None:

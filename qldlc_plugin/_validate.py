@@ -1,6 +1,7 @@
 """Input checks. Kernels check no bounds, so everything passes through here first."""
 
 import difflib
+import math
 import numbers
 from collections.abc import Iterable
 from typing import Any
@@ -155,6 +156,10 @@ def field_order(name: str, matrix: Matrix) -> int | None:
     if field.degree > 1:
         raise ValueError(f"{name} is over {not_modular(field.order)}")
     return int(field.order)
+
+
+def is_prime(modulus: int) -> bool:
+    return modulus > 1 and all(modulus % divisor for divisor in range(2, math.isqrt(modulus) + 1))
 
 
 def not_modular(order: int) -> str:

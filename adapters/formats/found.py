@@ -1,6 +1,5 @@
 """What every parser returns, and what a file can declare about its matrix."""
 
-import math
 import re
 from dataclasses import dataclass, field
 
@@ -38,7 +37,7 @@ def _prime_order(path: PathLike, line: int | None, found: re.Match[str]) -> int:
         raise FileFormatError(
             path, line, f"expected a field GF(q) with q up to {_validate.MAX_MODULUS}, not {found[0]!r}"
         )
-    if any(order % divisor == 0 for divisor in range(2, math.isqrt(order) + 1)):
+    if not _validate.is_prime(order):
         raise FileFormatError(path, line, f"the matrix is over {_validate.not_modular(order)}")
     return order
 

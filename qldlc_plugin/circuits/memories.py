@@ -13,7 +13,7 @@ from qldlc_plugin._types import Sparse
 from qldlc_plugin.circuits.locations import NOISELESS
 from qldlc_plugin.circuits.schedules import Check, schedule
 from qldlc_plugin.gkp.code import GkpCode
-from qldlc_plugin.gkp.concatenated import SQUARE, ConcatenatedCode
+from qldlc_plugin.gkp.concatenated import ConcatenatedCode, is_on_square_qubits
 
 MAX_ROUNDS = 1_000_000
 
@@ -52,7 +52,7 @@ def qubit_logicals(code: GkpCode, who_needs: str) -> Sparse:
     """The binary rows [X | Z] of the logicals X1..Xk, Z1..Zk of a code on square qubits."""
     if not isinstance(code, GkpCode):
         raise TypeError(f"code must be a code, such as codes.get('surface-3'), not {type(code).__name__}")
-    if not isinstance(code, ConcatenatedCode) or code.modulus != 2 or not np.allclose(code.inner, SQUARE):
+    if not is_on_square_qubits(code):
         raise ValueError(f"{who_needs} a qubit code on square GKP qubits, and {code.name or 'this'} is not")
     if code.dimension == 1:
         raise ValueError("the code has no logical qubit to keep")

@@ -93,7 +93,7 @@ def run(arguments: argparse.Namespace) -> None:
     from qldlc_plugin import LdlcDecoder, adapters, codes
     from qldlc_plugin.adapters import matrix_writing, shot_files
     from qldlc_plugin.experiments.sweep import parse_decoder
-    from qldlc_plugin.gkp.concatenated import SQUARE, ConcatenatedCode
+    from qldlc_plugin.gkp.concatenated import is_on_square_qubits
     from qldlc_plugin.gkp.units import QUBIT_SHIFT
 
     if arguments.model:
@@ -115,7 +115,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         reading = {"kind": arguments.kind} | file_options(arguments)
         code = adapters.read_code(code_file, **reading) if code_file else codes.get(arguments.code)
-        if not (isinstance(code, ConcatenatedCode) and code.modulus == 2 and np.array_equal(code.inner, SQUARE)):
+        if not is_on_square_qubits(code):
             raise ValueError(f"{arguments.code} is not a code on square qubits; decode it in Python, with make_decoder")
         if not code.is_css:
             raise ValueError(f"{arguments.code} is not CSS; give its checks with --matrix, or use make_decoder")

@@ -13,7 +13,7 @@ import scipy
 from qldlc_plugin._types import Array
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.gram import symplectic_products
-from qldlc_plugin.gkp.units import symplectic_form
+from qldlc_plugin.gkp.units import dual_rows, symplectic_form
 from qldlc_plugin.lattice import exact, float_lll
 from qldlc_plugin.lattice.enumeration import make_frame
 from qldlc_plugin.lattice.reduction import reduce_basis
@@ -42,16 +42,14 @@ class Lattice(NamedTuple):
 
     def code(self) -> GkpCode:
         """The code on a short basis, with the rounding of all steps taken out of its Gram matrix."""
-        rows = _reduced(np.linalg.inv(self.dual @ symplectic_form(len(self.dual) // 2)).T)
+        rows = _reduced(dual_rows(self.dual))
         products = symplectic_products(rows, rows)
         gram = np.rint(products)
         return GkpCode(rows + 0.5 * (gram - products) @ np.linalg.solve(gram, rows))
 
 
 def lattice_of(code: GkpCode) -> Lattice:
-    rows = code.algebra.short_rows
-    dual = np.linalg.inv(rows @ symplectic_form(code.n_modes)).T
-    return Lattice(_reduced(dual), code.algebra.logicals(), code.invariant_factors[-1])
+    return Lattice(_reduced(dual_rows(code.algebra.short_rows)), code.algebra.logicals(), code.invariant_factors[-1])
 
 
 def _reduced(basis: Array) -> Array:

@@ -6,7 +6,7 @@ from scipy import linalg
 from qldlc_plugin._types import Array
 from qldlc_plugin.gkp.climb import Lattice, squeeze, squeezing_directions
 from qldlc_plugin.gkp.concatenated import HEXAGONAL, SQUARE
-from qldlc_plugin.gkp.units import symplectic_form
+from qldlc_plugin.gkp.units import dual_rows
 
 
 def shaken(lattice: Lattice, directions: Array, size: float, rng: np.random.Generator) -> Lattice:
@@ -59,7 +59,7 @@ def symmetric_qubit(n_modes: int, rng: np.random.Generator) -> tuple[Lattice, Ar
         cycle[0] *= np.exp(2j * np.pi * twist / turns)
     unitary = linalg.block_diag(*cycles)
     rows = rows @ np.kron(cell, np.eye(n_modes))
-    dual = np.linalg.inv(rows @ symplectic_form(n_modes)).T
+    dual = dual_rows(rows)
     coordinates = dual @ np.linalg.inv(rows)
     logicals = dual[np.abs(coordinates - np.rint(coordinates)).max(axis=1) > 0.25]
     return Lattice(dual, logicals, 2), np.block([[unitary.real, unitary.imag], [-unitary.imag, unitary.real]])

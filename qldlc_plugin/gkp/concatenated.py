@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -14,14 +14,13 @@ from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.distance import lattice_bounds
 from qldlc_plugin.gkp.failure import FailureTest, inner_probes
 from qldlc_plugin.gkp.inner_qubit import InnerQubit
-from qldlc_plugin.gkp.nested_distance import fits_trellis, nested_bounds
+from qldlc_plugin.gkp.nested_distance import fits_trellis, nested_bounds, weight_bounds
 from qldlc_plugin.gkp.outer_algebra import OuterAlgebra
 from qldlc_plugin.gkp.problem import DecodingProblem, outer_blocks
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, on_each_mode, parity_rows, split_rows, symplectic_form
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE
 from qldlc_plugin.lattice.membership import ROUNDING, Probes
-from qldlc_plugin.lattice.min_weight import lightest_outside
 
 MAX_MODES = 200_000
 SQUARE = np.eye(2)
@@ -68,6 +67,15 @@ def noncommuting_pair(stabilizers: Sparse, modulus: int) -> tuple[int, int] | No
     return (int(clashes.row[0]), int(clashes.col[0])) if clashes.nnz else None
 
 
+def require_commuting(stabilizers: Sparse, modulus: int) -> None:
+    if pair := noncommuting_pair(stabilizers, modulus):
+        raise ValueError(f"stabilizers {pair[0]} and {pair[1]} do not commute")
+
+
+def is_on_square_qubits(code: GkpCode) -> TypeGuard["ConcatenatedCode"]:
+    return isinstance(code, ConcatenatedCode) and code.modulus == 2 and np.allclose(code.inner, SQUARE)
+
+
 class ConcatenatedCode(GkpCode):
     """An outer code with rows [X | Z] modulo d, each of its qudits one GKP mode.
 
@@ -84,8 +92,7 @@ class ConcatenatedCode(GkpCode):
         if width % 2:
             raise ValueError(f"a symplectic matrix [X | Z] needs an even number of columns, not {width}")
         self.n_modes = _validate.integer("the number of modes", width // 2, 1, MAX_MODES)
-        if pair := noncommuting_pair(self.stabilizers, self.modulus):
-            raise ValueError(f"stabilizers {pair[0]} and {pair[1]} do not commute")
+        require_commuting(self.stabilizers, self.modulus)
         self._outer = OuterAlgebra(self.stabilizers, self.modulus)
         self.checks = self._embed(sparse.vstack([self._outer.centred_rows, self.modulus * sparse.eye_array(width)]))
 
@@ -183,11 +190,6 @@ class ConcatenatedCode(GkpCode):
             return lower, min(upper, known)
         # Each X or Z adds the same squared length, and on the hexagonal lattice so does each Y.
         # In a CSS code a Y never helps.
-        paulis = sparse.eye_array(2 * n, dtype=np.int64, format="csr")
-        if is_hexagonal and not self.is_css:
-            paulis = sparse.vstack([paulis, paulis[:n] + paulis[n:]])
+        fewest, most = weight_bounds(self._outer, budget, y_counts_once=is_hexagonal and not self.is_css)
         unit = float(self.inner[0] @ self.inner[0]) / 2
-        probes = modular.reduce_mod(logicals @ symplectic_form(n) @ paulis.T, 2)
-        checks = modular.reduce_mod(self._outer.parity @ paulis.T, 2)
-        found = lightest_outside(checks, probes, int(np.diff(logicals.indptr).min()), budget)
-        return math.sqrt(found.lower * unit), math.sqrt(found.upper * unit)
+        return math.sqrt(fewest * unit), math.sqrt(most * unit)

@@ -10,7 +10,7 @@ from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, Matrix, Sparse
 from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS, LatticeAlgebra
 from qldlc_plugin.gkp.code import GkpCode
-from qldlc_plugin.gkp.concatenated import MAX_MODES, noncommuting_pair
+from qldlc_plugin.gkp.concatenated import MAX_MODES, require_commuting
 from qldlc_plugin.gkp.failure import FailureTest
 from qldlc_plugin.gkp.inner_qubit import InnerQubit
 from qldlc_plugin.gkp.nested_distance import nested_bounds
@@ -46,8 +46,7 @@ class NestedCode(GkpCode):
             raise ValueError(
                 f"the outer code has {self.stabilizers.shape[1] / 2:g} qubits, but {len(qubits)} inner codes are given"
             )
-        if pair := noncommuting_pair(self.stabilizers, 2):
-            raise ValueError(f"stabilizers {pair[0]} and {pair[1]} do not commute")
+        require_commuting(self.stabilizers, 2)
         self._first_modes = np.cumsum([0, *(qubit.code.n_modes for qubit in qubits)])
         self.n_modes = _validate.integer("the number of modes", self._first_modes[-1], 1, MAX_MODES)
         self.outer = OuterAlgebra(self.stabilizers, 2)

@@ -37,12 +37,13 @@ def _pauli_squares(qubit: InnerQubit, budget: int) -> Array:
     return squares
 
 
-def _weight_bounds(outer: OuterAlgebra, budget: int) -> tuple[float, float]:
-    """Bounds on the outer code's distance in qubits."""
+def weight_bounds(outer: OuterAlgebra, budget: int, *, y_counts_once: bool) -> tuple[float, float]:
+    """Bounds on the outer code's distance in qubits, or else in X and Z parts."""
     n, logicals = outer.n_modes, outer.logicals
     assert logicals is not None
     paulis = sparse.eye_array(2 * n, dtype=np.int64, format="csr")
-    paulis = sparse.vstack([paulis, paulis[:n] + paulis[n:]])
+    if y_counts_once:
+        paulis = sparse.vstack([paulis, paulis[:n] + paulis[n:]])
     probes = modular.reduce_mod(logicals @ symplectic_form(n) @ paulis.T, 2)
     checks = modular.reduce_mod(outer.parity @ paulis.T, 2)
     return lightest_outside(checks, probes, int(np.diff(logicals.indptr).min()), budget)[:2]
@@ -60,5 +61,5 @@ def nested_bounds(outer: OuterAlgebra, qubits: Sequence[InnerQubit], budget: int
     if fits_trellis(outer, budget):
         lower, upper = (math.sqrt(least_costs(outer.cosets.trellis, squares)[1:].min()) for squares in (low, high))
         return lower, upper
-    fewest, most = _weight_bounds(outer, budget)
+    fewest, most = weight_bounds(outer, budget, y_counts_once=True)
     return math.sqrt(fewest * low[:, 1:].min()), math.sqrt(most * high.max())

@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-import flint
 import numpy as np
 from scipy import sparse
 
+from qldlc_plugin import _validate
 from qldlc_plugin._types import Exact, Sparse
 from qldlc_plugin.gkp.failure import OuterStabilizers
 from qldlc_plugin.gkp.units import symplectic_form
@@ -39,7 +39,7 @@ class OuterAlgebra:
     @cached_property
     def is_free(self) -> bool:
         """Whether every pivot is a unit, as it is for any prime modulus."""
-        return bool(flint.fmpz(self.modulus).is_prime() or (self.echelon.leads == 1).all())
+        return bool(_validate.is_prime(self.modulus) or (self.echelon.leads == 1).all())
 
     @cached_property
     def basis(self) -> Sparse:

@@ -153,6 +153,7 @@ class OuterBlock(Block):
     def __init__(self, sector: str, lattice: ModularLattice, parity: Sparse, inner: Array) -> None:
         super().__init__(sector, lattice)
         self._parity, self.inner = parity, inner
+        self.stretch = float(inner[1, 1] if sector == "p" else inner[0, 0])  # Of a q or p block, against a square one.
 
     @cached_property
     def reader(self) -> SyndromeReader:

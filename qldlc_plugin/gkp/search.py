@@ -5,7 +5,7 @@ import numpy as np
 from qldlc_plugin import _validate
 from qldlc_plugin.gkp.distance import DistanceBoundsError
 from qldlc_plugin.gkp.reduced import NotReducibleError, ReducedCode, Reduction, qubit_reduction, trivial_ldlc
-from qldlc_plugin.gkp.units import symplectic_form
+from qldlc_plugin.gkp.units import dual_rows, symplectic_form
 from qldlc_plugin.lattice import exact
 from qldlc_plugin.lattice.enumeration import make_frame
 from qldlc_plugin.lattice.reduction import reduce_basis
@@ -48,7 +48,7 @@ def _shortest_found(reduction: Reduction, twist: tuple[int, int], to_beat: float
     stabilizers, _, logicals = reduction.lattice(twist)
     form = symplectic_form(stabilizers.nrows() // 2)
     # The dual's basis comes from a reduced one in reverse order, which is nearly reduced itself.
-    basis = np.linalg.inv(exact.to_floats(stabilizers) @ form).T[::-1]
+    basis = dual_rows(exact.to_floats(stabilizers))[::-1]
     probes, upper = exact.to_floats(logicals) @ form, np.inf
     for block_size, budget in ((2, 100_000), (20, _RANKING_BUDGET)):
         basis = reduce_basis(basis, block_size)

@@ -25,6 +25,11 @@ def parity_rows(stabilizers: Matrix) -> Sparse:
     return sparse.csr_array(stabilizers) @ symplectic_form(stabilizers.shape[1] // 2)
 
 
+def dual_rows(basis: Array) -> Array:
+    """A basis of the symplectic dual of a dense basis, in floating point."""
+    return np.asarray(np.linalg.inv(basis @ symplectic_form(len(basis) // 2)).T)
+
+
 def on_each_mode(matrix: Array, n_modes: int) -> Sparse:
     """A 2 x 2 matrix applied to the q and p of every mode."""
     return sparse.csr_array(sparse.kron(sparse.coo_array(matrix), sparse.eye_array(n_modes), format="csr"))

@@ -13,7 +13,7 @@ from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.lattice import exact, modular
 
-MAX_GENERAL_ROWS = 400
+MAX_OVERCOMPLETE_ROWS = 400
 _LARGEST_DIRECT_SOLVE = 2000
 
 
@@ -102,9 +102,9 @@ def square_checks(checks: Sparse) -> Sparse:
     if (grid := grid_form(checks)) is not None:
         rows, modulus, spacing = grid
         return sparse.csr_array(modular.sparse_basis(rows, modulus) @ sparse.diags_array(1 / spacing / modulus))
-    if height > MAX_GENERAL_ROWS:
+    if height > MAX_OVERCOMPLETE_ROWS:
         raise ValueError(
-            f"an overcomplete matrix may have {MAX_GENERAL_ROWS} rows, or any number if each variable has a "
+            f"an overcomplete matrix may have {MAX_OVERCOMPLETE_ROWS} rows, or any number if each variable has a "
             f"check of weight one; this one has {height:,}"
         )
     return sparse.csr_array(_basis_by_relations(checks.toarray()))

@@ -56,8 +56,7 @@ class Combs:
 
     def __init__(self, block: OuterBlock, sigma: Array) -> None:
         self._modulus, self._reader = block.lattice.modulus, block.reader
-        stretch = float(block.inner[1, 1] if block.sector == "p" else block.inner[0, 0])
-        self._shift = stretch * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
+        self._shift = block.stretch * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
         # Noise of 1.5 periods leaves all classes equal to 1e-19, so more would only take time.
         self._stiffness = np.maximum(self._shift**2 / (2 * sigma[block.columns] ** 2), 0.22 / self._modulus**2)
 

@@ -17,9 +17,8 @@ class QuadratureBridge:
     """The q or the p block of a code on square or rectangular qubits."""
 
     def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
-        stretch = float(block.inner[1, 1] if block.sector == "p" else block.inner[0, 0])
-        sigma = sigma[block.columns] / abs(stretch)
-        self._shift, self._first = QUBIT_SHIFT * stretch, block.columns.start
+        sigma = sigma[block.columns] / abs(block.stretch)
+        self._shift, self._first = QUBIT_SHIFT * block.stretch, block.columns.start
         self._reader = block.reader
         self._analog = AnalogWeights(sigma) if method.analog else None
         self._fixed = None if method.analog else weights_from_probabilities(flip_probability(sigma)[None])

@@ -60,8 +60,7 @@ class QuditQuadratureBridge:
     def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
         assert method.on_qudits is not None
         self._modulus, self._reader, self._first = block.lattice.modulus, block.reader, block.columns.start
-        stretch = float(block.inner[1, 1] if block.sector == "p" else block.inner[0, 0])
-        self._shift = stretch * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
+        self._shift = block.stretch * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
         # Noise wider than a whole period leaves all classes equally likely, so more would only take time.
         self._stiffness = np.maximum(self._shift**2 / (2 * sigma[block.columns] ** 2), 0.5 / self._modulus**2)
         self.engine = method.on_qudits(block.lattice.parity, self._modulus, 1, options)

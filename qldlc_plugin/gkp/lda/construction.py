@@ -3,7 +3,6 @@
 import math
 import secrets
 
-import flint
 import numpy as np
 from scipy import sparse
 
@@ -76,8 +75,8 @@ class LdaSearch:
     def __init__(self, n_modes: int, modulus: int, check_weight: int, seed: int | None) -> None:
         self._weight = _validate.integer("check_weight", check_weight, *WEIGHT_RANGE)
         modulus = _validate.integer("modulus", modulus, *MODULUS_RANGE)
-        if not flint.fmpz(modulus).is_prime():
-            primes = [p for p in range(MODULUS_RANGE[0], MODULUS_RANGE[1] + 1) if flint.fmpz(p).is_prime()]
+        if not _validate.is_prime(modulus):
+            primes = [p for p in range(MODULUS_RANGE[0], MODULUS_RANGE[1] + 1) if _validate.is_prime(p)]
             below, above = max(p for p in primes if p < modulus), min(p for p in primes if p > modulus)
             raise ValueError(f"the modulus must be a prime; the nearest to {modulus} are {below} and {above}")
         self._sheets, self._residues = _checked_sheets(n_modes, self._weight), Residues(modulus)
