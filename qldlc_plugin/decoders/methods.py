@@ -86,6 +86,17 @@ def make_options(method: str, given: dict[str, Any]) -> Any:
     return MODEL_METHODS[method].options(**given)
 
 
+def _takes(method: str, options: dict[str, Any]) -> bool:
+    return set(options) <= set(option_names(method))
+
+
+def _common_options(given: dict[str, Any]) -> tuple[str, int, dict[str, Any]]:
+    """The effort and the seed, which ``auto`` accepts whatever it runs, and the other options."""
+    options = dict(given)
+    effort = _validate.choice("effort", options.pop("effort", "balanced"), EFFORTS)
+    return effort, _validate.integer("seed", options.pop("seed", 0)), options
+
+
 def _suit_analog_bp(graphs: list[Sparse], effort: str) -> bool:
     """Whether it should take these from ``matching``: for speed, or because it can try every solution."""
     return all(map(is_within_limits, graphs)) and (
@@ -112,7 +123,7 @@ def _qudit_methods(blocks: list[ModularLattice]) -> list[str]:
 def _choose_for_qudits(blocks: list[ModularLattice], options: dict[str, Any]) -> str:
     """A caller who gives ``auto`` options that only ``mp-lsd`` has gets that method."""
     suited = _qudit_methods(blocks)
-    method = next((name for name in [*suited, "mp-lsd"] if set(options) <= set(option_names(name))), None)
+    method = next((name for name in [*suited, "mp-lsd"] if _takes(name, options)), None)
     if not suited:
         warnings.warn(
             f"this qudit code is past the limits of analog-bp or of modulus {_LARGEST_PROPAGATED_MODULUS}, so 'auto' "
@@ -129,13 +140,8 @@ def is_large_qudit_code(blocks: list[CheckLattice]) -> bool:
 
 
 def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) -> tuple[str, dict[str, Any]]:
-    """The most accurate practical method and its options, for a code whose blocks may be ``split`` into q and p.
-
-    ``effort`` and ``seed`` are accepted for every code; methods that have no use for them run without.
-    """
-    options = dict(given)
-    effort = _validate.choice("effort", options.pop("effort", "balanced"), EFFORTS)
-    seed = _validate.integer("seed", options.pop("seed", 0))
+    """The most accurate practical method and its options, for a code whose blocks may be ``split`` into q and p."""
+    effort, seed, options = _common_options(given)
     size = max(block.size for block in blocks)
     parities = [block.parity for block in blocks if isinstance(block, ModularLattice) and block.modulus == 2]
     if parities and (split or size > ALWAYS_EXACT_SIZE):
@@ -152,9 +158,7 @@ def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) ->
         return method, {"mode": mode, "margin": margin, "budget": budget} | options
     if method == "analog-bp":
         return method, {"effort": effort, "seed": seed} | options
-    is_for_mixtures = not set(options) <= set(option_names("closest-point")) and set(options) <= set(
-        option_names(method)
-    )
+    is_for_mixtures = not _takes("closest-point", options) and _takes(method, options)
     if not is_for_mixtures and not isinstance(blocks[0], ModularLattice) and any(map(_is_dense, blocks)):
         budget = {"fast": 10**5, "balanced": 10**6, "thorough": 10**8}[effort]
         return "closest-point", {"mode": "noise-aware", "block_size": 2, "bases": 1, "budget": budget} | options
@@ -176,17 +180,15 @@ def _has_large_inner_lattice(block: Block) -> bool:
 
 def choose_for_code(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """As :func:`choose`, but with the code's stabilizers at hand. Another method's options rule ``coset`` out."""
-    options = dict(given)
-    effort = _validate.choice("effort", options.pop("effort", "balanced"), EFFORTS)
-    seed = _validate.integer("seed", options.pop("seed", 0))
+    effort, seed, options = _common_options(given)
     is_nested = isinstance(blocks[0], NestedBlock)
     if isinstance(blocks[0], NestedBlock) and (reason := inner_refusal(blocks[0])):
         message = f"'auto' decodes this code as one lattice, which may fail far more often: {reason}"
         warnings.warn(message, RuntimeWarning, stacklevel=4)
-    elif set(options) <= set(option_names("coset")) and all(_suits_coset(block, effort) for block in blocks):
+    elif _takes("coset", options) and all(_suits_coset(block, effort) for block in blocks):
         is_rough = effort != "thorough" and any(map(_has_large_inner_lattice, blocks))
         return "coset", ({"tolerance": _LARGE_INNER_TOLERANCE} if is_rough else {}) | options
-    elif is_nested and set(options) <= set(option_names("analog-bp")):
+    elif is_nested and _takes("analog-bp", options):
         return "analog-bp", {"effort": effort, "seed": seed} | options
     return choose([block.lattice for block in blocks], given, split=blocks[0].sector != "both")
 
@@ -198,7 +200,5 @@ def choose_for_circuit(method: str, graphlike: bool, options: dict[str, Any]) ->
             usable = ", ".join(name for name, one in METHODS.items() if one.on_bits)
             raise ValueError(f"{method} decodes lattices, not circuits; use auto, {usable}")
         return method, options
-    if _validate.choice("effort", options.get("effort", "balanced"), EFFORTS) == "fast" or not graphlike:
-        return "analog-bp", options
-    _validate.integer("seed", options.get("seed", 0))
-    return "matching", {name: value for name, value in options.items() if name not in ("effort", "seed")}
+    effort, _, others = _common_options(options)
+    return ("analog-bp", options) if effort == "fast" or not graphlike else ("matching", others)

@@ -1,6 +1,8 @@
 """Linear algebra over the integers modulo d, for any d."""
 
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +25,7 @@ __all__ = [
     "echelon_basis",
     "kernel_rows",
     "reduce_mod",
+    "renumbered",
     "sparse_basis",
 ]
 
@@ -123,6 +126,15 @@ class UnreachableSyndromeError(ValueError):
             f"no error gives the syndrome of shot {self.shot}: it breaks a relation between the checks; "
             "was it measured with another matrix, or with faulty measurements?"
         )
+
+
+@contextmanager
+def renumbered(shots: Sequence[int] | Array) -> Iterator[None]:
+    """Let an unreachable syndrome among some of the shots name its shot among all."""
+    try:
+        yield
+    except UnreachableSyndromeError as error:
+        raise UnreachableSyndromeError(int(shots[error.shot])) from None
 
 
 class Solver:

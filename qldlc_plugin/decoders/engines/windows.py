@@ -19,7 +19,7 @@ from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.first_run import FirstRun, StagedEngine
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.lattice.graphs import tanner_graph
-from qldlc_plugin.lattice.modular import Elimination, UnreachableSyndromeError
+from qldlc_plugin.lattice.modular import Elimination, UnreachableSyndromeError, renumbered
 from qldlc_plugin.lattice.repeats import without_repeats
 
 MakeEngine = Callable[[Sparse, Sparse | None], StagedEngine]
@@ -160,14 +160,11 @@ class Windows:
                     left[error.shot], stuck[error.shot] = 0, True
             _keep(found, columns, is_kept, self._by_column.indptr, self._by_column.indices, left, errors)
             converged, iterations = converged & outcome.converged, np.maximum(iterations, outcome.iterations)
-        for shot in np.flatnonzero(
-            stuck
-        ).tolist():  # An earlier window may have left what only its own columns could mend.
+        # An earlier window may have left what only its own columns could mend.
+        for shot in np.flatnonzero(stuck).tolist():
             one, converged[shot] = slice(shot, shot + 1), False
-            try:
+            with renumbered([shot]):
                 self._whole.solve(syndromes[one], weights[one] if len(weights) > 1 else weights, errors[one])
-            except UnreachableSyndromeError:
-                raise UnreachableSyndromeError(shot) from None
         return Outcome(converged, iterations)
 
     def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:

@@ -1,6 +1,6 @@
 """Shots whose first run failed or converged late: reruns and search, keeping the likeliest answer."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,12 +61,11 @@ def make_reruns(graph: Graph, plan: Plan) -> Reruns:
 
 
 def _any_plan() -> Plan:
-    """Each field holds the zero of its type."""
-    parts = [kind._make(one() for one in kind.__annotations__.values()) for kind in _PARTS_OF_A_PLAN]
-    return Plan(parts[0], 0, 0, 0, 0, parts[1], 0, parts[2], parts[3])
+    """For a kernel to take its types from."""
+    quorum, disorder = Quorum(0, 0.0, 0.0, 0, 0.0), ensemble.Disorder(0.0, 0.0, 0.0, 0.0)
+    return Plan(Doubt(0.0, 0.0, 0.0), 0, 0, 0, 0, quorum, 0, disorder, osd.Depth(False, 0, 0, False))
 
 
-_PARTS_OF_A_PLAN: tuple[Any, ...] = Doubt, Quorum, ensemble.Disorder, osd.Depth
 RERUNS = Bundler(lambda: make_reruns(smallest_graph(), _any_plan()))
 _open_reruns = RERUNS.open
 

@@ -114,8 +114,6 @@ class QuditBp:
         """The last resort, after runs and searches: any correction of what the answer still misses."""
         missed = (syndromes[shots] - (self._matrix @ values[shots].T).T) % self._modulus
         shots, missed = shots[missed.any(axis=1)], missed[missed.any(axis=1)]
-        try:
-            if len(shots):
+        if len(shots):
+            with modular.renumbered(shots):
                 values[shots] = (values[shots] + self._solver.solve(missed)) % self._modulus
-        except modular.UnreachableSyndromeError as error:
-            raise modular.UnreachableSyndromeError(int(shots[error.shot])) from None

@@ -1,7 +1,6 @@
 """Runs the kernels for two bases in turn."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -29,7 +28,7 @@ from qldlc_plugin.decoders.engines.two_bases.runs import Run, Wave, run_wave
 from qldlc_plugin.decoders.engines.two_bases.solutions import unpack, word_count, write_errors
 from qldlc_plugin.decoders.engines.two_bases.splicing import Splicer, make_splicer, splice
 from qldlc_plugin.decoders.engines.two_bases.tuning import TUNINGS
-from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+from qldlc_plugin.lattice.modular import UnreachableSyndromeError, renumbered
 
 _WORK_A_CALL = 2**23  # Shots times parts. Enough to keep the lanes busy, and few enough for Ctrl-C.
 _LEAST_RATIO = 1 / UNITS_PER_NAT
@@ -49,15 +48,6 @@ def _make_space(parts: Parts) -> _Space:
 def _packed(chosen: Array) -> Array:
     padded = np.pad(chosen, ((0, 0), (0, 64 - chosen.shape[1] % 64)))
     return np.packbits(padded, axis=1, bitorder="little").view(np.int64)
-
-
-@contextmanager
-def _numbered(shots: Array) -> Iterator[None]:
-    """Let an error on some of the shots name its shot among all."""
-    try:
-        yield
-    except UnreachableSyndromeError as error:
-        raise UnreachableSyndromeError(int(shots[error.shot])) from None
 
 
 class TwoBases:
@@ -101,7 +91,7 @@ class TwoBases:
                 needs_whole[rows] = errors[rows][:, own > SATURATED_WEIGHT].any(axis=1)
         if len(shots := np.flatnonzero(needs_whole)):
             found = np.empty((len(shots), errors.shape[1]), np.uint8)
-            with _numbered(shots):
+            with renumbered(shots):
                 whole = self._whole.solve(syndromes[shots], weights if len(weights) == 1 else weights[shots], found)
             errors[shots], outcome.converged[shots], outcome.iterations[shots] = (
                 found,
@@ -146,7 +136,7 @@ class TwoBases:
     def _solve_rows(self, costs: Costs, syndromes: Array, rows: slice, errors: Array, outcome: Outcome) -> None:
         fired = np.flatnonzero(syndromes[rows].any(axis=1))
         shots, answers = rows.start + fired, np.zeros((rows.stop - rows.start, word_count(self._parts)), np.int64)
-        with self._spaces.borrow() as space, _numbered(shots):
+        with self._spaces.borrow() as space, renumbered(shots):
             found = self._decode(space, costs, syndromes[shots].take(self._rows, axis=1))
             answers[fired], outcome.converged[shots], outcome.iterations[shots] = found
             self._write(space, costs, answers, errors[rows])
@@ -192,6 +182,6 @@ class TwoBases:
         """Search the whole of both bases, with the parts of each answer made cheap."""
         chosen = np.unpackbits(answers[shots].view(np.uint8), axis=1, count=len(costs.average), bitorder="little")
         weights = (costs.average / UNITS_PER_NAT * np.where(chosen, 0.2, 1)).astype(np.float32)
-        with _numbered(shots):
+        with renumbered(shots):
             self._last_resort.solve(syndromes[shots], weights, chosen)
         answers[shots] = _packed(chosen)
