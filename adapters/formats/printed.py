@@ -31,9 +31,8 @@ _LOOK_AHEAD = 50
 
 def _without_noise(text: str) -> str:
     """Drop what consoles add around a matrix, keeping the number of lines."""
-    if (
-        "\\\n" in text and "&" not in text and not latex.BEGIN.search(text)
-    ):  # GAP breaks a line anywhere, even inside a number.
+    # GAP breaks a line anywhere, even inside a number.
+    if "\\\n" in text and "&" not in text and not latex.BEGIN.search(text):
         lines, held = [], []
         for line in text.split("\n"):
             held.append(line.removesuffix("\\"))

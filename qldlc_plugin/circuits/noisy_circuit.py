@@ -59,9 +59,8 @@ class NoisyCircuit:
     @cached_property
     def digest(self) -> str:
         """A hash of the content. Printing rounds a circuit's probabilities, so the model's go in too."""
-        return hashlib.sha256(str(self.source).encode() + self.error_model.priors.astype("<f4").tobytes()).hexdigest()[
-            :16
-        ]
+        content = str(self.source).encode() + self.error_model.priors.astype("<f4").tobytes()
+        return hashlib.sha256(content).hexdigest()[:16]
 
     @property
     def name(self) -> str:

@@ -63,12 +63,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("interrupted", "run the same command to resume" if resumable else "nothing more was written")
         return 130
     except (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError) as error:
-        named = isinstance(error, OSError) and error.filename
-        _say(
-            "error",
-            f"{error.filename}: {error.strerror}"
-            if isinstance(error, OSError) and named
-            else str(error) or "out of memory",
-        )
+        if isinstance(error, OSError) and error.filename:
+            _say("error", f"{error.filename}: {error.strerror}")
+        else:
+            _say("error", str(error) or "out of memory")
         return 1
     return status or 0

@@ -60,7 +60,7 @@ def _predict_observables(arguments: argparse.Namespace) -> None:
 
     from qldlc_plugin import adapters, circuits, make_decoder
     from qldlc_plugin.adapters import matrix_writing, shot_files
-    from qldlc_plugin.experiments.sweep import parse_decoder
+    from qldlc_plugin.experiments.specs import parse_decoder
 
     if arguments.analog or arguments.sector or arguments.sigma is not None or arguments.error_rate is not None:
         raise ValueError("a --model holds its own noise, so it takes no --sigma, --error-rate, --analog or --sector")
@@ -92,7 +92,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from qldlc_plugin import LdlcDecoder, adapters, codes
     from qldlc_plugin.adapters import matrix_writing, shot_files
-    from qldlc_plugin.experiments.sweep import parse_decoder
+    from qldlc_plugin.experiments.specs import parse_decoder
     from qldlc_plugin.gkp.concatenated import is_on_square_qubits
     from qldlc_plugin.gkp.units import QUBIT_SHIFT
 

@@ -36,6 +36,13 @@ def content_id(code: GkpCode | ClassicalLdlc) -> str:
     return digest(kind, [_matrix_digest(matrix) for matrix in matrices], exact)[:16]
 
 
+def code_metadata(code: GkpCode) -> dict[str, Any]:
+    """What a result says about its code, under any noise."""
+    fingerprint = code.problem.fingerprint
+    metadata = {"code": code.name or f"code-{fingerprint[:6]}", "code_id": fingerprint[:16], "n_modes": code.n_modes}
+    return metadata if code.qubit_distance is None else metadata | {"qubit_distance": code.qubit_distance}
+
+
 def stream_id() -> str:
     """A digest of NumPy's random streams, which it may change in any release, though most leave them alone."""
     shots, other = chunk_rng("", 0, 0), np.random.default_rng(0)

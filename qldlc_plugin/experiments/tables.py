@@ -19,7 +19,8 @@ def _rate(rate: float, low: float, high: float) -> str:
 
 def _cells(result: Result, code: str, decoder: str) -> dict[str, str]:
     kind = kind_of(result.metadata)
-    cells = {"code": code, "sector": result.sector} | kind.noise_cells(result.metadata)
+    cells = {"code": code, "sector": result.sector} | ({"rounds": str(result.rounds)} if result.rounds else {})
+    cells |= kind.noise_cells(result.metadata)
     cells |= {"decoder": decoder, "failures": str(result.errors), "shots": str(result.shots)}
     cells["rate (95% interval)"] = _rate(result.rate, *result.interval)
     if result.rounds:

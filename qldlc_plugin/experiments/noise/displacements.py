@@ -10,7 +10,7 @@ from qldlc_plugin import _validate
 from qldlc_plugin._types import Array
 from qldlc_plugin.decoders import LatticeDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata, is_level
-from qldlc_plugin.experiments.identity import content_id
+from qldlc_plugin.experiments.identity import code_metadata, content_id
 from qldlc_plugin.experiments.trials import Trials, chunk_shots
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.units import SIGMA_RANGE
@@ -52,17 +52,7 @@ class Displacements(Experiment):
         self._code, self._sigma, self.chunk_shots = code, q if q == p else (q, p), chunk_shots(code.n_modes)
         self._columns = slice(None) if sector == "both" else code.problem.blocks_of(sector, code.name)[0].columns
         self._scales = np.repeat([q, p], code.n_modes)[self._columns]
-        self.metadata = {
-            "code": code.name or f"code-{code.problem.fingerprint[:6]}",
-            "sigma": q,
-            "sector": sector,
-            "n_modes": code.n_modes,
-            "code_id": code.problem.fingerprint[:16],
-        }
-        if q != p:
-            self.metadata["sigma_p"] = p
-        if code.qubit_distance is not None:
-            self.metadata["qubit_distance"] = code.qubit_distance
+        self.metadata = code_metadata(code) | {"sigma": q, "sector": sector} | ({} if q == p else {"sigma_p": p})
 
     def content_id(self) -> str:
         return content_id(self._code)

@@ -12,7 +12,7 @@ from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.memories import qubit_logicals
 from qldlc_plugin.decoders import ModelDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment
-from qldlc_plugin.experiments.identity import content_id
+from qldlc_plugin.experiments.identity import code_metadata, content_id
 from qldlc_plugin.experiments.trials import Trials, chunk_shots, observable_trials
 from qldlc_plugin.gkp.code import GkpCode
 
@@ -28,16 +28,8 @@ class PlainFlips(Experiment):
     def __init__(self, code: Any, level: Any, sector: str) -> None:
         self._rate, self._code = _validate.number("the error rate", level, 0, 0.5), code
         self._logicals, self.chunk_shots = qubit_logicals(code, "plain flips need"), chunk_shots(code.n_modes)
-        self.metadata = {
-            "noise": self.name,
-            "code": code.name or f"code-{code.problem.fingerprint[:6]}",
-            "code_id": code.problem.fingerprint[:16],
-            "n_modes": code.n_modes,
-            "sector": _validate.choice("sector", sector, ("q", "p", "both")),
-            "error_rate": self._rate,
-        }
-        if code.qubit_distance is not None:
-            self.metadata["qubit_distance"] = code.qubit_distance
+        _validate.choice("sector", sector, ("q", "p", "both"))
+        self.metadata = code_metadata(code) | {"noise": self.name, "sector": sector, "error_rate": self._rate}
 
     def _products(self, operators: Sparse) -> Sparse:
         """Which flips of the sector anticommute with each row [X | Z]."""

@@ -10,9 +10,8 @@ from qldlc_plugin.decoders import CircuitDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata
 from qldlc_plugin.experiments.trials import Trials, observable_trials
 
-_CHUNK_VALUES = (
-    7 * 2**20
-)  # 28 MiB of readings, which malloc keeps between chunks. It fixes the shots that a seed gives.
+# 28 MiB of readings, which malloc keeps between chunks. It fixes the shots that a seed gives.
+_CHUNK_VALUES = 7 * 2**20
 _DEFAULTS = {"loss": 0.0, "efficiency": 1.0, "idle": True}
 
 
@@ -73,5 +72,4 @@ class GkpCircuitNoise(Experiment):
 
     @classmethod
     def noise_cells(cls, metadata: Metadata) -> dict[str, str]:
-        rounds = {"rounds": str(metadata["rounds"])} if "rounds" in metadata else {}
-        return rounds | {cls.axis.key: super().level_label(metadata)} | _unusual(metadata)
+        return {cls.axis.key: super().level_label(metadata)} | _unusual(metadata)

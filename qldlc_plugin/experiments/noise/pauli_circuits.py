@@ -8,7 +8,7 @@ import stim
 
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.decoders import ModelDecoder, make_decoder
-from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata
+from qldlc_plugin.experiments.experiment import Axis, Experiment
 from qldlc_plugin.experiments.trials import Trials, digest, observable_trials
 
 _CHUNK_DETECTORS = 2**24  # It fixes the shots that a seed gives.
@@ -69,7 +69,3 @@ class PauliCircuitNoise(Experiment):
         # stim's first shots depend on how many it draws.
         detectors, observables = self._circuit.sample(self.chunk_shots, int(rng.integers(2**63)))
         return observable_trials(detectors[:shots], observables[:shots])
-
-    @classmethod
-    def noise_cells(cls, metadata: Metadata) -> dict[str, str]:
-        return ({"rounds": str(metadata["rounds"])} if "rounds" in metadata else {}) | super().noise_cells(metadata)
