@@ -183,11 +183,7 @@ def _by_parameter(family: str, size: int, columns: int | None) -> dict[str, Any]
     summary = {"family": family, "dimension": dimension, "check_weights": weights, "origin": origin}
     if family == "yy-rep-rec":
         summary["distance"] = [(size / 2) ** 0.25, "exact"]
-    return {
-        "recipe": recipe,
-        "n_modes": n_modes,
-        "summary": summary | {"qubit_distance": [distance, "exact"]},
-    }
+    return {"recipe": recipe, "n_modes": n_modes, "summary": summary | {"qubit_distance": [distance, "exact"]}}
 
 
 def document(name: str) -> tuple[dict[str, Any], bool]:

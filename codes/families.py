@@ -251,12 +251,7 @@ def _polynomials(x_order: int, y_order: int, *polynomials: Sequence[Sequence[int
 
 
 def bivariate_bicycle(
-    x_order: int,
-    y_order: int,
-    a: Sequence[Sequence[int]],
-    b: Sequence[Sequence[int]],
-    *,
-    inner: Any = "square",
+    x_order: int, y_order: int, a: Sequence[Sequence[int]], b: Sequence[Sequence[int]], *, inner: Any = "square"
 ) -> ConcatenatedCode:
     """Hx = [A | B] and Hz = [B^T | A^T], where each pair (i, j) adds the monomial x^i y^j.
 
@@ -362,14 +357,8 @@ def lifted_product(base: ArrayLike, size: int, *, inner: Any = "square") -> Conc
     _check_size(size * (height**2 + width**2))
     blocks = []
     for i, j in np.argwhere(exponents >= 0):
-        unit, shift = (
-            sparse.csr_array(([1], ([i], [j])), shape=(height, width)),
-            _shift(size, exponents[i, j]),
-        )
+        unit, shift = (sparse.csr_array(([1], ([i], [j])), shape=(height, width)), _shift(size, exponents[i, j]))
         left = [_kron(_kron(unit, _identity(width)), shift), _kron(_kron(_identity(height), unit.T), shift.T)]
-        right = [
-            _kron(_kron(_identity(width), unit), shift),
-            _kron(_kron(unit.T, _identity(height)), shift.T),
-        ]
+        right = [_kron(_kron(_identity(width), unit), shift), _kron(_kron(unit.T, _identity(height)), shift.T)]
         blocks.append((sparse.hstack(left), sparse.hstack(right)))
     return from_css(sum(x for x, _ in blocks), sum(z for _, z in blocks), inner)

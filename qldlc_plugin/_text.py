@@ -54,9 +54,7 @@ def decode_text(path: PathLike, data: bytes) -> str:
     if "\0" in text or data.startswith(b"\x80"):
         kind = "a spreadsheet or archive; save it as CSV" if data.startswith(_SPREADSHEET_MAGIC) else "not a text file"
         raise FileFormatError(
-            path,
-            None,
-            "this is a pickle, and those are never opened" if data[0] == 0x80 else f"this is {kind}",
+            path, None, "this is a pickle, and those are never opened" if data[0] == 0x80 else f"this is {kind}"
         )
     if "\r" in text:
         text = re.sub(r"\r{1,2}\n|\r", "\n", text)

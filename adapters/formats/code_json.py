@@ -28,10 +28,7 @@ def _dump_exact(matrix: Array, width: int) -> dict[str, Any]:
     rational = exact.rational_matrix(matrix.reshape(-1, width))
     assert rational is not None
     numerators, denominator = rational.numer_denom()
-    return {
-        "denominator": str(denominator),
-        "numerators": [" ".join(map(str, row)) for row in numerators.tolist()],
-    }
+    return {"denominator": str(denominator), "numerators": [" ".join(map(str, row)) for row in numerators.tolist()]}
 
 
 def _load_exact(stored: dict[str, Any], width: int) -> Exact:

@@ -31,10 +31,7 @@ class _Tokens:
     def take(self, count: int, least: int, most: int, what: str) -> tuple[Array, Array]:
         if len(self.values) < count:
             raise FileFormatError(self.path, self.last_line, f"the file ends before its last {what}")
-        (values, self.values), (lines, self.lines) = (
-            np.split(self.values, [count]),
-            np.split(self.lines, [count]),
-        )
+        (values, self.values), (lines, self.lines) = (np.split(self.values, [count]), np.split(self.lines, [count]))
         if (wrong := (values < least) | (values > most)).any():
             at = wrong.argmax()
             raise FileFormatError(self.path, int(lines[at]), f"{what} {values[at]} is not between {least} and {most}")
@@ -128,9 +125,7 @@ def parse_matrix_market(path: PathLike, text: str) -> Found:
         numbers = _entry(path, number, line, 2 * indexed, kind)
         if indexed and not (1 <= numbers[0] <= height and 1 <= numbers[1] <= width):
             raise FileFormatError(
-                path,
-                number,
-                f"entry ({numbers[0]}, {numbers[1]}) lies outside shape {shape}; indices start at 1",
+                path, number, f"entry ({numbers[0]}, {numbers[1]}) lies outside shape {shape}; indices start at 1"
             )
         entry[:] = numbers
     if indexed:

@@ -39,11 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     code = parser.add_argument_group("codes")
     code.add_argument(
-        "--code",
-        **several,
-        default=[],
-        metavar="NAME_OR_FILE",
-        help="library names (see 'qldlc codes') or code files",
+        "--code", **several, default=[], metavar="NAME_OR_FILE", help="library names (see 'qldlc codes') or code files"
     )
     code.add_argument("--hx", metavar="FILE", help="X checks of your own CSS code")
     code.add_argument("--hz", metavar="FILE", help="its Z checks; alone, a classical code")
@@ -80,10 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     p.add_argument("--sigma-p", **levels, help="other noise for p: one value, or one for each level")
     p.add_argument("--squeezing-db-p", **levels, help="the same as squeezing")
     parser.add_argument(
-        "--decoder",
-        **several,
-        metavar="METHOD[:OPTION=VALUE,...]",
-        help="default: auto, with BP+OSD on qubit codes",
+        "--decoder", **several, metavar="METHOD[:OPTION=VALUE,...]", help="default: auto, with BP+OSD on qubit codes"
     )
     parser.add_argument(
         "--sector", choices=("q", "p", "both"), default="both", help="the quadrature to score (default: both)"

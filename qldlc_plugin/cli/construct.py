@@ -33,10 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tries", type=whole_number, default=100, help="codes to draw, or climbs (default: 100)")
     parser.add_argument("--seed", type=whole_number, default=0, help="default: 0")
     parser.add_argument(
-        "--out",
-        required=True,
-        metavar="JSON",
-        help="where to write the best code; Ctrl-C writes the best so far",
+        "--out", required=True, metavar="JSON", help="where to write the best code; Ctrl-C writes the best so far"
     )
     parser.add_argument("--force", action="store_true", help="replace the file whatever it holds")
 

@@ -36,9 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="one of stim's shot formats (default: as the suffix says, or a table)",
     )
     parser.add_argument(
-        "--analog",
-        metavar="FILE",
-        help="each mode's reading for each shot, within +-sqrt(pi)/2; needs --sigma",
+        "--analog", metavar="FILE", help="each mode's reading for each shot, within +-sqrt(pi)/2; needs --sigma"
     )
     prior = parser.add_mutually_exclusive_group()
     prior.add_argument("--sigma", type=float, help="physical noise")
@@ -132,9 +130,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.analog:
         edge = QUBIT_SHIFT / 2  # Readings saved with few digits may be rounded just past it.
         analog = np.clip(
-            shot_files.read_shots(arguments.analog, decoder.bit_count, "readings", edge + 0.005),
-            -edge,
-            edge,
+            shot_files.read_shots(arguments.analog, decoder.bit_count, "readings", edge + 0.005), -edge, edge
         )
         if len(analog) != len(syndromes):
             raise ValueError(

@@ -8,9 +8,7 @@ from typing import Any
 def add_report_arguments(parser: Any) -> None:
     parser.add_argument("--baseline", metavar="DECODER", help="add a paired comparison against this decoder")
     parser.add_argument(
-        "--threshold",
-        action="store_true",
-        help="fit a threshold for each decoder; the codes must be one family",
+        "--threshold", action="store_true", help="fit a threshold for each decoder; the codes must be one family"
     )
 
 

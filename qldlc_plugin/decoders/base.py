@@ -100,7 +100,5 @@ def _joined(parts: list[Outcome]) -> Outcome:
         return _NO_SHOTS
     details = {key: np.concatenate([part.details[key] for part in parts]) for key in parts[0].details}
     return Outcome(
-        np.concatenate([part.converged for part in parts]),
-        np.concatenate([part.iterations for part in parts]),
-        details,
+        np.concatenate([part.converged for part in parts]), np.concatenate([part.iterations for part in parts]), details
     )

@@ -277,10 +277,7 @@ class WordDecoder(LatticeDecoder):
 
     def _prepare(self, sigma: ArrayLike) -> None:
         values = per_variable(sigma, self._input_width)
-        self._engine, self._noise = (
-            METHODS[self.method].engine(self._lattice, values, self._options),
-            values[None],
-        )
+        self._engine, self._noise = (METHODS[self.method].engine(self._lattice, values, self._options), values[None])
         self._chunk = self._engine.chunk
 
     def _solve(self, inputs: Array, answers: Array) -> Outcome:

@@ -44,13 +44,7 @@ if TYPE_CHECKING:
     from qldlc_plugin.gkp.balancing import balance_dimensions
     from qldlc_plugin.gkp.classical import ClassicalLdlc, capacity_gap_db, classical_ldlc, sigma_from_capacity_gap
     from qldlc_plugin.gkp.code import GkpCode
-    from qldlc_plugin.gkp.convergence import (
-        alpha,
-        spectral_radius,
-        variance_limit,
-        variance_rate,
-        variance_recursion,
-    )
+    from qldlc_plugin.gkp.convergence import alpha, spectral_radius, variance_limit, variance_rate, variance_recursion
     from qldlc_plugin.gkp.distance import DistanceBoundsError
     from qldlc_plugin.gkp.gates import logical_action, logical_gate, squeezing_db, symplectic_encoder
     from qldlc_plugin.gkp.hashing import hashing_bound, hashing_gap_db, qubits_per_mode, sigma_from_hashing_gap

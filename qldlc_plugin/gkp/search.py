@@ -90,12 +90,7 @@ class LdlcSearch:
             )
         except DistanceBoundsError as bounds:
             lower, upper = bounds.lower, min(bounds.upper, self.best)
-        code.origin = {
-            "tries": self.tries,
-            "seed": self._seed,
-            "best_try": index,
-            "distance_bounds": [lower, upper],
-        }
+        code.origin = {"tries": self.tries, "seed": self._seed, "best_try": index, "distance_bounds": [lower, upper]}
         return code
 
 

@@ -34,13 +34,7 @@ def _odd_check(columns: _Lists, chosen: Array, depth: int, parities: Array) -> i
 
 @kernel
 def _grow(
-    rows: _Lists,
-    columns: _Lists,
-    probes: _Lists,
-    state: tuple[Array, ...],
-    weight: int,
-    reach: int,
-    budget: int,
+    rows: _Lists, columns: _Lists, probes: _Lists, state: tuple[Array, ...], weight: int, reach: int, budget: int
 ) -> tuple[bool, int]:
     """Grow clusters of up to ``weight`` columns, always through a check that is still odd.
 
@@ -94,11 +88,7 @@ def lightest_outside(checks: Sparse, probes: Sparse, upper: float, budget: int) 
     ``upper`` is the weight of a known solution.
     """
     (height, width), nodes, weight = checks.shape, 0, 1
-    graph = (
-        _lists(sparse.csr_array(checks)),
-        _lists(sparse.csc_array(checks)),
-        _lists(sparse.csc_array(probes)),
-    )
+    graph = (_lists(sparse.csr_array(checks)), _lists(sparse.csc_array(checks)), _lists(sparse.csc_array(probes)))
     reach = int(np.diff(graph[1][0]).max())
     while weight < min(upper, width + 1):
         sizes = (height, probes.shape[0], width, weight, weight, weight)

@@ -40,10 +40,7 @@ def _classes(fractions: Array, frame: Array, planes: Array, inverse_sigma: Array
                     a * from_reduced[0, 0] + b * from_reduced[1, 0],
                     a * from_reduced[0, 1] + b * from_reduced[1, 1],
                 )
-                q, p = (
-                    (u + x) * frame[0, 0] + (v + z) * frame[1, 0],
-                    (u + x) * frame[0, 1] + (v + z) * frame[1, 1],
-                )
+                q, p = ((u + x) * frame[0, 0] + (v + z) * frame[1, 0], (u + x) * frame[0, 1] + (v + z) * frame[1, 1])
                 energy = 0.5 * ((q * inverse_sigma[mode]) ** 2 + (p * inverse_sigma[n + mode]) ** 2)
                 kind = (int(x) & 1) + 2 * (int(z) & 1)
                 if energy < least[kind]:

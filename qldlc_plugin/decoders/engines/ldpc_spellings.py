@@ -25,11 +25,7 @@ _SPELLINGS = {
         "OSD_E": "e osde osd_e exhaustive",
         "OSD_CS": "1 cs osdcs osd_cs combination_sweep",
     },
-    "input_vector_type": {
-        "syndrome": "0 s syndrome",
-        "received_vector": "1 r received_vector",
-        "auto": "2 a auto",
-    },
+    "input_vector_type": {"syndrome": "0 s syndrome", "received_vector": "1 r received_vector", "auto": "2 a auto"},
 }
 _LONG_FORMS = {
     (option, word): name

@@ -202,13 +202,7 @@ def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: P
 
 @lean_kernel
 def second_looks(
-    reruns: int,
-    syndromes: Array,
-    weights: Array,
-    errors: Array,
-    converged: Array,
-    iterations: Array,
-    posteriors: Array,
+    reruns: int, syndromes: Array, weights: Array, errors: Array, converged: Array, iterations: Array, posteriors: Array
 ) -> int:
     """Revise the first runs' results in place. Return the first unreachable shot, or -1.
 

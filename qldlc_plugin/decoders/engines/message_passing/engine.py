@@ -67,11 +67,7 @@ class MessagePassing:
         self.chunk = max(1, min(256, 2**19 // size))
 
     def _make_rule(self, *, combed: bool) -> mixture.Rule | quantized.Grid:
-        options, floor, serial = (
-            self._options,
-            self._options.variance_floor,
-            self._options.schedule != "flooding",
-        )
+        options, floor, serial = (self._options, self._options.variance_floor, self._options.schedule != "flooding")
         tooth2 = 0.0 if self._spacing is None else float(self._spacing.min()) ** 2
         if isinstance(options, QuantizedOptions):
             # A comb's teeth must be a bin wide, or the grid samples them unevenly however fine it is.
@@ -123,10 +119,7 @@ class MessagePassing:
 
         if isinstance(rule, mixture.Rule):
             moments = np.stack([channel.received, channel.noise], axis=2)
-            messages, trains = (
-                np.repeat(moments, np.diff(graph.starts), axis=1),
-                mixture.make_trains(self._degree),
-            )
+            messages, trains = (np.repeat(moments, np.diff(graph.starts), axis=1), mixture.make_trains(self._degree))
             return lambda live: mixture.sweep(graph, rule, channel, messages, trains, live, orders(live)), channel.means
         spectra, modes = np.empty((shots, len(graph.checks), len(rule.backward))), channel.received.copy()
         quantized.begin(graph, rule, channel, spectra)

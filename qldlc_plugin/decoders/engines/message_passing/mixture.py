@@ -113,19 +113,9 @@ def list_product(
             else:
                 share = _decay(0.5 * abs(distance - best))
                 if distance < best:
-                    best, total, first, second, share = (
-                        distance,
-                        total * share,
-                        first * share,
-                        second * share,
-                        1.0,
-                    )
+                    best, total, first, second, share = (distance, total * share, first * share, second * share, 1.0)
                 position -= origin
-                total, first, second = (
-                    total + share,
-                    first + share * position,
-                    second + share * position * position,
-                )
+                total, first, second = (total + share, first + share * position, second + share * position * position)
         elif level == 0:
             break
         else:
@@ -214,10 +204,7 @@ def gather_trains(graph: Graph, variable: int, messages: Array, sums: Array, flo
         variance = max(sums[check, 1] * inverse * inverse - messages[edge, 1], floor)
         place = count
         while place and trains.variances[place - 1] * trains.weights[place - 1] ** 2 > variance * weight * weight:
-            trains.means[place], trains.variances[place] = (
-                trains.means[place - 1],
-                trains.variances[place - 1],
-            )
+            trains.means[place], trains.variances[place] = (trains.means[place - 1], trains.variances[place - 1])
             trains.weights[place], trains.edges[place] = trains.weights[place - 1], trains.edges[place - 1]
             place -= 1
         trains.means[place], trains.variances[place] = mean, variance
@@ -248,10 +235,7 @@ def sweep(
                 pick_nearest(trains, count, prior_mean, rule.radius)
             for skip in range(count + 1):  # The last round skips nothing and gives the posterior.
                 if skip == count:
-                    prior_mean, prior_variance = (
-                        channel.received[shot, variable],
-                        channel.noise[shot, variable],
-                    )
+                    prior_mean, prior_variance = (channel.received[shot, variable], channel.noise[shot, variable])
                 elif graph.lone[trains.edges[skip]]:
                     continue
                 if rule.nearest:

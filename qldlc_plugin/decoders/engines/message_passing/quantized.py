@@ -24,10 +24,7 @@ class Grid(NamedTuple):
 def make_grid(bins: int, cells: int, *, serial: bool, widening: bool, variance_floor: float, damping: float) -> Grid:
     """numba has no FFT, and a period is short and of any length, so the transforms are matrices."""
     spectrum, unit = np.fft.rfft(np.eye(cells)), np.eye(cells // 2 + 1)
-    forward, backward = (
-        np.hstack([spectrum.real, spectrum.imag]),
-        np.fft.irfft(np.vstack([unit, 1j * unit]), cells),
-    )
+    forward, backward = (np.hstack([spectrum.real, spectrum.imag]), np.fft.irfft(np.vstack([unit, 1j * unit]), cells))
     offsets = (np.arange(bins) - bins // 2) / cells
     return Grid(
         offsets,
@@ -71,13 +68,7 @@ def fold(grid: Grid, density: Array, centre: float, weight: float, period: Array
 
 @kernel
 def check_message(
-    graph: Graph,
-    grid: Grid,
-    spectra: Array,
-    edge: int,
-    centre: float,
-    work: tuple[Array, Array],
-    message: Array,
+    graph: Graph, grid: Grid, spectra: Array, edge: int, centre: float, work: tuple[Array, Array], message: Array
 ) -> None:
     """Multiply the other edges' spectra, transform back, and read the period at -weight * x."""
     period, product = work
@@ -143,14 +134,7 @@ def begin(graph: Graph, grid: Grid, channel: Channel, spectra: Array) -> None:
         for variable in range(len(graph.starts) - 1):
             _gaussian(grid.offsets, 0.0, channel.noise[shot, variable], density)
             for edge in range(graph.starts[variable], graph.starts[variable + 1]):
-                fold(
-                    grid,
-                    density,
-                    channel.received[shot, variable],
-                    graph.weights[edge],
-                    period,
-                    spectra[shot, edge],
-                )
+                fold(grid, density, channel.received[shot, variable], graph.weights[edge], period, spectra[shot, edge])
 
 
 @kernel
