@@ -50,7 +50,7 @@ class _CompiledDecoder:
     def _predict(self, detectors: Array) -> Array:
         if self._decoder is None:
             return np.zeros((len(detectors), self._model.observables.shape[0]), np.bool_)
-        return self._decoder.decode_batch(detectors)
+        return np.asarray(self._decoder.decode_batch(detectors))
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
         widest = self._model.check_matrix.shape[0]
