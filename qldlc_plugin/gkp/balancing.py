@@ -1,6 +1,7 @@
 """Spreading prime powers over the modes, to lower the largest local dimension."""
 
 import math
+import warnings
 from collections import defaultdict
 from typing import Any
 
@@ -48,6 +49,9 @@ def _best_diagonal(factors: tuple[int, ...]) -> list[int]:
             if math.gcd(load, powers[placed]) == 1:
                 mode = loads.index(load)
                 stack.append((placed + 1, [*loads[:mode], load * powers[placed], *loads[mode + 1 :]]))
+    if stack:
+        message = f"the search stopped after {_SEARCH_NODES:,} nodes, so a better balanced form may exist"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
     return sorted(best)
 
 
@@ -56,7 +60,7 @@ def balance_dimensions(source: Any) -> NormalForm:
 
     The new basis is ``transform @ code.generator``. The lattice stays the same.
 
-    The search stops after 200,000 nodes, and then gives the best form that it has found.
+    The search stops after 200,000 nodes, and then warns and gives the best form that it has found.
 
     Args:
         source: A code, or the integer Gram matrix of a square basis.

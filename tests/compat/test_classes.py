@@ -91,6 +91,14 @@ def test_a_matrix_past_the_limit_goes_to_ldpc_with_a_warning(monkeypatch):
     assert (decoder.decode(SYNDROME) == ldpc.BpOsdDecoder(HAMMING, error_rate=0.1).decode(SYNDROME)).all()
 
 
+def test_a_best_effort_past_the_limit_says_that_it_ignores_the_syndrome(monkeypatch):
+    decoder = compat.BpOsdDecoder([[1, 1, 0], [0, 1, 1], [1, 0, 1]], error_rate=0.1)
+    monkeypatch.setattr(engine, "MAX_CHECKS", 2)
+    with pytest.warns(RuntimeWarning, match="priors' guess"):
+        assert decoder.decode([1, 0, 0]).tolist() == [0, 0, 0]
+    assert not decoder.converge
+
+
 def test_what_ldpc_refuses_is_still_refused():
     for options in {"eror_rate": 0.1}, {"error_channel": [0.1] * 6}, {"error_rate": 0.1, "osd_order": 2}:
         for package in compat, ldpc:

@@ -51,6 +51,12 @@ def test_balancing_finds_the_least_largest_dimension(diagonal, seed):
     assert max(balanced.factors) == min(np.prod(choice, axis=0).max() for choice in itertools.product(*placements))
 
 
+def test_balancing_says_when_its_search_is_cut_short(monkeypatch):
+    monkeypatch.setattr("qldlc_plugin.gkp.balancing._SEARCH_NODES", 2)
+    with pytest.warns(RuntimeWarning, match="better balanced form may exist"):
+        assert gkp.balance_dimensions(canonical([1, 36])).factors == (1, 36)
+
+
 def test_the_papers_balancing_examples():
     before, after = gkp.symplectic_normal_form(canonical([1, 36])), gkp.balance_dimensions(canonical([1, 36]))
     assert (after.factors, after.pfaffian_divisors) == ((4, 9), (1, 36))

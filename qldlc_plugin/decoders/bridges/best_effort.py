@@ -1,5 +1,6 @@
 """An answer to a syndrome that no error gives."""
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 
@@ -29,6 +30,8 @@ class BestEffort:
         misreadings = sparse.eye_array(self._matrix.shape[0], dtype=np.int64, format="csr")
         matrix = sparse.csr_array(sparse.hstack([self._matrix, misreadings], format="csr")).sorted_indices()
         if not is_within_limits(matrix) and find_levels(matrix) is None:
+            message = "this matrix is too large to weigh misread checks, so an unreachable shot gets the priors' guess"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
             return None
         return structured_engine(matrix, AnalogBpOptions("fast"), None), matrix
 
