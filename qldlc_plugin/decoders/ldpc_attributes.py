@@ -23,7 +23,10 @@ class LdpcSettings:
         own = option_names(method)
         self.given = {name: value for name, value in given.items() if value is not None}
         self.values = dict(UPDATE_RULE)
-        self.values |= {n: update_rule_value(n, v, n_bits) for n, v in self.given.items() if n in UPDATE_RULE}
+        for name in (name for name in self.given if name in UPDATE_RULE):
+            value = self.given[name]
+            is_own_word = name == "schedule" and method.startswith("mp-") and value == "reliability"
+            self.values[name] = value if is_own_word else update_rule_value(name, value, n_bits)
         self.values["max_iter"] = _validate.integer("max_iter", self.given.get("max_iter", 0)) or n_bits
         passed = {n: self.values.get(n, v) if n in (*UPDATE_RULE, "max_iter") else v for n, v in self.given.items()}
         self.options = make_options(method, {n: v for n, v in passed.items() if n in own or n not in LDPC_OPTIONS})

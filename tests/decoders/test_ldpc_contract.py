@@ -270,3 +270,10 @@ def test_ldpc_simulation_and_qldpc_accept_it():
     assert qldpc.codes.SteaneCode().get_logical_error_rate_func(200, 0.05, decoder=LdlcDecoder)(0.01)[0] < 0.01
     model = stim.DetectorErrorModel("error(0.01) D0\nerror(0.2) D0 L0\nerror(0.1) D1")
     assert LdlcDecoder(model).decode([1, 0]).tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("schedule", ["serial", "reliability", "flooding"])
+def test_message_passing_takes_each_of_its_schedules_on_bits(schedule):
+    decoder = LdlcDecoder(HAMMING, error_rate=0.05, method="mp-lsd", schedule=schedule)
+    assert decoder.options["schedule"] == schedule
+    assert not decoder.decode([0, 0, 0]).any()
