@@ -1,7 +1,7 @@
 """Figures from results."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ KINDS = ("sigma", "distance", "time", "rate")
 PANELS = ("auto", "code", "decoder", "none")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
 _DASHES = ("-", (0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
+_MARKERS = "osD^Ph"
 _MARKER_SIZES = (9, 4.5, 7.5, 5.5, 10)
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
 
@@ -27,17 +28,12 @@ def image_format(path: PathLike) -> str:
     return _validate.choice(f"the suffix of {path}", Path(path).suffix.lower(), (".png", ".pdf", ".svg"))[1:]
 
 
-def _styles() -> Iterator[tuple[str, str]]:
-    """Colours and markers."""
-    return zip(itertools.cycle(_COLOURS), itertools.cycle("osD^Ph"))
-
-
 def curve_style(index: int) -> dict[str, Any]:
     """Matplotlib's options for one of several curves.
 
     Curves often coincide. So markers are hollow and differ in size, and each line leaves gaps for those beneath it.
     """
-    colour, marker = next(itertools.islice(_styles(), index, None))
+    colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
     dashes, size = _DASHES[index % len(_DASHES)], _MARKER_SIZES[index % len(_MARKER_SIZES)]
     return {"color": colour, "marker": marker, "ms": size, "mfc": "none", "mew": 1.2, "ls": dashes, "lw": 1.4}
 
@@ -196,7 +192,7 @@ def plot(
             if per_round:
                 raise ValueError('the kind "rate" draws no failure rates, so it takes no per_round')
             figure = Figure(figsize=(7.5, 5.5), layout="constrained")
-            handles = draw_reaches(figure.subplots(), find_reaches(results), _styles())
+            handles = draw_reaches(figure.subplots(), find_reaches(results), curve_style)
         else:
             figure, handles = _draw_failure_rates(results, kind, panels, per_round)
         across = max(1, min(len(handles), int(12.5 * figure.get_figwidth() / (7 + max(map(len, handles))))))

@@ -4,7 +4,7 @@ import itertools
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,7 +106,7 @@ def _family(code: str) -> str:
     )
 
 
-def draw_reaches(axes: Any, points: list[Reach], styles: Iterator[tuple[str, str]]) -> dict[str, Any]:
+def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[str, Any]]) -> dict[str, Any]:
     """Returns the entries of the legend. Codes whose names start alike share a marker, and show their modes."""
     sigmas = np.linspace(0.85 * min(point.sigma for point in points), 1 / math.sqrt(math.e), 200)
     handles = {
@@ -116,16 +116,18 @@ def draw_reaches(axes: Any, points: list[Reach], styles: Iterator[tuple[str, str
     series = defaultdict(list)
     for point in points:
         series[f"{_family(point.code)}, {point.decoder}"].append(point)
-    for (label, members), (colour, marker) in zip(series.items(), styles, strict=False):
+    for index, (label, members) in enumerate(series.items()):
+        style = style_of(index) | {"ls": ""}
         places = [point.sigma for point in members], [point.qubits_per_mode for point in members]
-        axes.hlines(places[1], *zip(*(point.sigma_interval for point in members), strict=True), colour, lw=0.9)
-        handles[label] = axes.plot(*places, marker, color=colour, mfc="none", mew=1.3, ms=6)[0]
+        axes.hlines(places[1], *zip(*(point.sigma_interval for point in members), strict=True), style["color"], lw=0.9)
+        handles[label] = axes.plot(*places, **style)[0]
     for point in {point.code: point for point in sorted(points, key=lambda point: -point.sigma)}.values():
         place = point.sigma, point.qubits_per_mode
         axes.annotate(
-            point.n_modes, place, (0, -6), textcoords="offset points", ha="center", va="top", size=6, rotation=90
+            point.n_modes, place, (0, -7), textcoords="offset points", ha="center", va="top", size=6, rotation=90
         )
     axes.set(xlabel=f"Noise $\\sigma$ at which {FAILURE_RATE:.0%} of shots fail", ylabel="Qubits a mode")
+    axes.set_title("Small numbers give each code's modes", fontsize=10)
     axes.set_ylim(-0.07 * (top := 1.1 * max(1, *(point.qubits_per_mode for point in points))), top)
     axes.grid(alpha=0.25)
     return handles

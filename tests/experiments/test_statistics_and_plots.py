@@ -82,6 +82,18 @@ def test_plots_show_the_rates_and_keep_names_as_text(tmp_path, kind):
         assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(magic)
 
 
+def test_points_that_coincide_all_show_in_the_plot_of_rates():
+    point = {"code": "c", "n_modes": 9, "noise": "hashing-gap"}
+    results = [
+        Result("", f"decoder {index}", point | {"gap_db": gap, "sigma": sigma}, 1000, errors, 1.0)
+        for index in range(3)
+        for gap, sigma, errors in [(1, 0.3, 50), (2, 0.267, 6)]
+    ]
+    markers = plot(results, kind="rate").legends[0].get_lines()[2:]
+    assert len({line.get_markersize() for line in markers}) == 3
+    assert {line.get_markerfacecolor() for line in markers} == {"none"}
+
+
 @pytest.mark.parametrize("kind", ["sigma", "time"])
 @pytest.mark.parametrize("errors", [0, 50])
 def test_curves_that_coincide_all_show_in_the_picture(tmp_path, kind, errors):
