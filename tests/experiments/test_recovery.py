@@ -17,28 +17,13 @@ from qldlc_plugin.adapters import FileFormatError
 from qldlc_plugin.experiments import compare, read_results
 
 SHOTS = 400_000
-COMMAND = [
-    sys.executable,
-    "-m",
-    "qldlc_plugin.cli",
-    "compare",
-    "--code",
-    "gb-30-8-4",
-    "--decoder",
-    "auto",
-    "auto:effort=fast",
-    "--sigma",
-    "0.45",
-    "--shots",
-    str(SHOTS),
-]
+DECODERS = ["analog-bp", "analog-bp:effort=fast"]
+COMMAND = [sys.executable, "-m", "qldlc_plugin.cli", "compare", "--code", "gb-30-8-4", "--decoder", *DECODERS]
+COMMAND += ["--sigma", "0.45", "--shots", str(SHOTS)]
 
 
 def sweep(path=None, shots=SHOTS, **options):
-    return [
-        (r.shots, r.errors)
-        for r in compare("gb-30-8-4", ["auto", "auto:effort=fast"], 0.45, shots=shots, out=path, **options)
-    ]
+    return [(r.shots, r.errors) for r in compare("gb-30-8-4", DECODERS, 0.45, shots=shots, out=path, **options)]
 
 
 @pytest.fixture(scope="module")
