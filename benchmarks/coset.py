@@ -1,7 +1,7 @@
 """The ``coset`` method against published rates and against the other methods. Only ``coset_speed`` times anything."""
 
 import numpy as np
-from harness import SEED, failure_ratio, gaussian_errors, rate, run_decoder
+from harness import SEED, WORKERS, failure_ratio, fit_cells, gaussian_errors, rate, run_decoder
 
 from qldlc_plugin import adapters, codes, make_decoder
 from qldlc_plugin.experiments import compare, fit_threshold
@@ -50,7 +50,7 @@ def coset_fidelities():
     for name, fidelities in PUBLISHED.items():
         outer, _, inner = name.partition(" on ")
         code = adapters.concatenate(codes.get(outer), codes.get(inner)) if inner else codes.get(name)
-        shots = 100_000 if code.n_modes > 50 else 200_000
+        shots = 50_000 if code.n_modes > 50 else 100_000
         for sigma, published in zip(SIGMAS, fidelities, strict=True):
             if published is None:
                 continue
@@ -70,14 +70,12 @@ def coset_fidelities():
 
 def coset_threshold():
     names, sigmas, shots = [f"surface-{d}" for d in (7, 11, 15)], np.linspace(0.595, 0.62, 6).round(6), 300_000
-    fit = fit_threshold(compare(names, "coset", sigmas, shots=shots, seed=SEED, sector="q"))
+    fit = fit_threshold(compare(names, "coset", sigmas, shots=shots, seed=SEED, sector="q", workers=WORKERS))
     yield {
         "Codes": ", ".join(names),
         "Sigmas": f"{len(sigmas)} from {sigmas[0]} to {sigmas[-1]}",
         "Shots a point": f"{shots:,}",
-        "Threshold sigma": "{:.4f} ({:.4f} to {:.4f})".format(fit.sigma, *fit.interval),
-        "Reduced chi-square": f"{fit.reduced_chi2:.1f}",
-    }
+    } | fit_cells("Threshold sigma", fit, 4)
 
 
 def coset_bicycles():
@@ -121,4 +119,5 @@ def coset_speed():
         }
 
 
-SECTIONS = [coset_fidelities, coset_threshold, coset_bicycles, coset_speed]
+TIMED = [coset_speed]
+COUNTED = [coset_fidelities, coset_bicycles, coset_threshold]

@@ -1,12 +1,11 @@
 """Circuits on GKP qubits. ``gkp_speed`` and ``gkp_costs`` are timed; the rest count failures, on every core allowed."""
 
-import os
 import time
 from collections import Counter
 
 import numpy as np
 import stim
-from harness import SEED, failure_ratio, rate, timed
+from harness import SEED, WORKERS, failure_ratio, fit_cells, rate, timed
 from scipy import optimize, special
 
 from qldlc_plugin import circuits, codes, make_decoder
@@ -31,7 +30,7 @@ CNOT = stim.Circuit(
 
 
 def sweep(models, decoders, levels, shots, **options):
-    return compare(models, decoders, levels, shots=shots, seed=SEED, workers=len(os.sched_getaffinity(0)), **options)
+    return compare(models, decoders, levels, shots=shots, seed=SEED, workers=WORKERS, **options)
 
 
 def memory(name, rounds, squeezing_db=10):
@@ -73,9 +72,7 @@ def threshold_row(models, decoder, levels, shots):
         "Readings": "no" if "readings" in decoder else "yes",
         "Points": f"{len(levels)} of {shots:,} shots, {levels[0]:g} to {levels[-1]:g} dB",
         "Failures at the two ends": " and ".join(ends),
-        "Crossing in dB": "{:.2f} ({:.2f} to {:.2f})".format(fit.sigma, *fit.interval),
-        "Reduced chi-square": f"{fit.reduced_chi2:.1f}",
-    }
+    } | fit_cells("Crossing in dB", fit, 2)
 
 
 def gkp_surface_thresholds():
@@ -86,8 +83,8 @@ def gkp_surface_thresholds():
 
 def gkp_bicycle_crossing():
     models = [memory("bb-72-12-6", 6), memory("bb-144-12-12", 12), memory("bb-288-12-18", 18)]
-    yield threshold_row(models, "auto", np.linspace(9.9, 10.2, 4), 600)
-    yield threshold_row(models, "auto:readings=False", np.linspace(10.7, 11, 4), 600)
+    yield threshold_row(models, "auto", np.linspace(9.9, 10.2, 4), 400)
+    yield threshold_row(models, "auto:readings=False", np.linspace(10.7, 11, 4), 400)
 
 
 def level_of(target, levels, errors, shots):
@@ -135,9 +132,9 @@ def gkp_peers():
         ("auto:effort=thorough", 4000),
         (LONG_BP_PEER, 4000),
         ("bposd-analog", 2000),
-        ("auto:readings=False", 500),
+        ("auto:readings=False", 200),
     ]:
-        failed, _ = contend(model, spec, shots)
+        failed = ours if spec == "auto" else contend(model, spec, shots)[0]
         yield {
             "Decoder": f"`{spec}`",
             "Failures": rate(failed.sum(), shots),
@@ -187,13 +184,5 @@ def gkp_costs():
     }
 
 
-SECTIONS = [
-    gkp_cnot,
-    gkp_surface,
-    gkp_surface_thresholds,
-    gkp_bicycle_crossing,
-    gkp_one_in_100000,
-    gkp_peers,
-    gkp_speed,
-    gkp_costs,
-]
+TIMED = [gkp_speed, gkp_costs]
+COUNTED = [gkp_peers, gkp_one_in_100000, gkp_bicycle_crossing, gkp_surface_thresholds, gkp_surface, gkp_cnot]

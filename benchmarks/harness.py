@@ -1,6 +1,7 @@
 """Timing and reporting that the benchmarks share."""
 
 import multiprocessing
+import os
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from qldlc_plugin.experiments import Paired, binomial_interval
 
 SEED = 2026  # The defaults were tuned on single-digit seeds.
+WORKERS = len(os.sched_getaffinity(0))  # For sweeps that only count failures.
 
 
 def timed(function, *arguments, **options):
@@ -32,6 +34,27 @@ def peak_megabytes():
 def rate(errors, shots):
     low, high = binomial_interval(int(errors), shots)
     return f"{errors:,} / {shots:,} ({100 * low:.3g} to {100 * high:.3g}%)"
+
+
+def markdown(rows):
+    names = list(rows[0])
+    lines = [names, ["---"] * len(names), *([str(row[name]) for name in names] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def fit_cells(heading, fit, digits):
+    interval = (f"{value:.{digits}f}" for value in (fit.sigma, *fit.interval))
+    return {heading: "{} ({} to {})".format(*interval), "Reduced chi-square": f"{fit.reduced_chi2:.1f}"}
+
+
+def noisy_surface_memory(distance, rounds, p):
+    """stim's rotated surface-code memory, with all four kinds of noise at one rate."""
+    import stim
+
+    noise = ["after_clifford_depolarization", "before_round_data_depolarization"]
+    noise += ["before_measure_flip_probability", "after_reset_flip_probability"]
+    name = "surface_code:rotated_memory_z"
+    return stim.Circuit.generated(name, distance=distance, rounds=rounds, **dict.fromkeys(noise, p))
 
 
 def failure_ratio(failed, baseline):

@@ -109,4 +109,5 @@ def native():
         }
 
 
-SECTIONS = [classical, message_passing, against_fpylll, native]
+TIMED = [classical, message_passing, against_fpylll, native]
+COUNTED = []

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import stim
-from harness import SEED, failure_ratio, in_fresh_process, peak_megabytes, rate, timed
+from harness import SEED, failure_ratio, in_fresh_process, markdown, noisy_surface_memory, peak_megabytes, rate, timed
 
 from qldlc_plugin import LdlcDecoder, circuits, codes, make_decoder
 from qldlc_plugin.experiments.specs import parse_decoder
@@ -100,11 +100,7 @@ def unchanged_script():
 
 
 def length_row(rounds):
-    noise = ("after_clifford_depolarization", "before_round_data_depolarization")
-    noise += ("before_measure_flip_probability", "after_reset_flip_probability")
-    source = stim.Circuit.generated(
-        "surface_code:rotated_memory_z", distance=5, rounds=rounds, **dict.fromkeys(noise, 0.003)
-    )
+    source = noisy_surface_memory(5, rounds, 0.003)
     small = noisy_memory("surface-5", 40, 0.01)
     make_decoder("auto", small).decode_batch(small.sample(50, SEED)[0])
     decoder, built = timed(make_decoder, "auto", source)
@@ -126,11 +122,10 @@ def long_memories():
     return (in_fresh_process(length_row, rounds) for rounds in (20, 1000))
 
 
-SECTIONS = [noisy_memories, unchanged_script, long_memories]
+TIMED = [noisy_memories, unchanged_script, long_memories]
+COUNTED = []
 
 if __name__ == "__main__":
-    from run import markdown
-
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seconds", type=float, default=20, help="for each decoder on each circuit (default: 20)")

@@ -4,7 +4,17 @@ import warnings
 from functools import partial
 
 import numpy as np
-from harness import SEED, failure_ratio, gaussian_errors, in_fresh_process, peak_megabytes, rate, run_decoder, timed
+from harness import (
+    SEED,
+    failure_ratio,
+    gaussian_errors,
+    in_fresh_process,
+    noisy_surface_memory,
+    peak_megabytes,
+    rate,
+    run_decoder,
+    timed,
+)
 from scipy import sparse
 
 from qldlc_plugin import LdlcDecoder, adapters, codes, make_decoder
@@ -150,18 +160,9 @@ def surface():
 
 def circuit():
     import sinter
-    import stim
     from ldpc.sinter_decoders import SinterBpOsdDecoder
 
-    noise = (
-        "after_clifford_depolarization",
-        "before_round_data_depolarization",
-        "before_measure_flip_probability",
-        "after_reset_flip_probability",
-    )
-    memory = stim.Circuit.generated(
-        "surface_code:rotated_memory_z", distance=5, rounds=5, **dict.fromkeys(noise, 0.005)
-    )
+    memory = noisy_surface_memory(5, 5, 0.005)
     dem, shots = memory.detector_error_model(decompose_errors=True), 20_000
     detections, flips = memory.compile_detector_sampler(seed=SEED).sample(shots, separate_observables=True)
     decoders = {
@@ -183,4 +184,5 @@ def circuit():
         }
 
 
-SECTIONS = [analog, bit_flips, surface, circuit]
+TIMED = [analog, bit_flips, surface, circuit]
+COUNTED = []

@@ -2,6 +2,8 @@
 
 python benchmarks/run.py              # everything
 python benchmarks/run.py analog start # some sections
+
+Sections that time something run first, one at a time. Those that only count failures then share the cores.
 """
 
 import os
@@ -11,11 +13,16 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import argparse  # noqa: E402
 import re  # noqa: E402
+import sys  # noqa: E402
+import time  # noqa: E402
+import traceback  # noqa: E402
+from concurrent.futures import ThreadPoolExecutor, as_completed  # noqa: E402
 from pathlib import Path  # noqa: E402
 
 import coset  # noqa: E402
 import gkp_circuits  # noqa: E402
 import lattice_codes  # noqa: E402
+import published_circuits  # noqa: E402
 import qubit_circuits  # noqa: E402
 import qubit_codes  # noqa: E402
 import single_calls  # noqa: E402
@@ -23,33 +30,60 @@ import small_codes  # noqa: E402
 import sparse_lattices  # noqa: E402
 import system  # noqa: E402
 import thresholds  # noqa: E402
+from harness import WORKERS, in_fresh_process, markdown  # noqa: E402
 
 DOCS = Path(__file__).parent.parent / "docs"
-MODULES = [system, qubit_codes, single_calls, lattice_codes, coset, small_codes, thresholds, sparse_lattices]
-MODULES += [gkp_circuits, qubit_circuits]
-SECTIONS = {section.__name__: section for module in MODULES for section in module.SECTIONS}
+MODULES = [system, qubit_codes, single_calls, lattice_codes, qubit_circuits, gkp_circuits, published_circuits]
+MODULES += [coset, sparse_lattices, thresholds, small_codes]
+TIMED = {section.__name__: section for module in MODULES for section in module.TIMED}
+SECTIONS = TIMED | {section.__name__: section for module in MODULES for section in module.COUNTED}
 
 
-def markdown(rows):
-    names = list(rows[0])
-    lines = [names, ["---"] * len(names), *([str(row[name]) for name in names] for row in rows)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+def measure(name):
+    """The table, or None if the section fails, which must not cost the hours of the others; and the seconds."""
+    start, table = time.perf_counter(), None
+    try:
+        table = markdown(list(SECTIONS[name]()))
+    except Exception:
+        traceback.print_exc()
+    return table, time.perf_counter() - start
 
 
-def main():
+def record(name, table, seconds):
+    """Return whether there was a table to write."""
+    if table is None:
+        return False
+    print(f"## {name}\n\n{table}\n({seconds:.0f} s)\n", flush=True)
+    opening = f"<!-- {name} -->\n"
+    (page,) = (page for page in DOCS.glob("*.md") if opening in page.read_text())
+    before, after = page.read_text().split(opening)
+    page.write_text(before + opening + table + re.sub(r"\A(\|.*\n)*", "", after))
+    return True
+
+
+def chosen_sections():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
     chosen = parser.parse_args().sections or list(SECTIONS)
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"no section is named {unknown.pop()}")
+    needing_files = [name for name in chosen if SECTIONS[name].__module__ == published_circuits.__name__]
+    if needing_files and (reason := published_circuits.missing_files()):
+        print(f"Leaving {' and '.join(needing_files)} as they are, since {reason}.")
+        return [name for name in chosen if name not in needing_files]
+    return chosen
+
+
+def main():
+    chosen = chosen_sections()
     system.python("-c", system.FIRST_DECODE + system.FIRST_BATCH)  # Compiling would count towards peak memory.
-    for name in chosen:
-        table = markdown(list(SECTIONS[name]()))
-        print(f"## {name}\n\n{table}", flush=True)
-        opening = f"<!-- {name} -->\n"
-        (page,) = (page for page in DOCS.glob("*.md") if opening in page.read_text())
-        before, after = page.read_text().split(opening)
-        page.write_text(before + opening + table + re.sub(r"\A(\|.*\n)*", "", after))
+    written = {name: record(name, *in_fresh_process(measure, name)) for name in chosen if name in TIMED}
+    with ThreadPoolExecutor(WORKERS) as pool:
+        running = {pool.submit(in_fresh_process, measure, name): name for name in chosen if name not in TIMED}
+        for finished in as_completed(running):
+            written[running[finished]] = record(running[finished], *finished.result())
+    if failed := [name for name in chosen if not written[name]]:
+        sys.exit(f"These sections failed, and their tables are left as they were: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,7 @@
 """One call a shot, as scripts written for ldpc make them."""
 
 import compileall
-import io
 import json
-import subprocess
-import tarfile
 import tempfile
 import warnings
 from pathlib import Path
@@ -16,6 +13,7 @@ from qubit_codes import MIN_SUM, contend, draw
 from scipy import sparse
 from system import FIRST_DECODE, python
 
+import qldlc_plugin
 from qldlc_plugin import adapters, codes, compat
 from qldlc_plugin.experiments.tables import duration
 
@@ -23,7 +21,6 @@ OPTIONS = MIN_SUM | {"osd_method": "osd_cs", "osd_order": 7}
 RATES = 0.01, 0.04
 BLOCKS = 9
 FAMILY_MEMBERS = "rep-5", "rep-45", "rep-301", "surface-7", "surface-11", "surface-17", "colour-9", "toric-12"
-FIRST_RELEASE = "527eaeb"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 FIRST_FLIPS = """
 import numpy as np
@@ -159,20 +156,15 @@ def first_decode():
         "72 bits, the first run converges": FIRST_FLIPS.format(flips=1, hard=False),
         "72 bits, with reruns and a search": FIRST_FLIPS.format(flips=17, hard=True),
     }
-    root = Path(__file__).parent.parent
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=root, capture_output=True, check=True).stdout
-    with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(release, filter="data")
-        for folder in release, root / "qldlc_plugin":  # As pip does.
-            compileall.compile_dir(folder, quiet=1)
-        for label, script in scripts.items():
-            before, now = np.median([[cold(script, folder) for folder in (release, root)] for _ in range(3)], axis=0)
-            yield {"First shot": label, "0.1.0": duration(before), "Now": duration(now), "Ratio": f"{now / before:.2f}"}
+    compileall.compile_dir(Path(qldlc_plugin.__file__).parent, quiet=1)  # As pip does.
+    for label, script in scripts.items():
+        yield {"First shot": label, "Time": duration(np.median([cold(script) for _ in range(3)]))}
 
 
-def cold(script, folder):
+def cold(script):
     with tempfile.TemporaryDirectory() as cache:
-        return python("-P", "-c", script + "import os; os._exit(0)", NUMBA_CACHE_DIR=cache, PYTHONPATH=str(folder))[1]
+        return python("-P", "-c", script + "import os; os._exit(0)", NUMBA_CACHE_DIR=cache)[1]
 
 
-SECTIONS = [single_calls, single_calls_on_circuits, vector_widths, first_decode]
+TIMED = [single_calls, single_calls_on_circuits, vector_widths, first_decode]
+COUNTED = []

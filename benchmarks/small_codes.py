@@ -1,9 +1,4 @@
-"""The optimiser, the two rankings of small codes, the union bound, and the options of message passing.
-
-python benchmarks/small_codes.py [section ...]  # prints the tables
-"""
-
-import sys
+"""The optimiser, the two rankings of small codes, the union bound, and the options of message passing."""
 
 import numpy as np
 from harness import SEED, gaussian_errors
@@ -78,11 +73,5 @@ def message_options():
             }
 
 
-SECTIONS = [optimiser, rankings, union, message_options]
-
-if __name__ == "__main__":
-    from run import markdown
-
-    for section in SECTIONS:
-        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            print(f"## {section.__name__}\n\n{markdown(list(section()))}", flush=True)
+TIMED = []
+COUNTED = [optimiser, union, message_options, rankings]

@@ -1,18 +1,26 @@
 """LDA codes and qudit bicycle codes. The sections that only count failures use every core."""
 
-import os
 from pathlib import Path
 
 import numpy as np
 import scalar_propagation
-from harness import SEED, failure_ratio, gaussian_errors, in_fresh_process, peak_megabytes, rate, run_decoder, timed
+from harness import (
+    SEED,
+    WORKERS,
+    failure_ratio,
+    gaussian_errors,
+    in_fresh_process,
+    peak_megabytes,
+    rate,
+    run_decoder,
+    timed,
+)
 
 from qldlc_plugin import codes, experiments, gkp, make_decoder
 from qldlc_plugin.experiments.rate_plot import FAILURE_RATE
 from qldlc_plugin.experiments.tables import duration
 
 FIGURE = Path(__file__).parent.parent / "docs" / "img" / "rate-against-noise.png"
-WORKERS = len(os.sched_getaffinity(0))
 GAP_STEP = 0.1
 
 
@@ -158,4 +166,5 @@ def lda_scaling():
     return (in_fresh_process(size_row, n_modes) for n_modes in (1000, 2000, 5000, 10_000))
 
 
-SECTIONS = [lda, lda_large, lda_reach, qudit_bicycles, lda_mixtures, lda_speed, lda_scaling]
+TIMED = [lda_speed, lda_scaling]
+COUNTED = [lda, lda_large, lda_reach, qudit_bicycles, lda_mixtures]

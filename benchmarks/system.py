@@ -110,7 +110,7 @@ def parallel():
             "Times": f"{duration(one)}, {duration(two)}",
             "Ratio": f"{one / two:.2f}",
         }
-    sweep = {"codes": "gb-126-12-10", "decoders": "auto", "sigmas": [0.5, 0.52], "shots": 3_000_000, "seed": SEED}
+    sweep = {"codes": "gb-126-12-10", "decoders": "auto", "sigmas": [0.5, 0.52], "shots": 2_000_000, "seed": SEED}
     one, two = (timed(compare, **sweep, workers=workers)[1] for workers in (1, 2))
     yield {
         "What": "`workers=2` against 1, start-up included",
@@ -127,4 +127,5 @@ def parallel():
         }
 
 
-SECTIONS = [machine, start, scaling, parallel]
+TIMED = [machine, start, scaling, parallel]
+COUNTED = []

@@ -1,9 +1,7 @@
 """Threshold fits. They count failures and time nothing, so they use every core."""
 
-import os
-
 import numpy as np
-from harness import SEED
+from harness import SEED, WORKERS, fit_cells
 
 from qldlc_plugin.experiments import compare, fit_threshold
 
@@ -18,15 +16,14 @@ def thresholds():
         (bicycle, "mp-lsd:preset=paper", np.linspace(0.42, 0.52, 6), 5000),
     ]:
         fit = fit_threshold(
-            compare(names, decoder, sigmas.round(6), shots=shots, seed=SEED, sector="q", workers=os.cpu_count())
+            compare(names, decoder, sigmas.round(6), shots=shots, seed=SEED, sector="q", workers=WORKERS)
         )
         yield {
             "Codes": ", ".join(names),
             "Decoder": f"`{decoder}`",
             "Shots a point": f"{shots:,}",
-            "Threshold sigma": "{:.4f} ({:.4f} to {:.4f})".format(fit.sigma, *fit.interval),
-            "Reduced chi-square": f"{fit.reduced_chi2:.1f}",
-        }
+        } | fit_cells("Threshold sigma", fit, 4)
 
 
-SECTIONS = [thresholds]
+TIMED = []
+COUNTED = [thresholds]
