@@ -18,6 +18,7 @@ from harness import (
 from scipy import sparse
 
 from qldlc_plugin import LdlcDecoder, adapters, codes, make_decoder
+from qldlc_plugin.experiments.specs import parse_decoder
 from qldlc_plugin.experiments.tables import duration
 
 ROOT_PI = np.sqrt(np.pi)
@@ -110,6 +111,30 @@ def analog():
             }
 
 
+def short_logicals():
+    for checks, sigma in (9, 0.4), (12, 0.42):
+        rng = np.random.default_rng(SEED)
+        code = codes.hypergraph_product(np.array([rng.permutation(checks) < 3 for _ in range(4 * checks // 3)]).T)
+        errors, label = (
+            gaussian_errors(code, sigma, 40_000, "q"),
+            f"{code.n_modes}, {2 * code.distance() ** 2:.0f}, {sigma}",
+        )
+        for spec in "bposd-analog:osd_order=7", "analog-bp", "auto":
+            _, method, options = parse_decoder(spec)
+            failed, _, seconds = run_decoder(
+                make_decoder(method, code, sigma=sigma, sector="q", **options), code, errors
+            )
+            if is_baseline := method == "bposd-analog":
+                baseline, its_time = failed, seconds
+            yield {
+                "Qubits, distance, sigma": label * is_baseline,
+                "Decoder": f"`{spec}`",
+                "Failures": rate(failed.sum(), len(failed)),
+                "Failures / baseline": "1" if is_baseline else failure_ratio(failed, baseline),
+                "Speed / baseline": f"{its_time / seconds:.1f}",
+            }
+
+
 def bit_flips():
     for entry in (entry for family in ("gb", "bb", "lp", "hgp") for entry in codes.find(family=family)):
         ladder = (step / 200 for step in range(1, 30))
@@ -184,5 +209,5 @@ def circuit():
         }
 
 
-TIMED = [analog, bit_flips, surface, circuit]
+TIMED = [analog, short_logicals, bit_flips, surface, circuit]
 COUNTED = []

@@ -196,7 +196,7 @@ class CodeDecoder(LatticeDecoder):
         )
         self._owes_proofs, self._unproven = False, np.zeros(0)
         if method == "auto":
-            method, options = choose_for_code(self._blocks, options)
+            method, options = choose_for_code(self._blocks, options, code.qubit_distance)
             is_enumerable = lattices[0].size <= MAX_ENUMERATION_SIZE and not (self._split and self._modulus == 2)
             self._owes_proofs = method == "coset" and is_enumerable
         if METHODS[method].on_bits and self._modulus != 2 and not (self._modulus and METHODS[method].on_qudits):

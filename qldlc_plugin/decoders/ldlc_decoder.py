@@ -134,7 +134,7 @@ class LdlcDecoder(LdpcRecord):
             engine = BitsAsLattice(self._matrix, self._priors.sigma, method, settings.options)
         self._copy_record()
         self._engine, self._settings, self._uses_analog = engine, settings, method.analog
-        self._is_direct = isinstance(engine, AnalogBp) and not engine.has_repeated_checks
+        self._is_direct = isinstance(engine, AnalogBp) and not engine.has_redundant_checks
         self._idle_slots, self._memo = [Slot(self._engine)] if self._is_direct else [], Memo()
 
     @property

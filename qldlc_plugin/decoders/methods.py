@@ -32,6 +32,7 @@ from qldlc_plugin.decoders.engines.structure import structured_engine
 from qldlc_plugin.gkp.nested import NestedBlock
 from qldlc_plugin.gkp.problem import Block, GeneralBlock, OuterBlock
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
+from qldlc_plugin.lattice.min_weight import has_light_word
 
 _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
 # Propagation works further from the bound as the modulus grows, so enumeration then wins for longer.
@@ -42,6 +43,7 @@ _LARGEST_PROPAGATED_MODULUS = 2048  # An exact message takes d^2 steps, and a mi
 _CHEAP_TRELLIS = {"fast": 2**7, "balanced": 2**13, "thorough": 2**18}
 _CHEAP_SUMMED_SIZE = {"fast": 0, "balanced": 8, "thorough": LARGEST_EASY_SIZE}
 _CHEAP_SUMMED_CLASSES = 16
+_SHORT_LOGICAL, _SEARCHED_SIZES = 6, range(100, 5001)  # In qubits.
 _LARGE_INNER_TOLERANCE = 1e-3  # On a large inner code, each further digit costs several times the nodes.
 
 
@@ -178,7 +180,18 @@ def _has_large_inner_lattice(block: Block) -> bool:
     return any(_has_large_inner_lattice(part) for qubit in set(block.qubits) for part in qubit.code.problem.blocks)
 
 
-def choose_for_code(blocks: list[Block], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+def _hides_short_logicals(block: Block) -> bool:
+    """On a large code, an answer that is wrong by a short logical is neither late nor costly, so nothing doubts it."""
+    if not isinstance(block, OuterBlock) or block.lattice.modulus != 2 or not block.lattice.parity.nnz:
+        return False
+    return block.cosets.n_sites in _SEARCHED_SIZES and has_light_word(
+        block.cosets.checks, block.cosets.group, _SHORT_LOGICAL
+    )
+
+
+def choose_for_code(
+    blocks: list[Block], given: dict[str, Any], qubit_distance: int | None
+) -> tuple[str, dict[str, Any]]:
     """As :func:`choose`, but with the code's stabilizers at hand. Another method's options rule ``coset`` out."""
     effort, seed, options = _common_options(given)
     is_nested = isinstance(blocks[0], NestedBlock)
@@ -190,7 +203,9 @@ def choose_for_code(blocks: list[Block], given: dict[str, Any]) -> tuple[str, di
         return "coset", ({"tolerance": _LARGE_INNER_TOLERANCE} if is_rough else {}) | options
     elif is_nested and _takes("analog-bp", options):
         return "analog-bp", {"effort": effort, "seed": seed} | options
-    return choose([block.lattice for block in blocks], given, split=blocks[0].sector != "both")
+    method, options = choose([block.lattice for block in blocks], given, split=blocks[0].sector != "both")
+    may_be_short = method == "analog-bp" and effort != "fast" and (qubit_distance or 0) <= _SHORT_LOGICAL
+    return method, ({"rerun_all": True} if may_be_short and any(map(_hides_short_logicals, blocks)) else {}) | options
 
 
 def choose_for_circuit(method: str, graphlike: bool, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp import single
+from qldlc_plugin.decoders.engines.analog_bp.distinct_checks import DistinctChecks
 from qldlc_plugin.decoders.engines.analog_bp.exhaustive import all_codewords, make_trials, try_all
 from qldlc_plugin.decoders.engines.analog_bp.graph import make_graph
 from qldlc_plugin.decoders.engines.analog_bp.groups import make_groups
@@ -17,7 +18,6 @@ from qldlc_plugin.decoders.engines.bundles import Bundle
 from qldlc_plugin.decoders.engines.first_run import FirstRun
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
 from qldlc_plugin.lattice import modular
-from qldlc_plugin.lattice.repeats import first_copies
 
 MAX_CHECKS = 100_000
 MAX_ELIMINATION_BITS = 2**35  # Checks times bits.
@@ -58,22 +58,6 @@ def outcome_of(status: int) -> Outcome:
     return Outcome(np.array([status & single.MET > 0]), np.array([status // single.ITERATION], np.int32))
 
 
-class DistinctChecks:
-    """A binary matrix without its repeated rows."""
-
-    def __init__(self, matrix: Sparse) -> None:
-        self._copies = first_copies(matrix)
-        self.rows = slice(None) if self._copies is None else np.unique(self._copies)
-        self.matrix = matrix if self._copies is None else matrix[self.rows]
-
-    def syndromes(self, whole: Array) -> Array:
-        if self._copies is None:
-            return whole
-        if (unequal := (whole != whole[:, self._copies]).any(axis=1)).any():
-            raise modular.UnreachableSyndromeError(int(unequal.argmax()))
-        return np.ascontiguousarray(whole[:, self.rows])
-
-
 class AnalogBp:
     """A :class:`~qldlc_plugin.decoders.engines.first_run.StagedEngine`."""
 
@@ -85,7 +69,7 @@ class AnalogBp:
                 f"this matrix is {height:,} x {width:,}"
             )
         self._distinct = DistinctChecks(matrix)
-        self.has_repeated_checks = self._distinct.matrix is not matrix
+        self.has_redundant_checks = self._distinct.matrix is not matrix
         matrix = self._distinct.matrix
         self._codewords = all_codewords(matrix, graph := make_graph(matrix))
         groups, length = make_groups(graph), options.length(*matrix.shape)

@@ -21,11 +21,13 @@ class AnalogBpOptions:
     osd_method: str | None = None
     osd_order: int | None = None
     seed: int = 0
+    rerun_all: bool = False  # Give a second look even to a shot whose first run converged at once.
 
     def __post_init__(self) -> None:
         _validate.choice("effort", self.effort, EFFORTS)
         self.max_iter = _validate.integer("max_iter", self.max_iter)
         self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
+        self.rerun_all = _validate.flag("rerun_all", self.rerun_all)
         self.seed = _validate.integer("seed", self.seed)
 
     @property
@@ -50,6 +52,7 @@ class AnalogBpOptions:
             whole=self.osd_method != "OSD_0",
         )
         late = max(tuning.least_lateness, round(math.log2(n_bits)) - tuning.earliness)
+        late = 1 if self.rerun_all and not tries_all else late
         spread = min(tuning.most_spread, tuning.spread * (128 / n_bits) ** tuning.spread_power)
         return Plan(
             doubt=Doubt(float(late), tuning.doubtful_cost * n_bits, tuning.nats_an_iteration),

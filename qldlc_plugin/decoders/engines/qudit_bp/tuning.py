@@ -72,7 +72,7 @@ def make_plan(options: AnalogBpOptions, n_checks: int, n_variables: int) -> Plan
         max_iter=options.capped(tuning.longest_run),
         patience=round(tuning.patience * decades),
         rerun_patience=round(tuning.rerun_patience * decades),
-        doubt_from=1 if is_tiny else lateness,
+        doubt_from=1 if is_tiny or options.rerun_all else lateness,
         rounds=tuning.rounds * tuning.tiny_factor**is_tiny,
         votes=tuning.votes * tuning.tiny_factor**is_tiny,
         jitter=min(tuning.most_jitter, tuning.jitter * (128 / n_variables) ** tuning.jitter_power),

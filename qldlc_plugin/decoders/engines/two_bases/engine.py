@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, DistinctChecks
+from qldlc_plugin.decoders.engines.analog_bp.distinct_checks import DistinctChecks
+from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.first_run import FirstRun
@@ -161,7 +162,7 @@ class TwoBases:
     def _decode(self, space: _Space, costs: Costs, syndromes: Array) -> tuple[Array, Array, Array]:
         tuning, first = self._tuning, self._run(space, costs, syndromes, self._first_run, 1)
         answers, iterations = first.candidates[:, 0].copy(), first.iterations[:, 0]
-        shots = np.flatnonzero((iterations < 0) | (iterations >= tuning.lateness))
+        shots = np.flatnonzero((iterations < 0) | (iterations >= (1 if self._options.rerun_all else tuning.lateness)))
         misses, rivals = np.zeros((2, len(syndromes)), np.int64)
         history = [(np.arange(len(syndromes)), first.candidates)]
         for count in [tuning.first_wave << wave for wave in range(tuning.waves)] or [0]:

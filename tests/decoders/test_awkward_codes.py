@@ -1,0 +1,43 @@
+"""Codes as people build them: with checks that are sums of others, and with short logicals."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from oracles import analog_shots, seeds
+
+from qldlc_plugin import LdlcDecoder, adapters, codes, experiments, make_decoder
+from qldlc_plugin.decoders import UnreachableSyndromeError
+
+
+def with_sums(matrix, count, rng):
+    dense = matrix.toarray()
+    sums = [dense[rng.choice(len(dense), rng.integers(2, 4), replace=False)].sum(axis=0) % 2 for _ in range(count)]
+    return np.vstack([dense, *(row for row in sums if row.sum() >= 1.5 * dense[0].sum())])
+
+
+@given(seed=seeds)
+def test_heavy_sums_of_checks_change_no_answer(seed):
+    matrix = codes.get("bb-72-12-6").hz
+    padded = with_sums(matrix, 20, np.random.default_rng(seed))
+    syndromes, readings, _ = analog_shots(matrix, 0.5, 30)
+    plain = LdlcDecoder(matrix, sigma=0.5).decode_batch(syndromes, analog=readings)
+    decoder, longer = LdlcDecoder(padded, sigma=0.5), plain @ padded.T % 2
+    assert (decoder.decode_batch(longer, analog=readings) == plain).all()
+    assert (decoder.decode(longer[0], analog=readings[0]) == plain[0]).all()
+    longer[7, -1] ^= 1
+    with pytest.raises(UnreachableSyndromeError, match="shot 7"):
+        decoder.decode_batch(longer, analog=readings)
+
+
+def test_auto_keeps_up_with_bposd_on_a_large_code_with_short_logicals():
+    rng = np.random.default_rng(0)
+    code = codes.hypergraph_product(np.array([rng.permutation(9) < 3 for _ in range(12)]).T)
+    decoders = ["auto", "auto:rerun_all=False", "bposd-analog:osd_order=7"]
+    auto, hasty, peer = experiments.compare(code, decoders, 0.44, shots=10_000, sector="q")
+    assert auto.errors < 1.07 * peer.errors < hasty.errors
+
+
+@pytest.mark.parametrize("name", ["bb-144-12-12", "lp-175-19", "bb-72-12-6"])
+def test_auto_does_not_rerun_every_shot_of_other_codes(name):
+    named = codes.get(name)
+    assert not make_decoder("auto", adapters.from_css(named.hx, named.hz), sigma=0.5).options["rerun_all"]
