@@ -15,6 +15,7 @@ def add_report_arguments(parser: Any) -> None:
 def print_report(results: Sequence[Any], *, threshold: bool) -> None:
     from qldlc_plugin import experiments
     from qldlc_plugin.experiments.experiment import kind_of
+    from qldlc_plugin.gkp.units import decibels_of
 
     print(experiments.format_table(results))
     for name, family in (_families(results) if threshold else {}).items():
@@ -23,6 +24,8 @@ def print_report(results: Sequence[Any], *, threshold: bool) -> None:
             low, high = fit.interval
             quality = f"95% interval {low:.4f} to {high:.4f}; reduced chi-square {fit.reduced_chi2:.1f}"
             finding = f"{kind_of(family[0].metadata).axis.key} = {fit.sigma:.4f} ({quality})"
+            if kind_of(family[0].metadata).name == "displacements":
+                finding += f", which is {decibels_of(fit.sigma):.2f} dB of squeezing"
         except ValueError as reason:
             finding = f"none, since {reason}"
         print(f"threshold of {name}: {finding}")

@@ -14,11 +14,12 @@ from qldlc_plugin.experiments.experiment import Axis, kind_of
 from qldlc_plugin.experiments.labels import Label, code_labels, decoder_labels, noise_label, sweep_labels, with_notes
 from qldlc_plugin.experiments.rate_plot import draw_reaches, find_reaches
 from qldlc_plugin.experiments.results import Result
+from qldlc_plugin.gkp.units import decibels_of
 
 KINDS = ("sigma", "distance", "time", "rate")
 PANELS = ("auto", "code", "decoder", "none")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
-_DASHES = ("-", (0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
+_DASHES = ((0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
 _MARKERS = "osD^Ph"
 _MARKER_SIZES = (9, 4.5, 7.5, 5.5, 10)
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
@@ -34,14 +35,21 @@ def curve_style(index: int) -> dict[str, Any]:
     Curves often coincide. So markers are hollow and differ in size, and each line leaves gaps for those beneath it.
     """
     colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
-    dashes, size = _DASHES[index % len(_DASHES)], _MARKER_SIZES[index % len(_MARKER_SIZES)]
+    dashes = _DASHES[(index - 1) % len(_DASHES)] if index else "-"  # Only the lowest line may be solid.
+    size = _MARKER_SIZES[index % len(_MARKER_SIZES)]
     return {"color": colour, "marker": marker, "ms": size, "mfc": "none", "mew": 1.2, "ls": dashes, "lw": 1.4}
 
 
 def _labels(results: Sequence[Result]) -> tuple[Label, Label]:
     """Labels for code and decoder that keep apart whatever must not be joined by a line."""
     code, several_sectors = code_labels(results), len({result.sector for result in results}) > 1
-    return lambda result: with_notes(code(result), [result.sector] * several_sectors), decoder_labels(results)
+
+    def label(result: Result) -> str:
+        is_unnamed = result.code.startswith("code-") and "n_modes" in result.metadata
+        size = [f"{result.metadata['n_modes']} modes"] if is_unnamed else []
+        return with_notes(code(result), size + [result.sector] * several_sectors)
+
+    return label, decoder_labels(results)
 
 
 def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result], float]]:
@@ -53,7 +61,9 @@ def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result
             return "Distance of the outer code", lambda result: result.metadata["qubit_distance"]
         return "Number of modes", lambda result: result.metadata.get("n_modes", 0)
     axis = _noise_axis(results)
-    return axis.title, lambda result: float(result.metadata[axis.key])
+    fixed = set(map(sweep_labels(results), results))  # If they differ, the legend gives them.
+    title = with_notes(axis.title, list(filter(None, fixed)) if len(fixed) == 1 else [])
+    return title, lambda result: float(result.metadata.get(axis.key, result.level))
 
 
 def _noise_axis(results: Sequence[Result]) -> Axis:
@@ -114,6 +124,18 @@ def draw_curve(
     return axes.plot(places, rates, **style)[0]
 
 
+def _add_squeezing_scale(axes: Any) -> None:
+    scale = axes.secondary_xaxis("top", functions=(decibels_of, lambda db: np.sqrt(10 ** (-db / 10) / 2)))
+    scale.set_xlabel("The same as squeezing (dB)", fontsize=8)
+    scale.tick_params(labelsize=8)
+
+
+def _rate_title(results: Sequence[Result], per_round: bool) -> str:
+    sectors = {result.sector for result in results}
+    title = "Failure rate a round" if per_round else "Failure rate"
+    return f"{title}, {sectors.pop()} only" if sectors in ({"q"}, {"p"}) else title
+
+
 def _draw_failure_rates(
     results: Sequence[Result], kind: str, panels: str, per_round: bool
 ) -> tuple[Any, dict[str, Any]]:
@@ -143,10 +165,18 @@ def _draw_failure_rates(
         if kind == "distance":
             axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     for axes in grid[:, 0]:
-        axes.set_ylabel("Failure rate a round" if per_round else "Failure rate")
+        axes.set_ylabel(f"{_rate_title(results, per_round)}\nwith 95% intervals")
+    low, high = grid[0, 0].get_ylim()
+    if high < 100 * low:  # Powers of ten alone would leave most of the axis without a number.
+        locator = ticker.LogLocator(subs=(1, 2, 5)) if high > 10 * low else ticker.MaxNLocator(6)
+        grid[0, 0].yaxis.set(major_locator=locator, major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
+    if kind == "sigma" and all(kind_of(result.metadata).name == "displacements" for result in results):
+        for axes in grid[0]:
+            if 0 < axes.get_xlim()[1] < 10 * axes.get_xlim()[0]:  # Over a wider range the numbers would crowd.
+                _add_squeezing_scale(axes)
     handles = {curve: handles[curve] for curve in curves}
     if not all(result.errors for result in results):
-        handles["upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
+        handles["no failure: upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
     return figure, handles
 
 

@@ -123,9 +123,7 @@ def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[
         handles[label] = axes.plot(*places, **style)[0]
     for point in {point.code: point for point in sorted(points, key=lambda point: -point.sigma)}.values():
         place = point.sigma, point.qubits_per_mode
-        axes.annotate(
-            point.n_modes, place, (0, -7), textcoords="offset points", ha="center", va="top", size=6, rotation=90
-        )
+        axes.annotate(point.n_modes, place, (0, -7), textcoords="offset points", ha="center", va="top", size=6.5)
     axes.set(xlabel=f"Noise $\\sigma$ at which {FAILURE_RATE:.0%} of shots fail", ylabel="Qubits a mode")
     axes.set_title("Small numbers give each code's modes", fontsize=10)
     axes.set_ylim(-0.07 * (top := 1.1 * max(1, *(point.qubits_per_mode for point in points))), top)

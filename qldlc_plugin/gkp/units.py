@@ -60,6 +60,11 @@ def sigma_from_squeezing(db: float) -> float:
     return math.sqrt(10 ** (-_validate.number("squeezing in dB", db, -60, 100) / 10) / 2)
 
 
+def decibels_of(sigma: Any) -> Any:
+    """The inverse of :func:`sigma_from_squeezing`, for a number or an array."""
+    return -10 * np.log10(2 * np.maximum(sigma, 1e-12) ** 2)
+
+
 def per_variable(sigma: Any, size: int, *, pair: bool = False) -> Array:
     """One sigma for each variable, from one value, one a variable, or (if allowed) a q and p pair."""
     values = _validate.reals("sigma", sigma, *SIGMA_RANGE)

@@ -57,7 +57,7 @@ def test_a_change_splits_the_methods_that_it_touches_and_no_others(tmp_path, mon
     results = read_results(tmp_path / "r.csv")
     names = {re.split(r"  +", line)[3] for line in format_table(results).splitlines()[1:]}
     assert len(results) == len(METHODS) + len(affected) == len(names)
-    assert len(set(drawn_curves(results)) - {"upper bound"}) == len(results)
+    assert len(set(drawn_curves(results)) - {"no failure: upper bound"}) == len(results)
 
 
 def test_codes_with_one_fingerprint_but_another_content_differ():

@@ -110,3 +110,27 @@ def test_curves_that_coincide_all_show_in_the_picture(tmp_path, kind, errors):
 
 def test_table_gives_a_bound_where_nothing_failed():
     assert "< 3.68e-03" in format_table(family([0.01], shots=1000))
+
+
+def test_a_plot_names_its_sector_its_fixed_noise_and_the_size_of_an_unnamed_code():
+    point = {"code": "code-52d450", "n_modes": 49, "sector": "q", "sigma_p": 0.1}
+    figure = plot([Result("", "auto", point | {"sigma": sigma}, 1000, 50, 1.0) for sigma in (0.4, 0.5)])
+    (axes,) = figure.axes
+    assert "q only" in axes.get_ylabel() and "p noise 0.1" in axes.get_xlabel()
+    assert "49 modes" in figure.legends[0].get_texts()[0].get_text()
+    figure.draw_without_rendering()
+    in_decibels = [-10 * np.log10(2 * sigma**2) for sigma in axes.get_xlim()]
+    assert sorted(axes.child_axes[0].get_xlim()) == pytest.approx(sorted(in_decibels))
+
+
+def test_a_sweep_of_p_alone_is_one_curve_along_p():
+    levels = [{}, {"sigma_p": 0.4}, {"sigma_p": 0.5}]
+    (axes,) = plot([Result("", "auto", {"code": "c", "sigma": 0.3} | level, 1000, 50, 1.0) for level in levels]).axes
+    assert "sigma_p" in axes.get_xlabel() and "q noise 0.3" in axes.get_xlabel()
+    assert [0.3, 0.4, 0.5] in [list(line.get_xdata()) for line in axes.lines]
+
+
+def test_no_solid_line_covers_another():
+    point = {"code": "c", "sigma": 0.3}
+    figure = plot([Result("", f"decoder {index}", point, 1000, 50, 1.0) for index in range(12)])
+    assert [line.get_linestyle() == "-" for line in figure.legends[0].get_lines()] == [True] + [False] * 11

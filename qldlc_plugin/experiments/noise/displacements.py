@@ -35,6 +35,11 @@ def _largest_sweep(q: Array, p: Array) -> tuple[str, Array]:
     return max(sweeps, key=lambda sweep: np.count_nonzero(sweep[1]))
 
 
+def _only_p_varies(points: Sequence[Metadata]) -> bool:
+    on_q, on_p = map(set, zip(*map(_level, points), strict=True))
+    return len(on_q) == 1 < len(on_p)
+
+
 class Displacements(Experiment):
     """A level is one sigma, or a (q, p) pair."""
 
@@ -85,6 +90,8 @@ class Displacements(Experiment):
 
     @classmethod
     def plot_axis(cls, points: Sequence[Metadata]) -> Axis:
+        if _only_p_varies(points):
+            return cls.axis._replace(key="sigma_p", title="Noise $\\sigma_p$")
         return cls.axis._replace(title="Noise $\\sigma_q$") if any("sigma_p" in p for p in points) else cls.axis
 
     @classmethod
@@ -92,6 +99,8 @@ class Displacements(Experiment):
         """A sweep has the noise on p fixed, or in a fixed ratio to q."""
         if not any("sigma_p" in point for point in points):
             return super().sweep_names(points)
+        if _only_p_varies(points):
+            return lambda metadata: f"q noise {metadata['sigma']:.6g}"
         names: dict[tuple[float, float], str] = {}
         levels = sorted(set(map(_level, points)))
         while levels:
