@@ -111,7 +111,8 @@ def _codes(arguments: argparse.Namespace) -> list[Any]:
     if arguments.hz:
         matrices = [adapters.read_matrix(path, **reading) for path in (arguments.hx, arguments.hz) if path]
         build: Any = adapters.from_css if arguments.hx else adapters.from_parity_check
-        found.append(build(*matrices, arguments.inner or "square", name=Path(arguments.hz).stem.removesuffix("_hz")))
+        stem = Path(arguments.hz).stem.removesuffix("_hz")
+        found.append(build(*matrices, arguments.inner or "square", name=None if stem.lower() == "hz" else stem))
     if arguments.capacity_db and found:
         raise ValueError("--capacity-db is for --classical codes; GKP codes take --sigma or --squeezing-db")
     found += [gkp.classical_ldlc(size, degree) for size, degree in arguments.classical]

@@ -59,6 +59,8 @@ class Result:
         Raises:
             KeyError: If the experiment records no sigma. ``level`` serves every kind.
         """
+        if "sigma" not in self.metadata:
+            raise KeyError(f"sigma is not recorded for the noise of {self.code}; use level")
         return float(self.metadata["sigma"])
 
     @property

@@ -1,5 +1,6 @@
 """GKP codes as symplectically integral lattices."""
 
+import warnings
 from functools import cached_property, partial
 from typing import Any
 
@@ -135,6 +136,8 @@ class GkpCode:
                 in float64 could hide a logical shift.
         """
         batch, single = self._displacements("residuals", residuals)
+        if getattr(residuals, "dtype", None) in (np.uint8, np.bool_) and batch.max(initial=0) == 1:
+            warnings.warn("residuals are shifts, not bits; a square qubit's flip is a shift of sqrt(pi)", stacklevel=2)
         failed = self._failure_test(batch)
         return bool(failed[0]) if single else failed
 

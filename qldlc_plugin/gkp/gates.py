@@ -35,7 +35,9 @@ def squeezing_db(matrix: ArrayLike) -> float:
     Raises:
         ValueError: If an entry is not finite.
     """
-    return max(0.0, 20 * math.log10(np.linalg.norm(_validate.reals("matrix", matrix), 2)))
+    if not (array := _validate.reals("matrix", matrix)).ndim:
+        raise ValueError("squeezing_db takes a symplectic matrix; the squeezing of a sigma is -10 log10(2 sigma^2) dB")
+    return max(0.0, 20 * math.log10(np.linalg.norm(array, 2)))
 
 
 class LogicalGate(NamedTuple):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from oracles import analog_shots, seeds
 
-from qldlc_plugin import LdlcDecoder, adapters, codes, experiments, make_decoder
+from qldlc_plugin import LdlcDecoder, adapters, codes, experiments, gkp, make_decoder
 from qldlc_plugin.decoders import UnreachableSyndromeError
 
 
@@ -41,3 +41,11 @@ def test_auto_keeps_up_with_bposd_on_a_large_code_with_short_logicals():
 def test_auto_does_not_rerun_every_shot_of_other_codes(name):
     named = codes.get(name)
     assert not make_decoder("auto", adapters.from_css(named.hx, named.hz), sigma=0.5).options["rerun_all"]
+
+
+def test_bits_in_place_of_shifts_and_a_sigma_in_place_of_a_matrix_are_named():
+    code = codes.get("steane")
+    with pytest.warns(UserWarning, match="shifts, not bits"):
+        code.is_logical_error(code.stabilizers.toarray().astype(np.uint8))
+    with pytest.raises(ValueError, match="takes a symplectic matrix"):
+        gkp.squeezing_db(0.5)

@@ -42,6 +42,13 @@ def _from_channel(channel: Array) -> tuple[Array, Array, bool]:
     return channel, weights, most >= 0.5 and bool(weights.min() < 0)
 
 
+def _refuse_readings(analog: Array) -> None:
+    try:
+        _validate.reals("analog", analog, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
+    except ValueError as error:
+        raise ValueError(f"{error}; readings must be wrapped to +-sqrt(pi)/2") from None
+
+
 class BitPriors(NamedTuple):
     """A change makes a new object, so a refusal loses nothing and copies of a decoder stay apart."""
 
@@ -69,8 +76,8 @@ class BitPriors(NamedTuple):
             return weights, bool(weights.min(initial=0) < 0)
         if analog is not None and self.analog is not None:
             read = self.analog(np.ascontiguousarray(analog[rows], np.float64), QUBIT_SHIFT)
-            if read is None:  # This names the reading and raises.
-                _validate.reals("analog (wrapped to +-sqrt(pi)/2)", analog, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
+            if read is None:
+                _refuse_readings(analog)
             elif use_analog:
                 return read, False
         return self.weights, self.signed
