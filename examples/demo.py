@@ -19,7 +19,9 @@ ORDERS = {"order 0": "bposd-analog:osd_method=osd0"} | {f"order {n}": f"bposd-an
 def accuracy_against_time(axes, compare):
     decoders = [*EFFORTS.values(), *ORDERS.values()]
     results = compare("lp-544-80", decoders, [0.5], shots=12_000, sector="q")
-    for index, (name, labels) in enumerate({"qldlc-plugin": EFFORTS, "BP+OSD from ldpc": ORDERS}.items()):
+    for index, (name, labels) in enumerate(
+        {"qldlc-plugin, by effort": EFFORTS, "ldpc's BP+OSD, by OSD order": ORDERS}.items()
+    ):
         own = results[3 * index : 3 * index + 3]
         draw_curve(axes, own, lambda result: 1e6 * result.seconds_per_shot, curve_style(index)).set_label(name)
         for label, result in zip(labels, own, strict=True):
@@ -39,7 +41,7 @@ def memory_against_squeezing(axes, compare):
     results = compare(model, decoders.values(), [9.5, 10, 10.5, 11], shots=40_000, max_errors=200)
     for index, (name, decoder) in enumerate(decoders.items()):
         own = [result for result in results if result.decoder == decoder]
-        draw_curve(axes, own, lambda result: result.level, curve_style(index)).set_label(name)
+        draw_curve(axes, own, lambda result: result.level, curve_style(index + 2)).set_label(name)
     axes.set(xlabel="Squeezing (dB); more is less noise", ylabel="Logical failure rate")
     return "Readings save squeezing in a GKP memory", "Distance-5 surface code, 5 rounds, every gate noisy"
 
@@ -49,12 +51,12 @@ def sparse_lattices(axes, compare):
         code, gaps = codes.get(name), [[1.0, 1.2, 1.4, 1.6], [0.8, 1.0, 1.2]][index]
         results = compare(code, "auto", gaps, shots=4000, max_errors=60, noise="hashing-gap")
         label = f"{code.n_modes:,} modes, {gkp.qubits_per_mode(code):.2f} qubits a mode"
-        draw_curve(axes, results, lambda result: result.level, curve_style(index)).set_label(label)
+        draw_curve(axes, results, lambda result: result.level, curve_style(index + 4)).set_label(label)
     axes.axvline(0, color="0.3", lw=1)
     axes.text(
         0.02,
         0.97,
-        "hashing bound: the reach of random lattices",
+        "hashing bound: the most noise that ideal codes correct",
         transform=axes.get_xaxis_transform(),
         rotation=90,
         va="top",
@@ -62,8 +64,8 @@ def sparse_lattices(axes, compare):
         fontsize=9,
     )
     axes.set_ylim(bottom=1e-4)
-    axes.set(xlabel="Noise below the hashing bound (dB)", ylabel="Logical failure rate")
-    return "Sparse lattices hold two qubits a mode", "Codes on GKP qubits hold at most one. Checks of weight 8"
+    axes.set(xlabel="Distance from the hashing bound (dB); more is less noise", ylabel="Logical failure rate")
+    return "Two qubits a mode, close to the bound on noise", "Sparse lattice codes; GKP qubits hold at most one"
 
 
 def main():
@@ -91,7 +93,9 @@ def main():
         axes.grid(alpha=0.25)
         axes.legend(loc="best", framealpha=1, edgecolor="none")
         axes.yaxis.set(major_formatter=lambda rate, _: f"{100 * rate:g}%", minor_formatter=ticker.NullFormatter())
-    figure.supxlabel("Bars are 95% intervals. A downward triangle is an upper bound, where no shot failed.", fontsize=9)
+    has_bound = any(line.get_marker() == "v" for axes in figure.axes for line in axes.lines)
+    triangles = " A downward triangle is an upper bound, where no shot failed." * has_bound
+    figure.supxlabel(f"A mode is one oscillator. Bars are 95% intervals.{triangles}", fontsize=9)
     figure.savefig(folder / "demo.png", dpi=130)
     print("Wrote out/demo.csv and out/demo.png")
 
