@@ -7,6 +7,7 @@ demo: .venv/.base
 	$(BIN)/python examples/demo.py
 
 test: .venv/.test
+	$(BIN)/python -m compileall -q qldlc_plugin adapters codes
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/.lint

@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The suite already runs on every core.
@@ -13,3 +14,9 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Compiled kernels leave millions of lasting objects, which each full garbage collection would walk again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)

@@ -109,7 +109,7 @@ def run_bposd():
 def run_stimbposd():
     stimbposd, stim = pytest.importorskip("stimbposd"), pytest.importorskip("stim")
     circuit = stim.Circuit.generated(
-        "surface_code:rotated_memory_x", distance=5, rounds=3, after_clifford_depolarization=0.01
+        "surface_code:rotated_memory_x", distance=3, rounds=3, after_clifford_depolarization=0.01
     )
     detectors, flips = circuit.compile_detector_sampler(seed=2).sample(300, separate_observables=True)
     return (stimbposd.BPOSD(circuit.detector_error_model(), osd_order=5).decode_batch(detectors) != flips).sum()

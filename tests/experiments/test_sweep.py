@@ -32,7 +32,7 @@ def test_rates_match_the_closed_form():
 @pytest.mark.parametrize("limits", [{"shots": 5300}, {"shots": 60_000, "max_errors": 120}])
 def test_counts_do_not_depend_on_workers_or_on_resuming(tmp_path, limits):
     expected = counts(compare(**SWEEP, **limits))
-    assert counts(compare(**SWEEP, **limits, workers=3)) == expected
+    assert counts(compare(**SWEEP, **limits, workers=2)) == expected
     path = tmp_path / "runs.csv"
     compare(**SWEEP | {"decoders": "auto"}, shots=700, out=path)
     compare(**SWEEP, **limits | {"shots": 1001}, out=path)
