@@ -41,7 +41,9 @@ def memory_against_squeezing(axes, compare):
     results = compare(model, decoders.values(), [9.5, 10, 10.5, 11], shots=40_000, max_errors=200)
     for index, (name, decoder) in enumerate(decoders.items()):
         own = [result for result in results if result.decoder == decoder]
-        draw_curve(axes, own, lambda result: result.level, curve_style(index + 2)).set_label(name)
+        draw_curve(
+            axes, own, lambda result: result.level, curve_style(index) | {"color": ("#009E73", "#CC79A7")[index]}
+        ).set_label(name)
     axes.set(xlabel="Squeezing (dB); more is less noise", ylabel="Logical failure rate")
     return "Readings save squeezing in a GKP memory", "Distance-5 surface code, 5 rounds, every gate noisy"
 
@@ -51,12 +53,14 @@ def sparse_lattices(axes, compare):
         code, gaps = codes.get(name), [[1.0, 1.2, 1.4, 1.6], [0.8, 1.0, 1.2]][index]
         results = compare(code, "auto", gaps, shots=4000, max_errors=60, noise="hashing-gap")
         label = f"{code.n_modes:,} modes, {gkp.qubits_per_mode(code):.2f} qubits a mode"
-        draw_curve(axes, results, lambda result: result.level, curve_style(index + 4)).set_label(label)
+        draw_curve(
+            axes, results, lambda result: result.level, curve_style(index) | {"color": ("#E69F00", "black")[index]}
+        ).set_label(label)
     axes.axvline(0, color="0.3", lw=1)
     axes.text(
         0.02,
         0.97,
-        "hashing bound: the most noise that ideal codes correct",
+        "hashing bound: what ideal codes correct",
         transform=axes.get_xaxis_transform(),
         rotation=90,
         va="top",
@@ -65,7 +69,7 @@ def sparse_lattices(axes, compare):
     )
     axes.set_ylim(bottom=1e-4)
     axes.set(xlabel="Distance from the hashing bound (dB); more is less noise", ylabel="Logical failure rate")
-    return "Two qubits a mode, close to the bound on noise", "Sparse lattice codes; GKP qubits hold at most one"
+    return "Two qubits a mode, near the noise limit", "Sparse lattice codes; GKP qubits hold at most one"
 
 
 def main():
