@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from qldlc_plugin.experiments.labels import code_labels, decoder_labels, with_notes
 from qldlc_plugin.experiments.results import Result
@@ -106,6 +107,20 @@ def _family(code: str) -> str:
     )
 
 
+def _label_modes(axes: Any, points: list[Reach], width: float, height: float) -> None:
+    """Neighbours share one label, since labels of their own would print over each other."""
+    leftmost = {point.code: point for point in sorted(points, key=lambda point: -point.sigma)}
+    ordered = sorted(leftmost.values(), key=lambda point: point.sigma)
+    places = np.array([(point.sigma, point.qubits_per_mode) for point in ordered])
+    n_groups, group_of = connected_components(
+        (np.abs(places[:, None] - places) < (width / 20, height / 25)).all(axis=2)
+    )
+    for members in (np.flatnonzero(group_of == group) for group in range(n_groups)):
+        text = ", ".join(str(ordered[member].n_modes) for member in members)
+        place = places[members, 0].mean(), places[members, 1].min()
+        axes.annotate(text, place, (0, -7), textcoords="offset points", ha="center", va="top", size=6.5)
+
+
 def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[str, Any]]) -> dict[str, Any]:
     """Returns the entries of the legend. Codes whose names start alike share a marker, and show their modes."""
     sigmas = np.linspace(0.85 * min(point.sigma for point in points), 1 / math.sqrt(math.e), 200)
@@ -121,11 +136,10 @@ def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[
         places = [point.sigma for point in members], [point.qubits_per_mode for point in members]
         axes.hlines(places[1], *zip(*(point.sigma_interval for point in members), strict=True), style["color"], lw=0.9)
         handles[label] = axes.plot(*places, **style)[0]
-    for point in {point.code: point for point in sorted(points, key=lambda point: -point.sigma)}.values():
-        place = point.sigma, point.qubits_per_mode
-        axes.annotate(point.n_modes, place, (0, -7), textcoords="offset points", ha="center", va="top", size=6.5)
+    top = 1.1 * max(1, *(point.qubits_per_mode for point in points))
+    _label_modes(axes, points, float(np.ptp(sigmas)), top)
     axes.set(xlabel=f"Noise $\\sigma$ at which {FAILURE_RATE:.0%} of shots fail", ylabel="Qubits a mode")
-    axes.set_title("Small numbers give each code's modes", fontsize=10)
-    axes.set_ylim(-0.07 * (top := 1.1 * max(1, *(point.qubits_per_mode for point in points))), top)
+    axes.set_title("Small numbers give each code's modes, from left to right", fontsize=10)
+    axes.set_ylim(-0.07 * top, top)
     axes.grid(alpha=0.25)
     return handles

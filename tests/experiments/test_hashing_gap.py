@@ -1,10 +1,14 @@
 """Sweeps by the gap to the hashing bound, and the plot of rate against noise."""
 
 import dataclasses
+import itertools
 
 import pytest
+from matplotlib.figure import Figure
 
 from qldlc_plugin import codes, experiments, gkp
+from qldlc_plugin.experiments.plots import curve_style
+from qldlc_plugin.experiments.rate_plot import Reach, draw_reaches
 
 
 @pytest.fixture(scope="module")
@@ -43,3 +47,15 @@ def test_the_plot_shows_each_reach_and_names_what_it_leaves_out(results, tmp_pat
         experiments.plot(results[:1], kind="rate")
     with pytest.raises(ValueError, match="--gap-db"):
         experiments.plot(experiments.compare(["steane"], "auto", [0.5], shots=10), kind="rate")
+
+
+@pytest.mark.parametrize("step", [0, 0.002, 0.008, 0.016, 0.03])
+def test_the_modes_of_neighbouring_codes_are_all_shown_and_do_not_overlap(step):
+    sigmas = {4032: 0.3 + 2 * step, 1080: 0.3 + step, 1020: 0.3}
+    points = [Reach(f"lda-{n}", "auto", n, 1.5, sigma, (sigma, sigma), 1) for n, sigma in sigmas.items()]
+    figure = Figure()
+    draw_reaches(axes := figure.subplots(), points, curve_style)
+    figure.draw_without_rendering()
+    shown = [int(n) for text in axes.texts for n in text.get_text().split(", ")]
+    assert shown == sorted(sigmas, key=sigmas.get)
+    assert not any(a.overlaps(b) for a, b in itertools.combinations((t.get_window_extent() for t in axes.texts), 2))
