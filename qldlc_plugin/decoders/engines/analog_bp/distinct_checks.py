@@ -15,6 +15,13 @@ _MOST_COLUMNS_A_CHECK = 3  # Codes have fewer. A circuit's checks differ in weig
 _MOST_SEARCHED_CHECKS = 20_000
 
 
+def _reduced(word: int, basis: dict[int, int]) -> int:
+    """What elimination leaves of a word. The basis holds each of its words under that word's length."""
+    while word.bit_length() in basis:
+        word ^= basis[word.bit_length()]
+    return word
+
+
 def _heavy_sums(matrix: Sparse) -> dict[int, list[int]]:
     """Each heavy row that is a sum of lighter rows, with those rows."""
     height, width = matrix.shape
@@ -30,15 +37,10 @@ def _heavy_sums(matrix: Sparse) -> dict[int, list[int]]:
     for weight, rows in itertools.groupby(sorted(range(height), key=weights.__getitem__), weights.__getitem__):
         words = {row: sum(1 << column for column in columns[starts[row] : starts[row + 1]]) for row in rows}
         for row, word in words.items() if weight >= heavy else ():
-            while word.bit_length() in basis:
-                word ^= basis[word.bit_length()]
-            if word.bit_length() <= height:
+            if (word := _reduced(word, basis)).bit_length() <= height:
                 sums[row] = np.flatnonzero(np.array(list(f"{word:b}"[::-1])) == "1").tolist()
         for row, word in words.items() if weight < used[-1] else ():
-            word |= 1 << row
-            while word.bit_length() in basis:
-                word ^= basis[word.bit_length()]
-            if word.bit_length() > height:
+            if (word := _reduced(word | 1 << row, basis)).bit_length() > height:
                 basis[word.bit_length()] = word
     return sums
 
