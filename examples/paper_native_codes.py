@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from qldlc_plugin import codes, gkp
 from qldlc_plugin.experiments import compare, format_table
+from qldlc_plugin.experiments.plots import curve_style, draw_curve
 
 LATTICE_SIGMAS = np.arange(18, 26) / 100
 # Failures and shots at those sigmas, from the data files of SymplecticGKP.jl (Arzani and Hillmann).
@@ -54,20 +55,13 @@ for index, key in enumerate([*AUTHORS, "ldlc-25", "ldlc-30"]):
     results = [compare(code, method, sigma, max_errors=300, **sampling(shots))[0] for sigma, shots in plan]
     print(format_table(results))
     ours = np.array([result.rate for result in results])
-    bars = np.abs(np.array([result.interval for result in results]).T - ours)
-    rates.errorbar(
-        LATTICE_SIGMAS[: len(ours)],
-        ours,
-        bars,
-        color=f"C{index}",
-        ls="--" if "surface" in str(key) else "-",
-        label=results[0].code,
-    )
+    style = curve_style(index)
+    draw_curve(rates, results, lambda result: result.sigma / np.sqrt(2 * np.pi), style).set_label(results[0].code)
     if not large:
         theirs = np.divide(*AUTHORS[key])
-        rates.plot(LATTICE_SIGMAS, theirs, "o", color=f"C{index}", mfc="none", ms=5)
+        rates.plot(LATTICE_SIGMAS, theirs, "x", color=style["color"], ms=5)
         print(f"rate over the authors': {(ours / theirs).round(2)}\n")
-rates.plot([], [], "ko", mfc="none", label="the authors' data")
+rates.plot([], [], "kx", label="the authors' data")
 rates.set(xlabel="Noise $\\sigma$ (lattice units)", ylabel="Failure rate", yscale="log")
 rates.legend(ncols=3, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.13), fontsize=9)
 figure.savefig(folder / "native_codes.png", dpi=150)
