@@ -1,34 +1,51 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+LOCK ?= constraints/lock.txt
+BIN := $(VENV)/bin
+# Old releases of pip apply the first variable to build tools too, and new ones need the second.
+INSTALL := PIP_CONSTRAINT=$(LOCK) PIP_BUILD_CONSTRAINT=$(LOCK) $(BIN)/pip install -q
+RESOLVE := $(BIN)/uv pip compile -q --upgrade --no-header --no-annotate --python-version 3.11 \
+	-c constraints/held-back.txt pyproject.toml
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs bench lock newest
 
-demo: .venv/.base
+demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
-test: .venv/.test
+test: $(VENV)/.test
 	$(BIN)/python -m compileall -q qldlc_plugin adapters codes
 	$(BIN)/pytest -q -n 2
 
-lint: .venv/.lint
+lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/.docs
+docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict
 
-bench: .venv/.base
+bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/run.py
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+# Renew both locks: the newest versions for Python 3.11 and later, and the lowest that pyproject.toml allows.
+lock: | $(BIN)/python
+	$(BIN)/pip install -q --upgrade uv
+	echo setuptools | $(RESOLVE) - --all-extras --universal -o constraints/lock.txt
+	$(BIN)/python .ci/lowest_pins.py | $(RESOLVE) - .ci/lowest_tools.txt --extra dask -o constraints/lowest.txt
 
-.venv/.base: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e .
+# Run the tests on the newest versions, in an environment of their own.
+newest:
+	rm -rf out/newest
+	$(MAKE) test VENV=out/newest LOCK=/dev/null
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml $(wildcard constraints/*) | $(BIN)/python
+	$(INSTALL) -e .
 	touch $@
 
-.venv/.test .venv/.lint .venv/.docs: .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e ".[$*]"
+$(addprefix $(VENV)/.,test lint docs peers): $(VENV)/.%: pyproject.toml $(wildcard constraints/*) | $(BIN)/python
+	$(INSTALL) -e ".[$*]"
 	touch $@
