@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from qldlc_plugin._lazy import lazy_exports
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["GkpCode", "LdlcDecoder", "adapters", "circuits", "codes", "experiments", "gkp", "make_decoder"]
 
 if TYPE_CHECKING:
