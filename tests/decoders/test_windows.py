@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pymatching
 import pytest
 import stim
 from hypothesis import given, settings
@@ -11,8 +12,9 @@ from scipy import sparse
 
 from qldlc_plugin import LdlcDecoder, adapters, circuits, codes, make_decoder
 from qldlc_plugin.decoders import UnreachableSyndromeError
-from qldlc_plugin.decoders.engines import structure, windows
-from qldlc_plugin.decoders.engines.windows import find_levels
+from qldlc_plugin.decoders.engines import levels
+from qldlc_plugin.decoders.engines.analog_bp import engine as analog_bp
+from qldlc_plugin.decoders.engines.levels import find_levels
 
 
 def model_of(*arguments):
@@ -27,13 +29,12 @@ def depolarised_memory(code, rounds):
 
 
 @pytest.mark.parametrize(("distance", "task"), [(5, "surface_code:rotated_memory_z"), (3, "color_code:memory_xyz")])
-def test_windows_fail_as_seldom_as_one_whole_decoder(distance, task, monkeypatch):
+def test_windows_fail_as_seldom_as_one_whole_decoder(distance, task):
     model = model_of(distance, *((50, 0.005) if distance == 5 else (120, 0.0005)), task)
     _, detectors, observables = model_shots(model, 600)
     assert find_levels(model.check_matrix) is not None
     windowed = (make_decoder("auto", model).decode_batch(detectors) != observables).sum()
-    monkeypatch.setattr(structure, "find_levels", lambda _: None)
-    whole = (make_decoder("auto", model).decode_batch(detectors) != observables).sum()
+    whole = (make_decoder("auto", model, windows=False).decode_batch(detectors) != observables).sum()
     assert whole > 20 and windowed <= 1.1 * whole + 5
 
 
@@ -79,7 +80,7 @@ def test_a_thin_ring_is_decoded_whole():
 
 
 def test_a_longer_memory_has_no_more_engines():
-    windows = [LdlcDecoder(model_of(5, rounds, 0.001).check_matrix)._engine._windows for rounds in (100, 420)]
+    windows = [LdlcDecoder(model_of(5, rounds, 0.001).check_matrix)._engine._windows[8] for rounds in (100, 420)]
     assert len(windows[1]) > 4 * len(windows[0]) and len({window.engine for window in windows[1]}) <= 4
 
 
@@ -91,9 +92,69 @@ def test_a_shot_that_a_window_cannot_finish_is_decoded_whole(monkeypatch):
     ]
     matrix = sparse.hstack([sparse.eye_array(150, 1, dtype=np.uint8), *chains], format="csr")
     syndromes = np.eye(150, dtype=np.uint8)[[0, 40, 140]]
-    monkeypatch.setattr(windows, "_may_hold_a_long_logical", lambda *_: False)
+    monkeypatch.setattr(levels, "_may_hold_a_long_logical", lambda *_: False)
     assert find_levels(matrix) is not None
     answers = LdlcDecoder(matrix, error_channel=[1e-100, *[0.1] * 444]).decode_batch(syndromes)
     assert (answers @ matrix.T % 2 == syndromes).all()
     with pytest.raises(UnreachableSyndromeError, match="shot 1"):
         LdlcDecoder(matrix[:, 1:]).decode_batch(syndromes * [[0], [1], [1]])
+
+
+def noisy_readout(distance, rounds, p, wrong_readout, task="repetition_code:memory"):
+    """A memory whose last readout, that of the data, is perfect."""
+    noise = {"after_clifford_depolarization": p, "before_measure_flip_probability": wrong_readout}
+    lines = str(stim.Circuit.generated(task, distance=distance, rounds=rounds, **noise)).splitlines()
+    del lines[max(number for number, line in enumerate(lines) if line.startswith("X_ERROR"))]
+    return stim.Circuit("\n".join(lines))
+
+
+def overlaps_of(matrix, priors):
+    weights = np.log((1 - priors) / priors).astype(np.float32)
+    return levels.Overlaps(matrix, find_levels(matrix)).needed(np.atleast_2d(weights)).tolist()
+
+
+@pytest.mark.parametrize(("distance", "wrong_readout"), [(7, 0.3), (5, 0.25), (9, 0.4)])
+def test_noisy_readout_is_decoded_as_well_as_by_matching(distance, wrong_readout):
+    circuit = noisy_readout(distance, 150, 0.001, wrong_readout)
+    _, detectors, observables = model_shots(adapters.from_detector_error_model(circuit), 1500)
+    peer = pymatching.Matching(circuit.detector_error_model(decompose_errors=True))
+    ours, theirs = (
+        (decoder.decode_batch(detectors) != observables).sum() for decoder in (make_decoder("analog-bp", circuit), peer)
+    )
+    assert ours <= 1.3 * theirs + 3
+
+
+def test_the_overlap_grows_with_the_readout_noise_wherever_that_is():
+    task = "surface_code:rotated_memory_z"
+    matrix, quiet, _ = adapters.from_detector_error_model(noisy_readout(5, 200, 0.001, 0.001, task))
+    noisy = adapters.from_detector_error_model(noisy_readout(5, 200, 0.001, 0.2, task)).priors
+    is_in_burst = abs(np.arange(len(quiet)) / len(quiet) - 0.7) < 0.15
+    least, burst, whole = overlaps_of(matrix, np.array([quiet, np.where(is_in_burst, noisy, quiet), noisy]))
+    assert least == 8 and burst >= 18 and whole >= burst
+    assert overlaps_of(matrix, np.where(noisy > 0.1, 0.5, quiet))[0] > 200 / 4  # One window.
+
+
+def test_each_shot_gets_the_windows_of_its_own_priors():
+    matrix, noisy, _ = model = adapters.from_detector_error_model(noisy_readout(7, 150, 0.001, 0.3))
+    syndromes = model_shots(model, 40)[1]
+    priors = np.where(np.arange(40)[:, None] % 2, noisy, 0.01)
+    assert len(set(overlaps_of(matrix, priors))) == 2
+    decoder = LdlcDecoder(matrix)
+    mixed = decoder.decode_batch(syndromes, error_channel=priors)
+    assert (mixed[::2] == decoder.decode_batch(syndromes[::2])).all()
+    decoder.update_channel_probs(noisy)
+    assert (mixed[1::2] == decoder.decode_batch(syndromes[1::2])).all()
+
+
+def test_windows_that_cannot_grow_say_so(monkeypatch):
+    model = adapters.from_detector_error_model(noisy_readout(7, 150, 0.001, 0.3))
+    monkeypatch.setattr(analog_bp, "MAX_CHECKS", 300)
+    with pytest.warns(RuntimeWarning, match="priors need windows that overlap"):
+        make_decoder("analog-bp", model).decode_batch(model_shots(model, 5)[1])
+
+
+def test_windows_can_be_turned_off():
+    model = model_of(5, 100, 0.001, "repetition_code:memory")
+    assert make_decoder("auto", model, windows=False).method == "analog-bp"
+    kinds = [type(LdlcDecoder(model.check_matrix, windows=wanted)._engine).__name__ for wanted in (True, False)]
+    assert kinds == ["Windows", "AnalogBp"]

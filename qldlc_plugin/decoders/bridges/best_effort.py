@@ -12,8 +12,8 @@ from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
 from qldlc_plugin.decoders.engines.analog_bp.engine import is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.decoders.engines.levels import find_levels
 from qldlc_plugin.decoders.engines.structure import structured_engine
-from qldlc_plugin.decoders.engines.windows import find_levels
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
 _MISREADING_WEIGHTS = 1.0, 20.0  # In nats. A misread check is never free, and never dearer than an impossible bit.

@@ -22,12 +22,14 @@ class AnalogBpOptions:
     osd_order: int | None = None
     seed: int = 0
     rerun_all: bool = False  # Give a second look even to a shot whose first run converged at once.
+    windows: bool = True  # Whether a long memory may be decoded in windows.
 
     def __post_init__(self) -> None:
         _validate.choice("effort", self.effort, EFFORTS)
         self.max_iter = _validate.integer("max_iter", self.max_iter)
         self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
         self.rerun_all = _validate.flag("rerun_all", self.rerun_all)
+        self.windows = _validate.flag("windows", self.windows)
         self.seed = _validate.integer("seed", self.seed)
 
     @property

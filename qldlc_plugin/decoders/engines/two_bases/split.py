@@ -83,8 +83,24 @@ def _two_colours(sets: Array, by_column: Sparse) -> Array:
     return np.asarray(depths % 2 == 1)[sets]
 
 
-def find_bases(matrix: Sparse) -> Array | None:
-    """Whether each check is in the basis with more checks; None if the matrix has no split worth using."""
+def _flips_add_up(whole: Array, flips: Array, halves: Array, mixed_flips: Array) -> bool:
+    """Whether each mixed column flips what its two halves do. All are signatures; a half may be several columns."""
+    order = np.argsort(whole, kind="stable")
+    firsts = np.searchsorted(whole[order], halves[0])
+    lasts = np.searchsorted(whole[order], halves[0], side="right") - 1
+    is_sum = np.zeros(len(mixed_flips), np.bool_)
+    for twin in range(int((lasts - firsts).max()) + 1):
+        first_flips = flips[order[np.minimum(firsts + twin, lasts)]]
+        is_sum |= np.isin(halves[1] ^ mixed_flips ^ first_flips, whole ^ flips)
+    return bool(is_sum.all())
+
+
+def find_bases(matrix: Sparse, observables: Sparse | None = None) -> Array | None:
+    """Whether each check is in the basis with more checks; None if the matrix has no split worth using.
+
+    Near a border, an edge of one basis looks like the union of two others. Only the observables can show that a split
+    has cut such an edge, and then it is not used.
+    """
     height, width = matrix.shape
     used = np.count_nonzero(matrix.indptr[1:] != matrix.indptr[:-1])
     if width < _LEAST_COLUMNS_A_CHECK * used or height < 2 or not used:
@@ -98,4 +114,8 @@ def find_bases(matrix: Sparse) -> Array | None:
     is_mixed = halves.all(axis=0)
     if is_mixed.mean() < _LEAST_MIXED_SHARE or not np.isin(halves[:, is_mixed], whole).all():
         return None
+    if observables is not None:
+        flips = signatures(observables, row_keys(height + observables.shape[0])[height:])
+        if not _flips_add_up(whole, flips, halves[:, is_mixed], flips[is_mixed]):
+            return None
     return second if 2 * second.sum() >= used else ~second
