@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from qldlc_plugin._types import Array
 from qldlc_plugin.adapters.packed_shots import predict_packed, read_packed, warm_up
@@ -39,12 +38,13 @@ def from_detector_error_model(dem: Any) -> ErrorModel:
 
 
 class _CompiledDecoder:
-    def __init__(self, model: ErrorModel, method: str, options: dict[str, Any]) -> None:
+    def __init__(self, circuit: NoisyCircuit, method: str, options: dict[str, Any]) -> None:
         from qldlc_plugin.decoders import make_decoder
 
-        self._model, self._decoder = model, None
+        self._model = model = circuit.error_model
+        self._decoder = None
         if len(model.priors) and model.observables.shape[0]:
-            self._decoder = make_decoder(method, model, **options)
+            self._decoder = make_decoder(method, circuit, **options)
             warm_up(self._predict, model)
 
     def _predict(self, detectors: Array) -> Array:
@@ -65,7 +65,7 @@ class _SinterDecoder:
 
     def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
         options = self.options | ({"effort": self.effort} if self.effort else {})
-        return _CompiledDecoder(from_detector_error_model(dem), self.method, options)
+        return _CompiledDecoder(NoisyCircuit(dem), self.method, options)
 
     def decode_via_files(
         self,
@@ -98,12 +98,13 @@ def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options
     >>> list(sinter_decoders(name="mine", effort="thorough", seed=1))
     ['mine']
     """
+    import stim
+
     from qldlc_plugin.decoders import make_decoder
 
     # One fault on three detectors, so that a mistake shows here and not in a worker.
-    trial = ErrorModel(
-        sparse.csr_array(np.ones((1 + 2 * (method == "auto"), 1))), np.array([0.1]), sparse.csr_array([[1]])
-    )
+    colours = "".join(f"detector(0, 0, 0, {colour}) D{colour}\n" for colour in range(3))
+    trial = stim.DetectorErrorModel(f"{colours}error(0.1) {'D0' if method == 'matching' else 'D0 D1 D2'} L0")
     make_decoder(method, trial, **{key: value for key, value in options.items() if (key, value) != ("basis", "own")})
     efforts = {name: options.pop("effort", None)}
     if method in ("auto", "analog-bp") and efforts[name] is None:

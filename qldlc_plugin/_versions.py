@@ -6,7 +6,7 @@ import importlib.metadata
 import re
 from typing import Any
 
-_FIRST_SOUND_PYMATCHING = (2, 2, 2)
+_FIRST_SOUND_PYMATCHING = (2, 3, 1)
 
 
 def library_version(module: str, distribution: str) -> str:
@@ -18,13 +18,10 @@ def library_version(module: str, distribution: str) -> str:
 
 
 def sound_pymatching() -> Any:
-    """The ``pymatching`` module. Releases built for NumPy 1 misread arrays under NumPy 2, and are refused."""
+    """The ``pymatching`` module. Older releases lack correlated matching, and some misread arrays under NumPy 2."""
     import pymatching
 
     if tuple(map(int, re.findall(r"\d+", pymatching.__version__)[:3])) < _FIRST_SOUND_PYMATCHING:
         floor = ".".join(map(str, _FIRST_SOUND_PYMATCHING))
-        raise ImportError(
-            f"PyMatching {pymatching.__version__} returns wrong corrections under NumPy 2; "
-            f'run pip install "pymatching>={floor}"'
-        )
+        raise ImportError(f'PyMatching {pymatching.__version__} is too old; run pip install "pymatching>={floor}"')
     return pymatching

@@ -3,12 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-import numpy as np
-from scipy import sparse
-
-from qldlc_plugin._types import Array
-from qldlc_plugin.circuits.error_models import ErrorModel, incidence
-
 Bits = frozenset[int]  # Detectors, and after them observables.
 
 
@@ -48,17 +42,7 @@ def split_into_edges(symptoms: list[Bits], basic: set[Bits], n_detectors: int) -
         if found is None:
             raise ValueError(
                 f"matching needs every fault to split into faults of one or two detectors, but one that flips {count} "
-                "does not; use analog-bp"
+                "does not; use analog-bp, or give a stim circuit or model that stim can decompose"
             )
         parts[symptom] = found
     return parts
-
-
-def edge_model(model: ErrorModel) -> tuple[ErrorModel, Array]:
-    """A model with an error for each edge of each error, and the error that each comes from."""
-    both, n_detectors = sparse.vstack([model.check_matrix, model.observables]), model.check_matrix.shape[0]
-    symptoms = list(map(frozenset, both.T.tolil().rows))
-    parts = split_into_edges(list(dict.fromkeys(symptoms)), set(), n_detectors)
-    sources = np.repeat(np.arange(len(symptoms)), [len(parts[symptom]) for symptom in symptoms])
-    edges = incidence([edge for symptom in symptoms for edge in parts[symptom]], both.shape[0])
-    return ErrorModel(edges[:n_detectors], model.priors[sources], edges[n_detectors:]), sources

@@ -12,6 +12,7 @@ from qldlc_plugin.circuits.columns import Columns
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.circuit_readings import CircuitBridge
+from qldlc_plugin.decoders.engines.analog_bp.engine import TooLargeError
 from qldlc_plugin.decoders.engines.analog_bp.options import GkpCircuitOptions
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.engines.matching import is_graphlike
@@ -48,9 +49,9 @@ def _remainders(readings: Array, first_shot: int) -> Array:
 class CircuitDecoder(Decoder):
     """Predicts a GKP circuit's observables from its detectors and readings. :func:`make_decoder` builds one.
 
-    ``method`` and ``options`` say what runs, with defaults filled in. "auto" is ``matching`` if no fault that matters
-    flips more than two detectors, and otherwise, or with ``effort="fast"``, it is ``analog-bp``. With the option
-    ``readings=False`` it ignores the readings, which lets a sweep show what they are worth.
+    ``method`` and ``options`` say what runs, with defaults filled in. "auto" is ``analog-bp``. With the option
+    ``readings=False`` the readings are ignored, which lets a sweep show what they are worth; "auto" is then
+    ``matching`` if no fault that matters flips more than two detectors.
 
     Args:
         method: "auto", "analog-bp", "matching", "bposd-hard" or "bposd-analog".
@@ -77,16 +78,24 @@ class CircuitDecoder(Decoder):
         options = dict(options)
         wants_readings = _validate.flag("readings", options.pop("readings", True))
         columns = Columns(model.faults, graphlike=method == "matching")
-        method, options = choose_for_circuit(method, is_graphlike(columns.checks), options)
-        self.method, self._options, self._model = method, make_options(method, options), model
+        is_graph = is_graphlike(columns.checks)
+        try:  # With readings, matching builds a graph for each shot.
+            self._build(*choose_for_circuit(method, is_graph and not wants_readings, options), columns, model)
+        except TooLargeError:
+            if method != "auto" or not is_graph:
+                raise
+            self._build(*choose_for_circuit(method, True, options), columns, model)
+        self._uses_readings = wants_readings and METHODS[self.method].analog
+
+    def _build(self, method: str, options: dict[str, Any], columns: Columns, model: GkpCircuit) -> None:
+        self.method = method
+        self._model = model
+        self._options = make_options(method, options)
         if method == "analog-bp":
             self._options = GkpCircuitOptions(**dataclasses.asdict(self._options))
-        self._uses_readings = wants_readings and METHODS[method].analog
-        engine = (
-            METHODS[method].bit_engine(columns.checks, self._options, columns.observables)
-            if columns.checks.nnz
-            else None
-        )
+        engine = None
+        if columns.checks.nnz:
+            engine = METHODS[method].bit_engine(columns.checks, self._options, columns.observables)
         self._bridge = CircuitBridge(columns, model, engine)
 
     def __repr__(self) -> str:

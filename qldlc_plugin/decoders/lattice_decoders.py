@@ -315,8 +315,8 @@ def make_decoder(
 
     Args:
         method: "auto", "analog-bp", "closest-point", "coset", "mp-lsd", "mp-nearest", "mp-quantized", "matching",
-            "bposd-hard" or "bposd-analog"; for a noisy qubit circuit or its model, also "relay" or "tesseract".
-            docs/decoders.md says which suits what.
+            "bposd-hard" or "bposd-analog"; for a noisy qubit circuit or its model, also "relay", "tesseract" or
+            "chromobius". docs/decoders.md says which suits what.
         code: What to decode. A matrix H stands for the lattice of all x for which H x is an integer vector.
         sigma: The standard deviation of the noise to assume: one number, one for each variable or, for a GKP code, a
             (q, p) pair. It is in physical units for a GKP code, and is the plain noise on a classical word. A circuit
@@ -344,7 +344,7 @@ def make_decoder(
     if isinstance(code, GkpCircuit | NoisyCircuit | ErrorModel) and (sigma is not None or sector != "both"):
         raise ValueError("a circuit holds its own noise and observables, so it takes no sigma or sector")
     if isinstance(code, NoisyCircuit | ErrorModel):
-        return ModelDecoder(method, code if isinstance(code, ErrorModel) else code.error_model, threads, options)
+        return ModelDecoder(method, code, threads, options)
     if method not in ("auto", *METHODS):
         raise ValueError(f"{method} decodes noisy qubit circuits and plain flips, and not Gaussian noise")
     if isinstance(code, GkpCircuit):

@@ -26,7 +26,16 @@ from qldlc_plugin.decoders.engines.message_passing.options import (
     NearestOptions,
     QuantizedOptions,
 )
-from qldlc_plugin.decoders.engines.peers import Relay, RelayOptions, Tesseract, TesseractOptions
+from qldlc_plugin.decoders.engines.peers import (
+    Chromobius,
+    ChromobiusOptions,
+    PyMatching,
+    Relay,
+    RelayOptions,
+    Tesseract,
+    TesseractOptions,
+    tesseract_presets,
+)
 from qldlc_plugin.decoders.engines.qudit_bp import engine as qudit_bp
 from qldlc_plugin.decoders.engines.structure import structured_engine
 from qldlc_plugin.gkp.nested import NestedBlock
@@ -63,25 +72,34 @@ METHODS = {
     "coset": Method(refuse_bare_checks, CosetOptions, on_bits=False, sums_classes=True),
     "bposd-hard": Method(BpOsd, BpOsdOptions, on_bits=True, analog=False, library="ldpc"),
     "bposd-analog": Method(BpOsd, BpOsdOptions, on_bits=True, library="ldpc"),
-    "matching": Method(Matching, MatchingOptions, on_bits=True, library="pymatching"),
+    "matching": Method(Matching, MatchingOptions, on_bits=True, library="pymatching", on_stim=PyMatching),
 }
-# These two take one fixed set of priors and may miss the syndrome, so they serve only error models.
+# These take one fixed set of priors and may miss the syndrome, so they serve only error models.
 MODEL_METHODS = METHODS | {
     "relay": Method(Relay, RelayOptions, on_bits=True, analog=False, library="relay_bp"),
-    "tesseract": Method(Tesseract, TesseractOptions, on_bits=True, analog=False, library="tesseract_decoder"),
+    "tesseract": Method(
+        Tesseract, TesseractOptions, on_bits=True, analog=False, library="tesseract_decoder", on_stim=Tesseract
+    ),
+    "chromobius": Method(
+        Chromobius, ChromobiusOptions, on_bits=True, analog=False, library="chromobius", on_stim=Chromobius
+    ),
 }
 
 
 @functools.cache
 def option_names(method: str) -> tuple[str, ...]:
     names = [field.name for field in dataclasses.fields(MODEL_METHODS[method].options)]
-    return (*names, "preset") if MODEL_METHODS[method].engine is MessagePassing else tuple(names)
+    return (*names, "preset") if MODEL_METHODS[method].engine in (MessagePassing, Tesseract) else tuple(names)
 
 
 def make_options(method: str, given: dict[str, Any]) -> Any:
     _validate.known_options(method, given, [*option_names(method), "threads"])
     given = dict(given)
-    if "preset" in given:
+    if "preset" in given and method == "tesseract":
+        presets = tesseract_presets()
+        name = str(given.pop("preset")).removeprefix("tesseract-")
+        given = presets[_validate.choice("preset", name, presets)] | given
+    elif "preset" in given:
         _validate.choice("preset", given.pop("preset"), ("paper",))
         grid = {"resolution": 1 / 32, "widening": True, "gamma": 0.0} if method == "mp-quantized" else {}
         given = PAPER_SETTING | grid | given
@@ -208,12 +226,14 @@ def choose_for_code(
     return method, ({"rerun_all": True} if may_be_short and any(map(_hides_short_logicals, blocks)) else {}) | options
 
 
-def choose_for_circuit(method: str, graphlike: bool, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Refuse a method for lattices, and resolve "auto": ``matching`` is exact if no fault flips three detectors."""
+def choose_for_circuit(method: str, suits_matching: bool, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Refuse a method for lattices, and resolve "auto". An option that only one method has selects that method."""
     if method != "auto":
         if not MODEL_METHODS[method].on_bits:
             usable = ", ".join(name for name, one in METHODS.items() if one.on_bits)
             raise ValueError(f"{method} decodes lattices, not circuits; use auto, {usable}")
         return method, options
     effort, _, others = _common_options(options)
-    return ("analog-bp", options) if effort == "fast" or not graphlike else ("matching", others)
+    if _takes("matching", others) and (others or (suits_matching and effort != "fast")):
+        return "matching", others
+    return "analog-bp", options

@@ -1,44 +1,61 @@
 """The decoder of a qubit circuit's own noise."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, ArrayLike, Sparse
-from qldlc_plugin.circuits.edges import edge_model
-from qldlc_plugin.circuits.error_models import ErrorModel, merged
+from qldlc_plugin._types import Array, ArrayLike
+from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model, merged
+from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
+from qldlc_plugin.circuits.stim_errors import decomposed_model
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.bit_priors import probabilities
-from qldlc_plugin.decoders.bridges.observables import Flips, own_basis, pieces
-from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
-from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.decoders.bridges.observables import own_basis, pieces
+from qldlc_plugin.decoders.bridges.predictors import EnginePredictor, PeerPredictor
+from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.engines.matching import is_graphlike
-from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.decoders.methods import MODEL_METHODS, choose_for_circuit, make_options
+from qldlc_plugin.lattice.signatures import row_keys, signatures
 
-_ON_ONE_BASIS = ("relay", "matching")  # Both are far faster there.
+
+def _is_simple_graph(model: ErrorModel, parts: list[tuple[Array, Array]]) -> bool:
+    """Then matching is exact. PyMatching joins parallel edges, and keeps the observables of the first."""
+    graphs = (model.check_matrix[:, columns] for _, columns in parts)
+    keys = row_keys(model.check_matrix.shape[0])
+    return all(is_graphlike(graph) and len(np.unique(signatures(graph, keys))) == graph.shape[1] for graph in graphs)
 
 
-class _Piece(NamedTuple):
-    detectors: Array
-    columns: Array
-    checks: Sparse
-    flips: Flips
-    engine: BitEngine
+def _stim_model_for(method: str, source: Any) -> Any:
+    """The model that this peer's authors would give it, or None if there is none."""
+    if source is None or MODEL_METHODS[method].on_stim is None:
+        return None
+    if method == "matching":
+        return decomposed_model(source)
+    return source if is_stim_model(source) else source.detector_error_model(approximate_disjoint_errors=True)
+
+
+def _on_own_basis(model: ErrorModel) -> ErrorModel | None:
+    """The model with the other basis's detectors left empty."""
+    if (is_own := own_basis(model)) is None:
+        return None
+    checks = sparse.csr_array(sparse.diags_array(is_own, dtype=np.uint8) @ model.check_matrix)
+    checks.eliminate_zeros()
+    return model._replace(check_matrix=checks.sorted_indices())
 
 
 class ModelDecoder(Decoder):
     """Predicts observables from detectors, for a noisy stim circuit or an error model. :func:`make_decoder` builds one.
 
     ``method`` and ``options`` say what runs, with defaults filled in. The option ``basis="own"`` gives the method only
-    the detectors of the basis that holds the observables, and ``basis="both"`` all of them. The first is the default
-    for ``relay`` and ``matching`` if the model has such a basis.
+    the detectors of the basis that holds the observables, and ``basis="both"`` all of them. Where the model has such a
+    basis, it is the default for ``relay``, and for ``matching`` if stim does not split the faults into edges.
 
     Args:
-        method: "auto", "analog-bp", "matching", "bposd-hard", "bposd-analog", "relay" or "tesseract".
-        model: The error model, as ``adapters.from_detector_error_model`` gives it.
+        method: "auto", "analog-bp", "matching", "bposd-hard", "bposd-analog", "relay", "tesseract" or "chromobius".
+        model: A ``circuits.NoisyCircuit``, or an error model as ``adapters.from_detector_error_model`` gives it.
         threads: The number of threads that share a batch, from 1 to 1,024.
         options: The method's options, and ``basis``.
 
@@ -56,37 +73,53 @@ class ModelDecoder(Decoder):
     [[True], [False]]
     """
 
-    def __init__(self, method: str, model: ErrorModel, threads: int, options: dict[str, Any]) -> None:
+    def __init__(self, method: str, model: ErrorModel | NoisyCircuit, threads: int, options: dict[str, Any]) -> None:
+        source = None
+        if isinstance(model, NoisyCircuit):
+            source = model.source
+            model = model.error_model
         if not model.observables.shape[0]:
             raise ValueError("the model has no observables to predict; LdlcDecoder gives the errors themselves")
         super().__init__(threads, model.observables.shape[0], np.bool_)
-        options, self._width = dict(options), model.check_matrix.shape[0]
+        self._width = model.check_matrix.shape[0]
+        self._priors = model.priors
+        options = dict(options)
         basis = _validate.choice("basis", options.pop("basis", "auto"), ("auto", "own", "both"))
-        own = own_basis(model) if basis == "own" or (basis == "auto" and method in _ON_ONE_BASIS) else None
+        stim_model = None if basis == "own" or method == "auto" else _stim_model_for(method, source)
+        prefers_own = basis == "auto" and method in ("relay", "matching") and stim_model is None
+        own = _on_own_basis(model) if basis == "own" or prefers_own else None
         if basis == "own" and own is None:
             raise ValueError(
-                "basis='own' needs a model in which two bases can be found, and only one flips observables"
+                "basis='own' needs a model that splits into two bases, of which only one bears on the observables"
             )
-        detectors, self._basis = (np.arange(self._width), "both") if own is None else (own, "own")
-        self._given = model._replace(check_matrix=model.check_matrix[detectors])
-        self._priors, self._sources = model.priors, np.arange(len(model.priors))
-        if method == "matching" and not is_graphlike(self._given.check_matrix):
-            self._given, self._sources = edge_model(self._given)
-        seen = merged(self._given)
-        found = [(rows, columns, seen.check_matrix[rows][:, columns]) for rows, columns in pieces(seen)]
-        self.method, options = choose_for_circuit(method, all(is_graphlike(piece[2]) for piece in found), options)
-        self._options, self._pieces = make_options(self.method, options), []
-        for rows, columns, checks in found:
-            observables = seen.observables[:, columns]
-            engine = MODEL_METHODS[self.method].bit_engine(checks.sorted_indices(), self._options, observables)
-            self._pieces.append(_Piece(detectors[rows], columns, checks, Flips(observables), engine))
-        self._weigh(seen)
-        self._chunk = min((piece.engine.chunk for piece in self._pieces), default=1024)
+        self._basis = "both" if own is None else "own"
+        self._given = model if own is None else own
+        seen = self._take_likely_errors_as_given()
+        parts = pieces(seen)
+        self.method, options = choose_for_circuit(method, _is_simple_graph(seen, parts), options)
+        self._options = make_options(self.method, options)
+        chosen = MODEL_METHODS[self.method]
+        self._predictor: EnginePredictor | PeerPredictor
+        if chosen.on_stim is not None:
+            if method == "auto" and own is None:
+                stim_model = _stim_model_for(self.method, source)
+            coordinates = source.get_detector_coordinates() if source and self.method == "chromobius" else {}
+            self._predictor = PeerPredictor(chosen, self._options, seen, stim_model, coordinates, self._likely is None)
+            return
+        if chosen.library and source is not None and parts:  # A peer's authors give it the whole model.
+            rows = np.flatnonzero(np.diff(seen.check_matrix.indptr))
+            parts = [(rows, np.unique(seen.check_matrix.indices))]
+        self._predictor = EnginePredictor(chosen, self._options, seen, parts)
 
-    def _weigh(self, seen: ErrorModel) -> None:
-        self._weights = [weights_from_probabilities(seen.priors[None, piece.columns]) for piece in self._pieces]
-        is_unseen = np.bincount(seen.check_matrix.indices, minlength=len(seen.priors)) == 0
-        self._unseen_flips = seen.observables @ (is_unseen & (seen.priors > 0.5)).astype(np.int64) % 2 == 1
+    def _take_likely_errors_as_given(self) -> ErrorModel:
+        """The merged model in which the absence of an error is the fault, wherever that error is likelier than not."""
+        seen = merged(self._given._replace(priors=self._priors))
+        is_likely = seen.priors > 0.5
+        self._likely = None
+        if is_likely.any():
+            counts = is_likely.astype(np.int64)
+            self._likely = (seen.check_matrix @ counts % 2).astype(np.uint8), seen.observables @ counts % 2 == 1
+        return seen._replace(priors=np.where(is_likely, 1 - seen.priors, seen.priors))
 
     @property
     def priors(self) -> Array:
@@ -95,8 +128,10 @@ class ModelDecoder(Decoder):
 
     @priors.setter
     def priors(self, value: ArrayLike) -> None:
-        self._priors = probabilities("priors", value, len(self._priors))
-        self._weigh(merged(self._given._replace(priors=self._priors[self._sources])))
+        priors = probabilities("priors", value, len(self._priors))
+        if not np.array_equal(priors, self._priors):
+            self._priors = priors
+            self._predictor = self._predictor.with_priors(self._take_likely_errors_as_given().priors)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.method}>"
@@ -132,20 +167,17 @@ class ModelDecoder(Decoder):
                 observables are looked at.
         """
         fired = _validate.many_shots("detectors", _validate.numeric("detectors", detectors), self._width)
-        fired = _validate.bits("detectors", fired)
+        is_binary = fired.dtype == np.bool_ or (fired.dtype == np.uint8 and fired.max(initial=0) <= 1)
+        # Copying the shots would add a good part to the time of a quick peer.
+        fired = np.ascontiguousarray(fired).view(np.uint8) if is_binary else _validate.bits("detectors", fired)
         if not len(self._priors) and fired.any():
             raise ValueError("detectors fired, but the circuit has no noise; give it some, or use circuits.GkpCircuit")
-        return self._run(len(fired), self._chunk, lambda rows, answers: self._solve(fired[rows], answers))
+        return self._run(len(fired), self._predictor.chunk, lambda rows, answers: self._solve(fired[rows], answers))
 
     def _solve(self, fired: Array, predictions: Array) -> Outcome:
-        converged, iterations = np.ones(len(fired), np.bool_), np.zeros(len(fired), np.int32)
-        predictions[:] = self._unseen_flips
-        for (detectors, columns, checks, flips, engine), weights in zip(self._pieces, self._weights, strict=True):
-            syndromes, errors = fired.take(detectors, axis=1), np.empty((len(fired), len(columns)), np.uint8)
-            if weights.min() < 0:
-                outcome = solve_signed(engine, checks, syndromes, weights, errors)
-            else:
-                outcome = engine.solve(syndromes, weights, errors)
-            flips.add(errors, predictions)
-            converged, iterations = converged & outcome.converged, np.maximum(iterations, outcome.iterations)
-        return Outcome(converged, iterations)
+        if self._likely is None:
+            return self._predictor.predict(fired, predictions)
+        detectors, flips = self._likely
+        outcome = self._predictor.predict(fired ^ detectors, predictions)
+        predictions ^= flips
+        return outcome

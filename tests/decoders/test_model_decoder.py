@@ -4,7 +4,6 @@ import pickle
 import sys
 
 import numpy as np
-import pymatching
 import pytest
 import stim
 from hypothesis import given
@@ -65,18 +64,13 @@ def test_a_tiny_model_gets_the_observables_of_a_likeliest_error(listed, method):
         assert own[(faults @ observables.T % 2 == predicted).all(axis=1)].max() >= own.max() / 4
 
 
-def test_matching_runs_on_the_basis_of_the_observables_as_pymatching_does():
-    decoder = make_decoder("matching", CIRCUIT)
-    theirs = pymatching.Matching(CIRCUIT.detector_error_model(decompose_errors=True)).decode_batch(SHOTS[1])
-    assert decoder.options["basis"] == "own" and (decoder.decode_batch(SHOTS[1]) != theirs).sum() <= 3
-
-
 @pytest.mark.parametrize(
     ("method", "options"),
     [
         ("relay", {"num_sets": 20}),
         ("tesseract", {"det_beam": 3, "num_det_orders": 1}),
         ("bposd-hard", {}),
+        ("matching", {"correlated": True}),
         ("auto", {}),
     ],
 )
@@ -91,20 +85,13 @@ def test_each_method_decodes_pickles_and_ignores_the_batch(method, options):
     assert (twin.decode(SHOTS[1][7]) == predictions[7]).all()
 
 
-@pytest.mark.parametrize(("method", "module"), [("relay", "relay_bp"), ("tesseract", "tesseract_decoder")])
+@pytest.mark.parametrize(
+    ("method", "module"), [("relay", "relay_bp"), ("tesseract", "tesseract_decoder"), ("chromobius", "chromobius")]
+)
 def test_a_missing_peer_says_what_to_install(method, module, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"pip install .*{module.replace('_', '-')}"):
         make_decoder(method, CIRCUIT)
-
-
-@pytest.mark.parametrize("task", ["rotated_memory_z", "rotated_memory_x", "unrotated_memory_z"])
-def test_matching_splits_the_faults_of_a_circuit_too_small_for_bases(task):
-    circuit = noisy_surface(3, 3, 0.01, f"surface_code:{task}")
-    _, detectors, observables = model_shots(adapters.from_detector_error_model(circuit), 3000)
-    peers = make_decoder("matching", circuit), pymatching.Matching(circuit.detector_error_model(decompose_errors=True))
-    ours, theirs = ((decoder.decode_batch(detectors) != observables).sum() for decoder in peers)
-    assert ours == pytest.approx(theirs, rel=0.08)
 
 
 @pytest.mark.parametrize("line", ["error(0.001) L0", "detector D500"])
@@ -129,6 +116,9 @@ def test_priors_can_be_set():
         ("auto", MODEL, {"sigma": 0.3}, "own noise"),
         ("relay", codes.get("steane"), {"sigma": 0.3}, "not Gaussian noise"),
         ("relay", CIRCUIT, {"num_sets": 0}, "num_sets"),
+        ("matching", codes.get("surface-3"), {"sigma": 0.3, "correlated": True}, "needs a noisy stim circuit"),
+        ("tesseract", CIRCUIT, {"sparsify_errors": True}, "sparsify_base_degree"),
+        ("tesseract", CIRCUIT, {"sparsify_base_degree": 2}, "needs sparsify_errors"),
     ],
 )
 def test_mistakes_name_their_cause(method, subject, options, cause):

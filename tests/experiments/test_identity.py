@@ -175,10 +175,10 @@ def test_reports_and_plots_take_sweeps_one_by_one(capsys):
 def test_an_unsound_pymatching_is_refused(monkeypatch):
     from qldlc_plugin._versions import sound_pymatching
 
-    for version in ("2.2.2", "2.10.0", "3.0.dev1"):
+    for version in ("2.3.1", "2.10.0", "3.0.dev1"):
         monkeypatch.setattr("pymatching.__version__", version)
         assert sound_pymatching().Matching
-    for version in ("2.2.0", "2.2.1", "0.7.0"):
+    for version in ("2.3.0", "2.2.1", "0.7.0"):
         monkeypatch.setattr("pymatching.__version__", version)
         with pytest.raises(ImportError, match=version):
             sound_pymatching()

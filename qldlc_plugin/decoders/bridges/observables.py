@@ -37,14 +37,18 @@ class Flips:
 
 
 def own_basis(model: ErrorModel) -> Array | None:
-    """The detectors of the one basis whose faults flip observables, or None."""
-    if (second := find_bases(model.check_matrix)) is not None:
+    """Whether each detector is in the one basis that bears on the observables, or None if there is no such split.
+
+    An error that fools these detectors has a twin of the same weight that fools them all, so leaving the others out
+    loses only the correlation between the bases.
+    """
+    if (second := find_bases(model.check_matrix, model.observables)) is not None:
         is_silent = np.bincount(model.check_matrix.indices, minlength=len(model.priors)) == 0
         for side in (second, ~second):
             checks = model.check_matrix[np.flatnonzero(side)]
             is_seen = np.bincount(checks.indices, minlength=checks.shape[1]) > 0
             if (is_seen | is_silent)[model.observables.indices].all():
-                return np.flatnonzero(side)
+                return np.asarray(side)
     return None
 
 

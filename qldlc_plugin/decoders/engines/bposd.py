@@ -9,7 +9,7 @@ from scipy import sparse
 from qldlc_plugin import _validate
 from qldlc_plugin._displaced import ORIGINALS
 from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
+from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_converged
 from qldlc_plugin.decoders.engines.ldpc_spellings import long_form, osd_settings, update_rule_value
 from qldlc_plugin.decoders.engines.weights import probabilities_from_weights
 from qldlc_plugin.lattice import modular
@@ -54,14 +54,19 @@ class BpOsd:
         self._decoders = ScratchPool(_ldpc_decoder, matrix, asdict(options) | {"osd_order": order})
 
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        converged, iterations = np.ones(len(syndromes), np.bool_), np.zeros(len(syndromes), np.int32)
-        probabilities = np.maximum(probabilities_from_weights(weights), 1e-300)
+        return self.solve_with_priors(syndromes, probabilities_from_weights(weights), errors)
+
+    def solve_with_priors(self, syndromes: Array, priors: Array, errors: Array) -> Outcome:
+        """``priors`` may also have a row for each shot."""
+        outcome = all_converged(len(syndromes))
+        priors = np.maximum(np.atleast_2d(priors), 1e-300)
         errors[:] = 0
         with self._decoders.borrow() as decoder:
-            decoder.update_channel_probs(probabilities[0].tolist())
-            for shot in np.flatnonzero(syndromes.any(axis=1)):  # ldpc's attributes go stale on a zero syndrome.
-                if len(weights) > 1:
-                    decoder.update_channel_probs(probabilities[shot].tolist())
+            decoder.update_channel_probs(priors[0].tolist())
+            for shot in np.flatnonzero(syndromes.any(axis=1)).tolist():  # ldpc's attributes go stale on a zero one.
+                if len(priors) > 1:
+                    decoder.update_channel_probs(priors[shot].tolist())
                 errors[shot] = decoder.decode(syndromes[shot])
-                converged[shot], iterations[shot] = decoder.converge, decoder.iter
-        return Outcome(converged, iterations)
+                outcome.converged[shot] = decoder.converge
+                outcome.iterations[shot] = decoder.iter
+        return outcome

@@ -3,9 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from types import MappingProxyType
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
 
 from qldlc_plugin._types import Array, Sparse
+
+if TYPE_CHECKING:
+    from qldlc_plugin.decoders.engines.peers import StimPeer
 
 Scratch = TypeVar("Scratch")
 
@@ -18,6 +23,11 @@ class Outcome(NamedTuple):
     details: Mapping[str, Array] = MappingProxyType({})
 
 
+def all_converged(shots: int) -> Outcome:
+    """The outcome of a method that is exact, or a start to fill in."""
+    return Outcome(np.ones(shots, np.bool_), np.zeros(shots, np.int32))
+
+
 class BitEngine(Protocol):
     """Finds a cheap binary error for each syndrome. Safe to call from several threads."""
 
@@ -27,6 +37,15 @@ class BitEngine(Protocol):
 
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
         """Fill ``errors``. Bits are uint8; weights are float32 log((1 - p) / p) >= 0, in one row or one a shot."""
+
+
+class MatrixPeer(Protocol):
+    """Another package's decoder of a matrix. On a model it gets the priors themselves, since weights are rounded."""
+
+    chunk: int
+
+    def solve_with_priors(self, syndromes: Array, priors: Array, errors: Array) -> Outcome:
+        """Fill ``errors``, given one float64 prior for each column."""
 
 
 class ClassEngine(Protocol):
@@ -64,6 +83,7 @@ class Method(NamedTuple):
     on_qudits: Callable[..., ClassEngine] | None = None  # What takes the place of a bit engine above modulus 2.
     library: str = ""  # Another package that decides its answers, whose version goes into result ids.
     on_models: Callable[..., BitEngine] | None = None  # What takes the place of ``engine`` on a matrix of any origin.
+    on_stim: "type[StimPeer] | None" = None  # What takes its place on an error model, and reads stim's form of it.
     sums_classes: bool = False  # Whether it needs a code's stabilizers, and so has a bridge of its own.
 
     def bit_engine(self, matrix: Sparse, options: Any, observables: Sparse | None = None) -> BitEngine:

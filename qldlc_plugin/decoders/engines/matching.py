@@ -6,33 +6,51 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin._versions import sound_pymatching
-from qldlc_plugin.decoders.engines.interface import Outcome
+from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_converged
 from qldlc_plugin.lattice import modular
 
+_CELLS_A_CALL = 2**20
 _FIRST_CAP = 128.0  # In nats: no real error uses such an edge.
 
 
 @dataclass
 class MatchingOptions:
-    """Matching is exact, so there is nothing to tune."""
+    correlated: bool = False  # PyMatching's second pass, which reweighs edges by the faults that they share.
+
+    def __post_init__(self) -> None:
+        self.correlated = _validate.flag("correlated", self.correlated)
 
 
 def is_graphlike(matrix: Sparse) -> bool:
     return bool(np.bincount(matrix.indices).max(initial=0) <= 2)
 
 
+def decode_all(graph: Any, syndromes: Array, correlated: bool = False) -> Array:
+    """PyMatching's batch call. Its refusal names no shot, so that is then looked for."""
+    try:
+        return np.asarray(graph.decode_batch(syndromes, enable_correlations=correlated))
+    except ValueError:
+        for shot, syndrome in enumerate(syndromes):
+            try:
+                graph.decode(syndrome)
+            except ValueError:
+                raise modular.UnreachableSyndromeError(shot) from None
+        raise
+
+
 class Matching:
-    """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine` that builds a weighted graph for each shot.
+    """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine`. Each row of weights needs a graph of its own.
 
     PyMatching rounds each weight to 2^-24 of the heaviest, so one nearly impossible edge would blur all others.
     Heavy edges are therefore capped. An answer that uses none of them is the best for the true weights too.
     """
 
-    chunk = 64
-
     def __init__(self, matrix: Sparse, options: MatchingOptions) -> None:
+        if options.correlated:
+            raise ValueError("correlated matching needs a noisy stim circuit or its model, whose faults join edges")
         if not is_graphlike(matrix):
             weights = np.bincount(matrix.indices)
             raise ValueError(
@@ -40,6 +58,8 @@ class Matching:
             )
         self._matrix = sparse.csc_matrix(matrix, dtype=np.uint8)
         self._faults = sparse.identity(matrix.shape[1], dtype=np.uint8, format="csc")
+        self._last_graphs: ScratchPool[dict[bytes, Any]] = ScratchPool(dict)
+        self.chunk = max(64, min(4096, _CELLS_A_CALL // matrix.shape[1]))
         sound_pymatching()
 
     def _graph(self, weights: Array) -> Any:
@@ -61,17 +81,22 @@ class Matching:
         return error
 
     def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        errors[:] = 0
-        graph, is_heavy, capped = None, weights > _FIRST_CAP, np.minimum(weights, _FIRST_CAP)
-        has_heavy = np.asarray(is_heavy.any(axis=1)).tolist()
-        for shot in np.flatnonzero(syndromes.any(axis=1)):
-            if graph is None or len(weights) > 1:
-                row = min(int(shot), len(weights) - 1)
-                graph = self._graph(capped[row])
-            try:
-                errors[shot] = graph.decode(syndromes[shot])
-            except ValueError:
-                raise modular.UnreachableSyndromeError(int(shot)) from None
-            if has_heavy[row] and errors[shot, is_heavy[row]].any():
-                errors[shot] = self._with_heavy_edges(syndromes[shot], weights[row], errors[shot])
-        return Outcome(np.ones(len(syndromes), np.bool_), np.zeros(len(syndromes), np.int32))
+        capped = np.minimum(weights, _FIRST_CAP)
+        if len(weights) == 1:
+            with self._last_graphs.borrow() as graphs:
+                if (key := capped.tobytes()) not in graphs:
+                    graphs.clear()
+                    graphs[key] = self._graph(capped[0])
+                errors[:] = decode_all(graphs[key], syndromes)
+        else:
+            errors[:] = 0
+            for shot in np.flatnonzero(syndromes.any(axis=1)).tolist():
+                graph = self._graph(capped[shot])
+                try:
+                    errors[shot] = graph.decode(syndromes[shot])
+                except ValueError:
+                    raise modular.UnreachableSyndromeError(shot) from None
+        if (is_heavy := weights > _FIRST_CAP).any():
+            for shot in np.flatnonzero((errors & is_heavy).any(axis=1)).tolist():
+                errors[shot] = self._with_heavy_edges(syndromes[shot], weights[shot % len(weights)], errors[shot])
+        return all_converged(len(syndromes))

@@ -1,4 +1,4 @@
-"""Relay-BP and Tesseract through their own packages, as baselines on error models."""
+"""Other people's decoders of error models, each called as its authors call it."""
 
 import importlib
 from dataclasses import dataclass
@@ -9,8 +9,12 @@ from scipy import sparse
 
 from qldlc_plugin import _validate
 from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
-from qldlc_plugin.decoders.engines.weights import probabilities_from_weights
+from qldlc_plugin._versions import sound_pymatching
+from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_converged
+from qldlc_plugin.decoders.engines.matching import MatchingOptions, decode_all
+
+_DETECTORS_A_CALL = 2**22
+_SLOW_CHUNK = 16  # Shots can take seconds.
 
 
 @dataclass
@@ -37,21 +41,36 @@ class RelayOptions:
 
 @dataclass
 class TesseractOptions:
-    """Passed to ``TesseractConfig``. The defaults are its authors' long beam."""
+    """Passed to ``TesseractConfig``. The defaults are its authors' long beam, and -1 leaves a limit to them."""
 
     det_beam: int = 20
     pqlimit: int = 1_000_000
     num_det_orders: int = 21
     beam_climbing: bool = True
     no_revisit_dets: bool = True
-    seed: int = 0
+    seed: int = 2384753
+    sparsify_errors: bool = False
+    sparsify_base_degree: int = -1
+    sparsify_max_degree: int = -1
+    sparsify_reactivate_limit: int = -1
 
     def __post_init__(self) -> None:
         for name, most in (("det_beam", 65_535), ("pqlimit", 10**9), ("num_det_orders", 1000)):
             setattr(self, name, _validate.integer(name, getattr(self, name), 1, most))
-        for name in ("beam_climbing", "no_revisit_dets"):
+        for name in ("beam_climbing", "no_revisit_dets", "sparsify_errors"):
             setattr(self, name, _validate.flag(name, getattr(self, name)))
+        for name in ("sparsify_base_degree", "sparsify_max_degree", "sparsify_reactivate_limit"):
+            setattr(self, name, _validate.integer(name, getattr(self, name), -1, 2**31 - 1))
+            if getattr(self, name) != -1 and not self.sparsify_errors:
+                raise ValueError(f"{name} needs sparsify_errors=True")
+        if self.sparsify_errors and self.sparsify_base_degree < 1:
+            raise ValueError("sparsify_errors needs a sparsify_base_degree: 2 for surface codes, 3 for colour codes")
         self.seed = _validate.integer("seed", self.seed)
+
+
+@dataclass
+class ChromobiusOptions:
+    """It has nothing to tune."""
 
 
 def peer_module(name: str) -> Any:
@@ -63,40 +82,27 @@ def peer_module(name: str) -> Any:
         raise ImportError(f"this baseline needs {package} ({error}); run {advice}") from None
 
 
-class _Peer:
-    """A :class:`~qldlc_plugin.decoders.engines.interface.BitEngine` for one fixed row of weights.
-
-    Where it gives up, its answer misses the syndrome and the shot has not converged.
-    """
-
-    chunk = 4  # Shots can take seconds.
-    module: str
-
-    def __init__(self, matrix: Sparse, options: Any) -> None:
-        peer_module(self.module)
-        self._matrix, self._options = matrix, options
-        self._decoders: ScratchPool[dict[bytes, Any]] = ScratchPool(dict)
-
-    def _build(self, priors: Array) -> Any:
-        raise NotImplementedError
-
-    def _decode(self, decoder: Any, syndrome: Array, error: Array) -> tuple[bool, int]:
-        raise NotImplementedError
-
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        converged, iterations = np.ones(len(errors), np.bool_), np.zeros(len(errors), np.int32)
-        (row,), errors[:] = weights, 0
-        with self._decoders.borrow() as built:
-            if (key := row.tobytes()) not in built:
-                built.clear()
-                built[key] = self._build(np.clip(probabilities_from_weights(row), 1e-30, 0.5 - 1e-9))
-            for shot in np.flatnonzero(syndromes.any(axis=1)):
-                converged[shot], iterations[shot] = self._decode(built[key], syndromes[shot], errors[shot])
-        return Outcome(converged, iterations)
+def tesseract_presets() -> dict[str, dict[str, Any]]:
+    """The settings that the installed package ships, by its names for them less "tesseract-"."""
+    shipped = peer_module("tesseract_decoder").make_tesseract_sinter_decoders_dict()
+    names = vars(TesseractOptions())
+    return {
+        label.removeprefix("tesseract-"): {name: getattr(preset, name) for name in names}
+        for label, preset in shipped.items()
+        if label != "tesseract"
+    }
 
 
-class Relay(_Peer):
-    module = "relay_bp"
+class Relay:
+    """A :class:`~qldlc_plugin.decoders.engines.interface.MatrixPeer`. Where it gives up, it misses the syndrome."""
+
+    chunk = _SLOW_CHUNK
+
+    def __init__(self, matrix: Sparse, options: RelayOptions) -> None:
+        peer_module("relay_bp")
+        self._matrix = sparse.csr_matrix(matrix, dtype=np.uint8).sorted_indices()
+        self._options = options
+        self._decoders: ScratchPool[dict[str, Any]] = ScratchPool(dict)
 
     def _build(self, priors: Array) -> Any:
         options = self._options
@@ -106,32 +112,95 @@ class Relay(_Peer):
         passed = {
             name: getattr(options, name) for name in ("gamma0", "pre_iter", "num_sets", "set_max_iter", "stop_nconv")
         }
-        matrix = sparse.csr_matrix(self._matrix, dtype=np.uint8).sorted_indices()
-        return peer_module(self.module).RelayDecoderF32(matrix, error_priors=priors, explicit_gammas=gammas, **passed)
+        priors = np.clip(priors, 1e-30, 0.5 - 1e-9)
+        return peer_module("relay_bp").RelayDecoderF32(self._matrix, priors, explicit_gammas=gammas, **passed)
 
-    def _decode(self, decoder: Any, syndrome: Array, error: Array) -> tuple[bool, int]:
-        result = decoder.decode_detailed(syndrome)
-        error[:] = result.decoding
-        return result.success, result.iterations
+    def solve_with_priors(self, syndromes: Array, priors: Array, errors: Array) -> Outcome:
+        outcome = all_converged(len(errors))
+        errors[:] = 0
+        with self._decoders.borrow() as built:
+            if built.get("priors") is not priors:
+                built.update(decoder=self._build(priors), priors=priors)
+            for shot in np.flatnonzero(syndromes.any(axis=1)):
+                result = built["decoder"].decode_detailed(syndromes[shot])
+                errors[shot] = result.decoding
+                outcome.converged[shot] = result.success
+                outcome.iterations[shot] = result.iterations
+        return outcome
 
 
-class Tesseract(_Peer):
-    module = "tesseract_decoder"
+class StimPeer:
+    """A decoder that reads a stim model, and predicts its observables. Safe to call from several threads."""
 
-    def _build(self, priors: Array) -> Any:
-        import stim
+    def __init__(self, stim_model: Any, options: Any) -> None:
+        self.chunk = max(1, _DETECTORS_A_CALL // max(1, stim_model.num_detectors))
+        self._options = options
+        self._decoders = ScratchPool(self._build, stim_model, options)
+        with self._decoders.borrow():
+            pass  # A model that the peer refuses shows now.
 
-        package, options, columns = peer_module(self.module), self._options, self._matrix.T.tolil().rows
-        lines = [
-            f"error({p!r}) {' '.join(f'D{row}' for row in rows)}"
-            for p, rows in zip(priors.tolist(), columns, strict=True)
-        ]
-        model = stim.DetectorErrorModel("\n".join([*lines, f"detector D{self._matrix.shape[0] - 1}"]))
-        passed = {name: getattr(options, name) for name in ("det_beam", "pqlimit", "beam_climbing", "no_revisit_dets")}
-        orders = package.utils.build_det_orders(model, options.num_det_orders, seed=options.seed)
-        config = package.tesseract.TesseractConfig(dem=model, det_orders=orders, merge_errors=False, **passed)
+    @staticmethod
+    def _build(stim_model: Any, options: Any) -> Any:
+        raise NotImplementedError
+
+    def predict(self, detectors: Array, predictions: Array) -> Outcome:
+        """Fill the boolean ``predictions``, from uint8 ``detectors``."""
+        raise NotImplementedError
+
+
+class PyMatching(StimPeer):
+    @staticmethod
+    def _build(stim_model: Any, options: MatchingOptions) -> Any:
+        graph = sound_pymatching().Matching.from_detector_error_model(
+            stim_model, enable_correlations=options.correlated
+        )
+        no_shot = np.zeros((1, stim_model.num_detectors), np.uint8)
+        graph.decode_batch(no_shot, enable_correlations=options.correlated)  # It finishes its graph in the first call.
+        return graph
+
+    def predict(self, detectors: Array, predictions: Array) -> Outcome:
+        with self._decoders.borrow() as graph:
+            predictions[:] = decode_all(graph, detectors, self._options.correlated).view(np.bool_)
+        return all_converged(len(detectors))
+
+
+class Chromobius(StimPeer):
+    @staticmethod
+    def _build(stim_model: Any, options: ChromobiusOptions) -> Any:
+        try:
+            return peer_module("chromobius").compile_decoder_for_dem(stim_model)
+        except ValueError as error:
+            raise ValueError(
+                "chromobius needs a colour code's stim circuit or model, in which each detector's fourth coordinate "
+                f"gives its basis and colour. It says: {str(error).splitlines()[0]}"
+            ) from None
+
+    def predict(self, detectors: Array, predictions: Array) -> Outcome:
+        with self._decoders.borrow() as decoder:
+            packed = decoder.predict_obs_flips_from_dets_bit_packed(np.packbits(detectors, axis=1, bitorder="little"))
+        predictions[:] = np.unpackbits(packed, axis=1, count=predictions.shape[1], bitorder="little").view(np.bool_)
+        return all_converged(len(detectors))
+
+
+class Tesseract(StimPeer):
+    """A shot has not converged if Tesseract has low confidence in it."""
+
+    def __init__(self, stim_model: Any, options: TesseractOptions) -> None:
+        super().__init__(stim_model, options)
+        self.chunk = _SLOW_CHUNK
+
+    @staticmethod
+    def _build(stim_model: Any, options: TesseractOptions) -> Any:
+        package = peer_module("tesseract_decoder")
+        passed = dict(vars(options))
+        orders = package.utils.build_det_orders(stim_model, passed.pop("num_det_orders"), seed=passed.pop("seed"))
+        config = package.tesseract.TesseractConfig(dem=stim_model, det_orders=orders, **passed)
         return package.tesseract.TesseractDecoder(config)
 
-    def _decode(self, decoder: Any, syndrome: Array, error: Array) -> tuple[bool, int]:
-        error[decoder.decode_to_errors(syndrome.astype(np.bool_))] = 1
-        return not decoder.low_confidence_flag, 0
+    def predict(self, detectors: Array, predictions: Array) -> Outcome:
+        outcome = all_converged(len(detectors))
+        with self._decoders.borrow() as decoder:
+            for shot, fired in enumerate(detectors.view(np.bool_)):
+                predictions[shot] = decoder.decode(fired)
+                outcome.converged[shot] = not decoder.low_confidence_flag
+        return outcome

@@ -1,0 +1,126 @@
+"""From an error model's detectors to its observables: through an engine on bits, or a peer that reads stim's form.
+
+Both kinds take priors of at most a half. ``with_priors`` gives a new object, since a sweep's decoders share the old.
+"""
+
+import copy
+import warnings
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from qldlc_plugin._types import Array
+from qldlc_plugin.circuits.error_models import ErrorModel
+from qldlc_plugin.circuits.stim_errors import ListedErrors, has_hyperedges
+from qldlc_plugin.decoders.bridges.observables import Flips, pieces
+from qldlc_plugin.decoders.engines.interface import Method, Outcome, all_converged
+from qldlc_plugin.decoders.engines.matching import is_graphlike
+from qldlc_plugin.decoders.engines.peers import PyMatching
+from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
+from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+
+
+class _Piece(NamedTuple):
+    detectors: Array
+    columns: Array
+    flips: Flips
+    engine: Any
+
+
+class EnginePredictor:
+    """Gives each of the ``parts``, which are rows and columns of the model, an engine of its own."""
+
+    def __init__(self, method: Method, options: Any, model: ErrorModel, parts: list[tuple[Array, Array]]) -> None:
+        self._is_peer = bool(method.library)
+        self._pieces = []
+        for rows, columns in parts:
+            observables = model.observables[:, columns]
+            engine = method.bit_engine(model.check_matrix[rows][:, columns].sorted_indices(), options, observables)
+            self._pieces.append(_Piece(rows, columns, Flips(observables), engine))
+        self.chunk = min((piece.engine.chunk for piece in self._pieces), default=1024)
+        self._weigh(model.priors)
+
+    def _weigh(self, priors: Array) -> None:
+        own = [priors[piece.columns] for piece in self._pieces]
+        self._priors = own if self._is_peer else [weights_from_probabilities(row[None]) for row in own]
+
+    def with_priors(self, priors: Array) -> Self:
+        other = copy.copy(self)
+        other._weigh(priors)  # noqa: SLF001 (its own class)
+        return other
+
+    def predict(self, detectors: Array, predictions: Array) -> Outcome:
+        total = all_converged(len(detectors))
+        predictions[:] = False
+        for (rows, columns, flips, engine), priors in zip(self._pieces, self._priors, strict=True):
+            errors = np.empty((len(detectors), len(columns)), np.uint8)
+            solve = engine.solve_with_priors if self._is_peer else engine.solve
+            outcome = solve(detectors.take(rows, axis=1), priors, errors)
+            flips.add(errors, predictions)
+            total = Outcome(total.converged & outcome.converged, np.maximum(total.iterations, outcome.iterations))
+        return total
+
+
+class PeerPredictor:
+    """Hands a peer the ``stim_model`` of ``model`` as it is. Without one, it writes one from the matrices.
+
+    ``is_current`` says whether the stim model has the priors of ``model``.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        options: Any,
+        model: ErrorModel,
+        stim_model: Any,
+        coordinates: dict[int, list[float]],
+        is_current: bool,
+    ) -> None:
+        assert method.on_stim is not None
+        self._kind = method.on_stim
+        self._options = options
+        self._model = model
+        self._stim_model = stim_model
+        self._coordinates = coordinates
+        rows, columns = (np.concatenate(own) for own in zip(*pieces(model), [np.zeros(0, int)] * 2, strict=True))
+        self._bears = np.isin(np.arange(model.check_matrix.shape[0]), rows).view(np.uint8)
+        self._listed = None if stim_model is not None else self._list_columns(np.sort(columns))
+        if self._kind is PyMatching and stim_model is not None and has_hyperedges(stim_model):
+            message = "PyMatching ignores the errors that this model leaves on more than two detectors"
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
+        self._use(stim_model if stim_model is not None and is_current else self._written(model.priors))
+
+    def _list_columns(self, columns: Array) -> ListedErrors:
+        splits = self._kind is PyMatching and not is_graphlike(self._model.check_matrix[:, columns])
+        listed = ListedErrors.of_columns(self._model, columns, as_edges=splits)
+        if splits:
+            warnings.warn(
+                "stim gives no split of these faults into edges, so matching uses one of its own; for PyMatching's "
+                "usual counts, give the circuit or a model made with decompose_errors=True, if stim can make one",
+                RuntimeWarning,
+                stacklevel=5,
+            )
+        return listed
+
+    def _written(self, priors: Array) -> Any:
+        if self._listed is None:
+            self._listed = ListedErrors.of_stim_model(self._stim_model, self._model)
+        return self._listed.stim_model(self._model._replace(priors=priors), self._coordinates)
+
+    def _use(self, stim_model: Any) -> None:
+        self._peer = self._kind(stim_model, self._options)
+        self._is_partial = self._stim_model is None and not self._bears.all()
+        self.chunk = self._peer.chunk
+
+    def with_priors(self, priors: Array) -> Self:
+        other = copy.copy(self)
+        other._use(self._written(priors))  # noqa: SLF001 (its own class)
+        return other
+
+    def predict(self, detectors: Array, predictions: Array) -> Outcome:
+        if not self._is_partial:
+            try:
+                return self._peer.predict(detectors, predictions)
+            except UnreachableSyndromeError:
+                pass  # Perhaps only on detectors that cannot matter.
+        return self._peer.predict(detectors & self._bears, predictions)
