@@ -159,6 +159,7 @@ def run(arguments: argparse.Namespace) -> None:
         gkp_circuits.levels(arguments) or _noise(arguments),
         noise="hashing-gap" if arguments.gap_db else "flips" if arguments.error_rate else None,
         progress=True,
+        one_method=arguments.threshold,
         **{
             name: getattr(arguments, name)
             for name in ("shots", "max_errors", "seed", "sector", "out", "baseline", "workers", "scheduler")

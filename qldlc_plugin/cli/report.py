@@ -8,7 +8,7 @@ from typing import Any
 def add_report_arguments(parser: Any) -> None:
     parser.add_argument("--baseline", metavar="DECODER", help="add a paired comparison against this decoder")
     parser.add_argument(
-        "--threshold", action="store_true", help="fit a threshold for each decoder; the codes must be one family"
+        "--threshold", action="store_true", help="fit a threshold for each method; the codes must be one family"
     )
 
 
@@ -33,17 +33,15 @@ def print_report(results: Sequence[Any], *, threshold: bool) -> None:
 
 def _families(results: Sequence[Any]) -> dict[str, list[Any]]:
     """The results that may share a fit, under the name that its line gets."""
-    from qldlc_plugin.experiments.labels import software_labels, sweep_labels
+    from qldlc_plugin.experiments.labels import method_notes, software_labels, sweep_labels, with_notes
 
-    software, groups, families = software_labels(results), defaultdict(list), defaultdict(list)
+    software = software_labels(results)
+    groups = defaultdict(list)
     for result in results:
-        groups[result.decoder, result.sector, result.metadata.get("version")].append(result)
-    for group in groups.values():
+        groups[with_notes(software(result), method_notes(result)), result.sector].append(result)
+    families = defaultdict(list)
+    for (decoder, sector), group in groups.items():
         sweep = sweep_labels(group)
-        # 'auto' may use a library on some codes of a family only, and that is still one family.
-        alike = len(set(map(software_labels(group), group))) == 1
-        common = max(map(software, group), key=len)
         for result in group:
-            name = common if alike else software(result)
-            families[", ".join(filter(None, [name, f"sector {result.sector}", sweep(result)]))].append(result)
+            families[", ".join(filter(None, [decoder, f"sector {sector}", sweep(result)]))].append(result)
     return families

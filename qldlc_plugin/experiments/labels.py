@@ -1,13 +1,15 @@
 """Names for tables, curves and fits, which keep unlike results apart."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from qldlc_plugin.experiments.experiment import kind_of
 from qldlc_plugin.experiments.identity import differing_libraries
 from qldlc_plugin.experiments.results import Result
 
 Label = Callable[[Result], str]
+
+_WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "faults": "{} faults a shot"}
 
 
 def noise_label(result: Result) -> str:
@@ -28,14 +30,38 @@ def _varies(results: Sequence[Result], key: str, within: Callable[[Result], Hash
     return lambda result: len(values[within(result)] - {None}) > 1
 
 
-def code_labels(results: Sequence[Result]) -> Label:
-    """The code's name, with the start of its id where unlike codes share the name."""
-    other_checks = _varies(results, "code_id", lambda r: r.code)
+def method_notes(result: Result) -> list[str]:
+    """What ran, where the decoder's label does not say."""
+    method = result.metadata.get("method")
+    return [str(method)] if method and result.decoder.partition(":")[0] == "auto" else []
+
+
+def size_notes(result: Result, keys: Iterable[str]) -> list[str]:
+    notes = [_WORDS[key].format(result.metadata[key]) for key in keys if key in result.metadata]
+    return [note.removesuffix("s") if note.startswith("1 ") else note for note in notes]
+
+
+def code_labels(results: Sequence[Result], *, with_rounds: bool = False) -> Label:
+    """The code's name, and what differs where unlike codes share it: in words if they serve, and else by their ids.
+
+    ``with_rounds`` gives the rounds of every circuit, unless all have the same.
+    """
+    rounds_vary = _varies(results, "rounds", lambda r: None if with_rounds else r.code)
+    modes_vary = _varies(results, "n_modes", lambda r: (r.code, r.rounds))
+    faults_vary = _varies(results, "faults", lambda r: (r.code, r.rounds, r.metadata.get("n_modes")))
+
+    def words(result: Result) -> list[str]:
+        varying = {"rounds": rounds_vary, "n_modes": modes_vary, "faults": faults_vary}
+        return size_notes(result, [key for key, varies in varying.items() if varies(result)])
+
+    # A GKP circuit's id covers its idle noise, which the noise's own label names.
+    other_checks = _varies(results, "code_id", lambda r: (r.code, *words(r), r.metadata.get("idle")))
     other_form = _varies(results, "content_id", lambda r: (r.code, r.metadata.get("code_id")))
 
     def label(result: Result) -> str:
         keys = ["code_id"] * other_checks(result) + ["content_id"] * other_form(result)
-        return with_notes(result.code, [str(result.metadata[key])[:6] for key in keys if key in result.metadata])
+        ids = [str(result.metadata[key])[:6] for key in keys if key in result.metadata]
+        return with_notes(result.code, words(result) + ids)
 
     return label
 
@@ -58,11 +84,11 @@ def software_labels(results: Sequence[Result]) -> Label:
 
 
 def decoder_labels(results: Sequence[Result]) -> Label:
-    """As :func:`software_labels`, with the start of the id wherever nothing else tells two results apart."""
+    """As :func:`software_labels`, with the start of the id wherever not even the method tells results apart."""
     code, software = code_labels(results), software_labels(results)
 
     def shown(result: Result) -> Hashable:
-        return code(result), software(result), result.sector, noise_label(result)
+        return code(result), software(result), *method_notes(result), result.sector, noise_label(result)
 
     ids = defaultdict(set)
     for result in results:

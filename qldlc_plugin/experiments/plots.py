@@ -1,6 +1,8 @@
 """Figures from results."""
 
 import itertools
+import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,16 @@ from qldlc_plugin import _validate
 from qldlc_plugin._atomic import atomic_write
 from qldlc_plugin._types import PathLike
 from qldlc_plugin.experiments.experiment import Axis, kind_of
-from qldlc_plugin.experiments.labels import Label, code_labels, decoder_labels, noise_label, sweep_labels, with_notes
+from qldlc_plugin.experiments.labels import (
+    Label,
+    code_labels,
+    decoder_labels,
+    method_notes,
+    noise_label,
+    size_notes,
+    sweep_labels,
+    with_notes,
+)
 from qldlc_plugin.experiments.rate_plot import draw_reaches, find_reaches
 from qldlc_plugin.experiments.results import Result
 from qldlc_plugin.gkp.units import decibels_of
@@ -42,14 +53,27 @@ def curve_style(index: int) -> dict[str, Any]:
 
 def _labels(results: Sequence[Result]) -> tuple[Label, Label]:
     """Labels for code and decoder that keep apart whatever must not be joined by a line."""
-    code, several_sectors = code_labels(results), len({result.sector for result in results}) > 1
+    code = code_labels(results, with_rounds=True)
+    several_sectors = len({result.sector for result in results}) > 1
 
     def label(result: Result) -> str:
-        is_unnamed = result.code.startswith("code-") and "n_modes" in result.metadata
-        size = [f"{result.metadata['n_modes']} modes"] if is_unnamed else []
+        is_unnamed = re.fullmatch(r"(code|circuit)-[0-9a-f]{6}", result.code)
+        size = size_notes(result, ["n_modes"]) if is_unnamed else []
         return with_notes(code(result), size + [result.sector] * several_sectors)
 
     return label, decoder_labels(results)
+
+
+def _name_methods(results: Sequence[Result], decoder: Label) -> tuple[Label, Callable[[Result], list[str]]]:
+    """The decoder's label with what ``auto`` ran; and notes for the curves, where it ran several methods."""
+    methods = defaultdict(set)
+    for result in results:
+        methods[decoder(result)].update(method_notes(result))
+
+    def curve_notes(result: Result) -> list[str]:
+        return method_notes(result) if len(methods[decoder(result)]) > 1 else []
+
+    return lambda r: with_notes(decoder(r), [] if curve_notes(r) else method_notes(r)), curve_notes
 
 
 def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result], float]]:
@@ -80,6 +104,14 @@ def _noise_axis(results: Sequence[Result]) -> Axis:
 def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label, Label]:
     """What names a panel, and what names a curve within it."""
     code, decoder = _labels(results)
+    decoder, curve_notes = _name_methods(results, decoder)
+    panel, curve = _panels_and_curves(results, kind, panels, code, decoder)
+    return panel, lambda result: with_notes(curve(result), curve_notes(result))
+
+
+def _panels_and_curves(
+    results: Sequence[Result], kind: str, panels: str, code: Label, decoder: Label
+) -> tuple[Label, Label]:
     if kind == "distance":
         sectors = len({result.sector for result in results}) > 1
         by_decoder: Label = lambda r: decoder(r) + f" ({r.sector})" * sectors  # noqa: E731
@@ -87,7 +119,8 @@ def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label,
             (noise_label, by_decoder) if len(set(map(noise_label, results))) == 1 else (by_decoder, noise_label)
         )
         size = _x_axis(results, kind)[1]
-        if len({(panel(r), curve(r), size(r)) for r in results}) < len(results):  # These codes are not one family.
+        places = {(panel(r), curve(r), size(r), *method_notes(r)) for r in results}
+        if len(places) < len(results):  # These codes are not one family.
             return panel, lambda r: f"{code(r)}, {curve(r)}"
         return panel, curve
     if kind == "time":

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from qldlc_plugin.experiments.labels import code_labels, decoder_labels, with_notes
+from qldlc_plugin.experiments.labels import code_labels, decoder_labels, method_notes, with_notes
 from qldlc_plugin.experiments.results import Result
 from qldlc_plugin.gkp.hashing import hashing_bound
 
@@ -84,14 +84,14 @@ def find_reaches(results: Sequence[Result]) -> list[Reach]:
     code, decoder, curves = code_labels(by_gap), decoder_labels(by_gap), defaultdict(list)
     for result in by_gap:
         sector = [f"{result.sector} only"] * (result.sector != "both")
-        curves[code(result), with_notes(decoder(result), sector)].append(result)
+        curves[code(result), with_notes(decoder(result), sector), *method_notes(result)].append(result)
     found, lacks = (
         [],
         [f"{len(results) - len(by_gap)} results were not swept with --gap-db"] * (by_gap != list(results)),
     )
     for names, curve in curves.items():
         try:
-            found.append(_reach(*names, curve))
+            found.append(_reach(names[0], names[1], curve))
         except ValueError as lack:
             lacks.append(str(lack))
     if not found:

@@ -2,6 +2,7 @@
 
 import contextlib
 import tempfile
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -32,9 +33,26 @@ def _listed(name: str, value: Any) -> list[Any]:
     return items
 
 
-def _jobs(experiments: list[Experiment], specs: dict[str, tuple[str, dict[str, Any]]], seed: int) -> list[Job]:
+def _decoders(family: list[Experiment], method: str, options: dict[str, Any], one_method: bool) -> list[Any]:
+    """A decoder for each subject. With ``one_method``, all run what "auto" picks for the largest that lets them."""
+    decoders = [experiment.make_decoder(method, options) for experiment in family]
+    if not one_method or len({decoder.method for decoder in decoders}) == 1:
+        return decoders
+    by_size = sorted(range(len(family)), key=lambda index: -family[index].metadata["n_modes"])
+    for chosen in (decoders[index] for index in by_size):
+        shared = chosen.options | {"threads": options.get("threads", 1)}
+        with contextlib.suppress(ValueError):
+            return [
+                own if own.method == chosen.method else experiment.make_decoder(chosen.method, shared)
+                for experiment, own in zip(family, decoders, strict=True)
+            ]
+    methods = " and ".join(sorted({decoder.method for decoder in decoders}))
+    warnings.warn(f"'auto' runs {methods}, since none of them decodes all these codes", RuntimeWarning, stacklevel=3)
+    return decoders
+
+
+def _jobs(experiments: list[Experiment], decoders: dict[str, Any], seed: int) -> list[Job]:
     """The experiments are on one subject, so they share its decoders."""
-    decoders = {label: experiments[0].make_decoder(method, options) for label, (method, options) in specs.items()}
     shared = {"version": __version__, "content_id": experiments[0].content_id(), "stream_id": stream_id()}
     described = {label: {"method": one.method, "libraries": libraries_of(one)} for label, one in decoders.items()}
     jobs = []
@@ -79,6 +97,7 @@ def compare(
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    one_method: bool = False,
 ) -> list[Result]:
     """Run every decoder on the same shots of every code at every noise level.
 
@@ -103,6 +122,8 @@ def compare(
         workers: The number of processes, from 1 to 512.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: Whether to show a progress bar, if standard error is a terminal.
+        one_method: Whether "auto" must run the same method on every code, as a threshold needs. It is then the one
+            for the largest code.
 
     Returns:
         A :class:`Result` for each decoder at each point. With ``out``, they are that file's totals for these points,
@@ -132,10 +153,14 @@ def compare(
     reference = None if baseline is None else _validate.choice("baseline", parse_decoder(baseline)[0], specs)
     levels, stored = _listed("noise level", sigmas), stored_labels(specs)
     specs = {stored[label]: spec for label, spec in specs.items()}
+    subjects = [library.get(code) if isinstance(code, str) else code for code in _listed("code", codes)]
+    curves = [[kind_for(subject, noise)(subject, level, sector) for level in levels] for subject in subjects]
+    family = [curve[0] for curve in curves]
+    one_method = _validate.flag("one_method", one_method)
+    made = {label: _decoders(family, *spec, one_method) for label, spec in specs.items()}
     jobs = []
-    for code in _listed("code", codes):
-        subject = library.get(code) if isinstance(code, str) else code
-        jobs += _jobs([kind_for(subject, noise)(subject, level, sector) for level in levels], specs, seed)
+    for index, curve in enumerate(curves):
+        jobs += _jobs(curve, {label: own[index] for label, own in made.items()}, seed)
     points = {job.contenders[0].strong_id: Point(job, shots, max_errors) for job in jobs}.values()  # Repeats run once.
     ids = [contender.strong_id for point in points for contender in point.job.contenders]
     with contextlib.ExitStack() as stack:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from qldlc_plugin._columns import align
 from qldlc_plugin.experiments.experiment import kind_of
-from qldlc_plugin.experiments.labels import code_labels, decoder_labels
+from qldlc_plugin.experiments.labels import code_labels, decoder_labels, method_notes, with_notes
 from qldlc_plugin.experiments.results import Result
 
 
@@ -21,7 +21,11 @@ def _cells(result: Result, code: str, decoder: str) -> dict[str, str]:
     kind = kind_of(result.metadata)
     cells = {"code": code, "sector": result.sector} | ({"rounds": str(result.rounds)} if result.rounds else {})
     cells |= kind.noise_cells(result.metadata)
-    cells |= {"decoder": decoder, "failures": str(result.errors), "shots": str(result.shots)}
+    cells |= {
+        "decoder": with_notes(decoder, method_notes(result)),
+        "failures": str(result.errors),
+        "shots": str(result.shots),
+    }
     cells["rate (95% interval)"] = _rate(result.rate, *result.interval)
     if result.rounds:
         cells["rate a round"] = _rate(result.rate_per_round, *result.interval_per_round)

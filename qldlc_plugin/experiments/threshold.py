@@ -97,6 +97,13 @@ def _check_one_family(results: Sequence[Result]) -> None:
     codes = {(one["n_modes"], one.get("code_id"), one.get("content_id")) for one in metadata}
     if len(codes) > len(sizes) or len(set(map(kind_of, metadata))) > 1:
         raise ValueError("a threshold needs one family, with one code for each size, under one kind of noise")
+    if len(methods := sorted({str(one["method"]) for one in metadata if "method" in one})) > 1:
+        warnings.warn(
+            f"this fit mixes {' and '.join(methods)}, whose thresholds differ; name one method, or give compare "
+            "one_method=True",
+            RuntimeWarning,
+            stacklevel=3,
+        )
     stems = sorted({re.sub(r"[\W\d_]|(?<=\d)x(?=\d)", "", r.code) for r in results if not r.code.startswith("code-")})
     if len(stems) > 1:
         warnings.warn(
@@ -112,7 +119,8 @@ def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int 
 
     Args:
         results: Of at least two sizes of code, with one result for each size and noise level. They must be of one
-            version and sector, with the p noise fixed or in a fixed ratio to q.
+            version and sector, with the p noise fixed or in a fixed ratio to q. If "auto" ran several methods, a
+            warning names them.
         resamples: The number of bootstrap draws behind the interval, from 10 to 100,000.
         seed: The seed of those draws.
 
