@@ -8,7 +8,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler, event
+from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from qldlc_plugin._kernel_cache import KernelCache
 
@@ -30,7 +32,7 @@ def lean_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-class _SourceOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _SourceOnly(JITCodeLibrary):  # type: ignore[misc]
     """A helper runs only inside a kernel, so optimising it and emitting its machine code are left to that kernel."""
 
     def _optimize_final_module(self) -> None:
@@ -42,7 +44,7 @@ class _SourceOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
                 function.linkage = "available_externally"
 
 
-class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+class _HelperCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _SourceOnly(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
@@ -50,6 +52,11 @@ class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
 
 def helper(function: Function, inline: bool = True) -> Function:
     """A lean piece of a kernel. It is cached as part of its caller, and Python cannot call it."""
+    if numba.config.DISABLE_JIT:
+        raise ImportError(
+            "qldlc-plugin needs numba's compiler, because its kernels use vector instructions that Python cannot run; "
+            "unset NUMBA_DISABLE_JIT"
+        )
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
     compiled = numba.njit(forceinline=inline, pipeline_class=_HelperCompiler, **options)(function)
     by_types = compiled.get_call_template  # It would compile the helper again for each constant that it is given.

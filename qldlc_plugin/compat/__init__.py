@@ -5,10 +5,10 @@
 [1, 0, 0]
 """
 
-import importlib
 import sys
 from typing import TYPE_CHECKING
 
+from qldlc_plugin._lazy import import_name
 from qldlc_plugin.compat.patch import DIRECT_IMPORTS, STAND_INS, LdpcPatch, patch_ldpc
 
 __all__ = ["BpOsdDecoder", "LdpcPatch", "SinterBpOsdDecoder", "bposd_decoder", "patch_ldpc"]
@@ -22,4 +22,4 @@ else:
         if name not in STAND_INS:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         DIRECT_IMPORTS.add((sys._getframe(1).f_globals.get("__name__"), name))  # noqa: SLF001 (documented)
-        return getattr(importlib.import_module(f"{__name__}.{STAND_INS[name]}"), name)
+        return import_name(f".{STAND_INS[name]}", name, __name__)
