@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qldlc_plugin._types import Array
-from qldlc_plugin.circuits.locations import MAX_FLIPS, Walk
+from qldlc_plugin.circuits.locations import Walk
+from qldlc_plugin.circuits.model_size import MAX_FLIPS, TOO_MANY_FLIPS, check_circuit
 from qldlc_plugin.circuits.operations import correlated_sets
 
 MAX_OBSERVABLES = 100_000
@@ -31,10 +32,7 @@ def _errors(walk: Walk, n_detectors: int, n_observables: int) -> tuple[dict[int,
 
     try:
         if walk.total_flips(n_detectors + n_observables) > MAX_FLIPS:
-            raise ValueError(
-                f"its faults flip more than {MAX_FLIPS:,} detectors in all; each detector should be fixed without "
-                "noise, and compare a measurement with the one before"
-            )
+            raise ValueError(TOO_MANY_FLIPS)
         model = stim.Circuit("\n".join(walk.lines)).detector_error_model(flatten_loops=True)
     except (ValueError, IndexError) as error:
         raise ValueError(f"cannot find the circuit's error model: {str(error).splitlines()[0]}") from error
@@ -62,6 +60,7 @@ class FaultMap:
         self.n_observables: int = circuit.num_observables
         if not 1 <= self.n_observables <= MAX_OBSERVABLES:
             raise ValueError(f"a GKP circuit needs 1 to {MAX_OBSERVABLES:,} observables; see stim's OBSERVABLE_INCLUDE")
+        check_circuit(circuit)  # Its own noise has no labels, but is part of the model.
         labelled, independent = _errors(walk, self.n_detectors, self.n_observables)
         self.groups: list[Group] = []
         symptoms: list[Symptom] = []

@@ -6,13 +6,11 @@ import re
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from qldlc_plugin.circuits.model_size import MAX_FLIPS, flips_per_fault
 from qldlc_plugin.circuits.operations import IDLE, MEASURE, MEASURE_Y, RESET, is_free
 
 MAX_TARGETS = 2_000_000
 MAX_READINGS = 2_000_000
-MAX_FLIPS = 30_000_000
 MAX_QUBITS = 100_000
 NOISELESS = "noiseless"
 _TOO_MANY_READINGS = f"a GKP circuit may have {MAX_READINGS:,} readings and outcomes of Pauli channels"
@@ -113,21 +111,12 @@ class Walk:
             self._layer, self._busy = self._layer + 1, set()
 
     def total_flips(self, most_a_fault: int) -> float:
-        """About how many detectors and observables all labelled faults flip together.
-
-        Detectors that never compare two rounds make this grow with the square of the rounds. A small circuit gets a
-        bound. A large one is sampled with one fault a shot on average, which is far cheaper than its error model.
-        """
-        import stim
-
+        """About how many detectors and observables all labelled faults flip together. A small circuit gets a bound."""
         if self._labels * most_a_fault <= MAX_FLIPS:
             return self._labels * most_a_fault
         text = "\n".join(line for line in self.lines if line.partition("(")[0] not in _INDEPENDENT_NOISE)
-        text = re.sub(r"(?m)^(M\w*)\(.*?\)", r"\1", text).replace("](0.125)", f"]({1 / self._labels})")
-        flips = (
-            stim.Circuit(text).compile_detector_sampler(seed=0).sample(256, append_observables=True, bit_packed=True)
-        )
-        return self._labels * int(np.bitwise_count(flips).sum()) / 256
+        text = re.sub(r"(?m)^(M\w*)\(.*?\)", r"\1", text)
+        return self._labels * flips_per_fault(lambda chance: text.replace("](0.125)", f"]({chance})"), self._labels)
 
     @staticmethod
     def _spans(steps: list[Any]) -> tuple[dict[int, set[int]], dict[int, set[int]]]:

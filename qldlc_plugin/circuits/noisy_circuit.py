@@ -11,21 +11,24 @@ import numpy as np
 from qldlc_plugin import _validate
 from qldlc_plugin._text import FileFormatError
 from qldlc_plugin._types import Array
-from qldlc_plugin.circuits.error_models import MAX_ERRORS, error_model, is_stim_model
+from qldlc_plugin.circuits.error_models import error_model, is_stim_model
+from qldlc_plugin.circuits.model_size import check_circuit, check_model
 from qldlc_plugin.circuits.stim_files import read_stim
 
 
 def _detector_error_model(source: Any) -> Any:
     if is_stim_model(source):
+        check_model(source)
         return source
     if not hasattr(source, "detector_error_model"):
         raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(source).__name__}")
-    if max(source.num_detectors, source.num_qubits, source.num_measurements // 4) > MAX_ERRORS:
-        raise ValueError(f"the circuit is past the limit of {MAX_ERRORS:,} detectors or qubits")
+    check_circuit(source)
     try:
-        return source.detector_error_model(approximate_disjoint_errors=True)
+        model = source.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:
         raise ValueError(f"stim finds no error model for this circuit: {str(error).splitlines()[0]}") from None
+    check_model(model)
+    return model
 
 
 class NoisyCircuit:
