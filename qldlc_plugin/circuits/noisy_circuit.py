@@ -13,7 +13,7 @@ from qldlc_plugin._text import FileFormatError
 from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.error_models import error_model, is_stim_model
 from qldlc_plugin.circuits.model_size import check_circuit, check_model
-from qldlc_plugin.circuits.stim_files import read_stim
+from qldlc_plugin.circuits.stim_files import parse_circuit, read_stim
 
 
 def _detector_error_model(source: Any) -> Any:
@@ -73,7 +73,13 @@ class NoisyCircuit:
     @cached_property
     def _as_printed(self) -> Any:
         """Pickling rounds a circuit's probabilities to six digits, and every process must draw the same shots."""
-        return type(self.source)(str(self.source))
+        return parse_circuit(str(self.source))
+
+    def __getstate__(self) -> dict[str, Any]:
+        if is_stim_model(self.source) or str(self._as_printed) == str(self.source):
+            return vars(self)
+        # stim pickles its print, which it could not read back here.
+        return vars(self) | {"source": self._as_printed, "digest": self.digest}
 
     def sample(self, shots: int, seed: int | None = None) -> tuple[Array, Array]:
         """Detectors and observables from stim's own sampler, as booleans with one shot a row.
