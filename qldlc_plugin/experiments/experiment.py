@@ -125,9 +125,19 @@ def kind_of(metadata: Metadata) -> type[Experiment]:
     for kind in kinds():
         if "code" in metadata and kind.wrote(metadata):
             return kind
-    if "noise" in metadata:
-        raise ValueError(f"its json_metadata gives no level of a known kind of noise, but {metadata['noise']!r}")
-    raise ValueError("its json_metadata gives no code and sigma")
+    raise ValueError(f"its json_metadata lacks {_lacking(metadata)}")
+
+
+def _lacking(metadata: Metadata) -> str:
+    lacks = [] if "code" in metadata else ['a name under "code"']
+    named = [kind for kind in kinds() if kind.name == metadata.get("noise")]
+    if "noise" in metadata and not named:
+        lacks.append(f'a known kind of noise under "noise", which holds {metadata["noise"]!r}')
+    elif not any(kind.wrote(metadata) for kind in kinds()):
+        key = named[0].axis.key if named else "sigma"
+        is_given = is_level(metadata.get(key))
+        lacks.append("the other keys of its kind of noise" if is_given else f'a noise level under "{key}"')
+    return " and ".join(lacks)
 
 
 def point_key(metadata: Metadata) -> str:

@@ -66,8 +66,8 @@ class ResultFile:
             raise FileFormatError(
                 self._path,
                 None,
-                f"a run cannot resume without the columns {', '.join(missing)}, which 'sinter combine' or an edit "
-                "has dropped; go on from the original file, or in a new one",
+                f"a run cannot resume without the columns {', '.join(missing)}, which sinter's own files lack "
+                "and 'sinter combine' drops; go on from a file as 'qldlc compare' wrote it, or in a new one",
             )
 
     def _end_last_line(self) -> None:

@@ -38,8 +38,8 @@ class Row(NamedTuple):
     shots_by_seed: dict[int, int] | None = None
 
 
-class OverlapError(ValueError):
-    """A sound row that counts some shots twice."""
+class UnusableRowError(ValueError):
+    """A row that is not damaged, but counts some shots twice or does not say what was run."""
 
 
 class _Tally(NamedTuple):
@@ -80,19 +80,30 @@ def _failed(text: str, shots: int) -> Array:
     return np.unpackbits(np.frombuffer(packed, np.uint8))[:shots].view(np.bool_)
 
 
-def _document(column: str, text: str) -> dict[str, Any]:
+def _document(column: str, text: str) -> Any:
     try:
-        document = json.loads(text or "{}")
+        return json.loads(text)
     except (ValueError, RecursionError):
-        document = None
-    if not isinstance(document, dict):
-        raise ValueError(f"its {column} cell holds {text[:40]!r}, which is not a whole JSON object")
-    return document
+        raise ValueError(f"its {column} cell holds {text[:40]!r}, which is not whole JSON") from None
+
+
+def _metadata(text: str) -> dict[str, Any]:
+    """sinter allows any JSON here, but a result must say what was run and at which noise."""
+    document = _document("json_metadata", text)
+    metadata = document if isinstance(document, dict) else {}
+    try:
+        kind_of(metadata)
+    except ValueError as error:
+        raise UnusableRowError(
+            f"this row cannot be used, because {error}; that cell holds {text[:80]!r}. 'sinter plot' reads rows with "
+            "any metadata, and 'qldlc compare' needs a file of its own"
+        ) from None
+    return metadata
 
 
 def _counts(text: str) -> tuple[dict[str, int], dict[int, _Tally]]:
-    counts = _document("custom_counts", text)
-    if not all(isinstance(count, int) for count in counts.values()):
+    counts = _document("custom_counts", text or "{}")
+    if not isinstance(counts, dict) or not all(isinstance(count, int) for count in counts.values()):
         raise ValueError("its custom_counts are not whole numbers")
     tallies: dict[int, dict[str, int]] = defaultdict(dict)
     for match in filter(None, map(_TALLY.fullmatch, list(counts))):
@@ -118,7 +129,7 @@ def _place(fields: dict[str, str], tallies: dict[int, _Tally]) -> tuple[int, int
 def _shots_by_seed(tallies: dict[int, _Tally]) -> dict[int, int] | None:
     for seed, tally in tallies.items():
         if tally.checksum != tally.shots**2:
-            raise OverlapError(
+            raise UnusableRowError(
                 f"this row was combined from rows that repeat or leave out shots of seed {seed}, so they may count "
                 "twice; read the files that 'qldlc compare' wrote instead, with all their columns"
             )
@@ -130,8 +141,7 @@ def parse_cells(fields: dict[str, str], *, comma_separated: bool) -> Row:
     for column in ("decoder", "strong_id", "json_metadata"):
         if "\ufffd" in fields[column]:
             raise ValueError(f"its {column} cell is in a legacy code page, not UTF-8")
-    metadata = _document("json_metadata", fields["json_metadata"])
-    kind_of(metadata)  # Refuses metadata that no experiment wrote.
+    metadata = _metadata(fields["json_metadata"])
     counts, tallies = _counts(fields.get("custom_counts", ""))
     tallied = sum(tally.shots for tally in tallies.values()) if tallies else None
     shots = cells.whole_number("shots", fields["shots"], tallied) - cells.whole_number("discards", fields["discards"])
@@ -141,7 +151,7 @@ def parse_cells(fields: dict[str, str], *, comma_separated: bool) -> Row:
     if not (0 <= errors <= shots and 0 <= seconds < math.inf):
         raise ValueError("its counts are impossible")
     if "capacity_db" in metadata and counts.get("symbol_errors", 0) < errors:
-        raise ValueError("its custom_counts have lost the symbol errors")
+        raise UnusableRowError("this row's custom_counts lack the symbol errors that a classical code's row needs")
     common = (cells.strong_id(fields["strong_id"]), fields["decoder"], metadata, shots, errors, seconds, counts)
     if "failed" in fields or {"seed", "first_shot"} <= set(fields):
         return Row(*common, *_place(fields, tallies), failed)

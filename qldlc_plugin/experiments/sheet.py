@@ -9,7 +9,15 @@ from typing import BinaryIO
 
 from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters import FileFormatError
-from qldlc_plugin.experiments.rows import COLUMNS, SINTER_COLUMNS, OverlapError, Row, format_cells, inflate, parse_cells
+from qldlc_plugin.experiments.rows import (
+    COLUMNS,
+    SINTER_COLUMNS,
+    Row,
+    UnusableRowError,
+    format_cells,
+    inflate,
+    parse_cells,
+)
 
 _TITLE_LINES = 8
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -113,7 +121,7 @@ class Sheet:
                 raise ValueError(f"it has {len(cells)} columns, not {width}")
             fields = dict(zip(self.columns, cells, strict=False))
             row = parse_cells(fields, comma_separated=self._delimiter == ",")
-        except OverlapError as error:
+        except UnusableRowError as error:
             raise FileFormatError(self._path, number, str(error)) from None
         except (ValueError, csv.Error) as error:
             raise self._error(number, f"this row is damaged: {error}") from None

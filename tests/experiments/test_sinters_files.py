@@ -1,0 +1,63 @@
+"""Files that sinter wrote are read, or the message says what they lack."""
+
+import re
+from collections import Counter
+
+import pytest
+import sinter
+
+from qldlc_plugin.cli import main
+from qldlc_plugin.experiments import read_results
+
+
+def write(path, metadata, counts=None):
+    stats = sinter.TaskStats(
+        "ab" * 32, "mine", metadata, shots=100, errors=7, discards=10, seconds=0.5, custom_counts=Counter(counts)
+    )
+    path.write_text("\n".join([sinter.CSV_HEADER, stats.to_csv_line(), stats.to_csv_line(), ""]))
+    return path
+
+
+def refusal(command, capsys):
+    assert main(command.split()) == 1
+    message = capsys.readouterr().err
+    assert not re.search("damage|spreadsheet|edit", message)
+    return message
+
+
+@pytest.mark.parametrize("counts", [None, {"detection_events": 31}])
+@pytest.mark.parametrize(
+    ("metadata", "lack"),
+    [
+        *((other, '"code" and a noise level under "sigma"') for other in (None, [5, 0.1], "d=5", 3, {"d": 5, "p": 1})),
+        ({"sigma": 0.5}, 'a name under "code";'),
+        ({"code": "mine", "sigma": "high"}, 'lacks a noise level under "sigma"'),
+        ({"code": "mine", "noise": "gkp-circuit"}, '"squeezing_db"'),
+        ({"code": "mine", "noise": "si1000", "p": 0.001}, "'si1000'"),
+        ({"code": "mine", "noise": {"p": 0.001}}, "known kind of noise"),
+    ],
+)
+def test_the_message_names_what_the_metadata_lacks(metadata, lack, counts, tmp_path, capsys):
+    path = write(tmp_path / "stats.csv", metadata, counts)
+    before = path.read_bytes()
+    assert lack in refusal(f"plot {path}", capsys)
+    assert lack in refusal(f"compare --code rep-3 --sigma 0.5 --decoder matching --out {path}", capsys)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "level",
+    [
+        {"sigma": 0.25},
+        {"noise": "gkp-circuit", "squeezing_db": 0.25},
+        {"noise": "flips", "error_rate": 0.25},
+        {"noise": "pauli-circuit", "faults": 0.25},
+    ],
+)
+def test_rows_with_a_name_and_a_level_add_up_as_in_sinter_but_do_not_resume(level, tmp_path, capsys):
+    path = write(tmp_path / "stats.csv", {"code": "mine"} | level, {"detection_events": 31})
+    (ours,), (theirs,) = read_results(path), sinter.read_stats_from_csv_files(path)
+    assert (ours.shots, ours.errors, ours.level) == (theirs.shots - theirs.discards, theirs.errors, 0.25)
+    assert ours.custom_counts == theirs.custom_counts
+    assert main(["plot", str(path), "--out", str(tmp_path / "rates.svg")]) == 0
+    assert "sinter's own files" in refusal(f"compare --code rep-3 --sigma 0.5 --decoder matching --out {path}", capsys)
