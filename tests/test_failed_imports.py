@@ -22,7 +22,7 @@ def test_an_attribute_error_while_loading_is_shown(package, name, monkeypatch):
 
 
 def test_the_command_names_numba_when_its_compiler_is_off():
-    command = [sys.executable, *"-m qldlc_plugin.cli compare --code steane --sigma 0.5 --shots 1".split()]
+    command = [sys.executable, "-m", "qldlc_plugin.cli", "compare", "--code", "steane", "--sigma", "0.5"]
     done = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
     assert done.returncode == 1
     assert done.stderr.startswith("qldlc: error:") and "NUMBA_DISABLE_JIT" in done.stderr

@@ -49,7 +49,9 @@ def _qubits_a_channel(name: str) -> int:
     import stim
 
     gate = stim.gate_data(name)
-    return (1 + gate.is_two_qubit_gate) * (gate.is_noisy_gate or gate.produces_measurements)
+    if not (gate.is_noisy_gate or gate.produces_measurements):
+        return 0
+    return 2 if gate.is_two_qubit_gate else 1
 
 
 def _outcomes(name: str, arguments: str) -> list[int]:
