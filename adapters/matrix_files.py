@@ -30,9 +30,13 @@ def is_json_object(text: str) -> bool:
     return bool(re.match(r"""(?:\s|(?:```|//|#).*)*+\{\s*(?:\}|["'][^"'\n]*["']\s*:)""", text))
 
 
+def is_binary(path: PathLike, start: bytes) -> bool:
+    return is_numpy_file(start) or is_matlab_file(path, start)
+
+
 def text_of(path: PathLike, data: bytes) -> str | None:
     """The file as text, or None if it is in one of the binary formats."""
-    return None if is_numpy_file(data) or is_matlab_file(path, data) else decode_text(path, data)
+    return None if is_binary(path, data) else decode_text(path, data)
 
 
 def _parse_text(path: PathLike, text: str, alist_order: str | None, lift: int | None) -> list[Found]:

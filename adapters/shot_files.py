@@ -1,113 +1,144 @@
-"""Files with a syndrome or a row of readings for each shot."""
+"""Files with a syndrome, observables or a row of readings for each shot, read in bounded memory."""
 
+import itertools
 import re
-import tempfile
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from qldlc_plugin import _validate
-from qldlc_plugin._atomic import atomic_write
 from qldlc_plugin._types import Array, PathLike
-from qldlc_plugin.adapters import matrix_files
-from qldlc_plugin.adapters.formats.printed import parse_printed
-from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
+from qldlc_plugin.adapters.formats import stim_shots
+from qldlc_plugin.adapters.formats.found import Found
+from qldlc_plugin.adapters.shot_layout import has_appended_observables
+from qldlc_plugin.adapters.shot_tables import read_table
+from qldlc_plugin.adapters.streams import Stream
+from qldlc_plugin.adapters.text import FileFormatError
 
 STIM_FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
-_MAX_BITS = 2**31
-_SHOT = {"hits": re.compile(r"(?:\d{1,9}(?:,\d{1,9})*+)?"), "dets": re.compile(r"shot(?: [MDL]\d{1,9})*+")}
+_DETS = re.compile(rb"shot(?: [MDL]\d|\r?\nshot)")
 
 
-def _checked_lines(path: PathLike, text: str, shot_format: str, width: int) -> list[str]:
-    """The shots as hits, without observables. stim names no line, and lets a repeated index pass."""
-    lines = []
-    for number, raw in enumerate(text.removesuffix("\n").split("\n"), 1):
-        line = " ".join(raw.split()).replace(", ", ",")
-        if not line and shot_format == "dets":
-            continue
-        if not _SHOT[shot_format].fullmatch(line) or (raw and not line) or ("M" in line and "D" in line):
-            raise FileFormatError(path, number, f"{raw[:40]!r} is not a shot in stim's {shot_format} format")
-        hits = re.findall(r"(?<![L\d])\d+", line)
-        indices = set(map(int, hits))
-        if len(indices) < len(hits) or max(indices, default=0) >= width:
-            raise FileFormatError(path, number, f"expected different indices from 0 to {width - 1}, not {line[:40]!r}")
-        lines.append(",".join(hits) + "\n")
-    if shot_format == "hits" and lines[-1] == "\n":
-        warnings.warn(f"{path}: each empty line at its end was read as a shot with no hits", stacklevel=4)
-    return lines
+class Columns(NamedTuple):
+    """What a shot holds. A file of observables alone has them appended to a ``width`` of zero."""
+
+    width: int
+    name: str
+    observables: int = 0
+    appended: bool | None = None  # Whether the observables follow. None leaves it to the file.
+    largest: float | None = None  # The bound on real entries. None stands for bits.
 
 
-def _read_stim(path: PathLike, data: bytes, shot_format: str, width: int) -> Array:
-    import stim
+class ShotFile:
+    """Hands out the shots in order. A row has ``width`` entries, and ``shots`` counts those taken so far."""
 
-    if not data:
-        raise FileFormatError(path, None, "the file holds no shots")
-    stored = shot_format
-    if shot_format in _SHOT:
-        lines = _checked_lines(path, decode_text(path, data), shot_format, width)
-        data, stored, count = "".join(lines).encode(), "hits", len(lines)
-    else:  # A byte of r8 stands for a run of zeros and a one.
-        count = int(np.frombuffer(data, np.uint8).sum() + len(data)) // (width + 1) if shot_format == "r8" else 0
-    if count * width > _MAX_BITS:
-        raise FileFormatError(path, None, f"{count:,} shots of {width:,} checks are past the limit of 2^31 bits")
-    if shot_format == "b8" and width % 8 and len(data) % (size := width // 8 + 1) == 0:
-        spare = np.frombuffer(data, np.uint8)[size - 1 :: size] >> width % 8
-        if spare.any():
-            cause = f"shot {np.flatnonzero(spare)[0] + 1} has bits past the {width} checks; are observables appended?"
-            raise FileFormatError(path, None, cause)
-    with tempfile.TemporaryDirectory() as folder:  # stim reads only from a path, and ours may be a pipe.
-        (copy := Path(folder, "shots")).write_bytes(data)
-        try:
-            return np.asarray(stim.read_shot_data_file(path=str(copy), format=stored, num_detectors=width), np.uint8)
-        except (ValueError, RuntimeError, IndexError) as error:
-            cause = f"these are not {shot_format} shots of {width} checks: {' '.join(str(error).split())}"
-            raise FileFormatError(path, None, cause) from None
+    def __init__(self, stream: Stream, columns: Columns, shot_format: str | None) -> None:
+        self.path = stream.path
+        self.width = columns.width + columns.observables
+        self.shots = 0
+        self._stream = stream
+        self._columns = columns._replace(observables=0) if columns.appended is False else columns
+        self._shots_read = 0
+        self._has_room = bool(self._columns.observables)
+        self._is_appended = bool(columns.appended)
+        self._blocks = self._read(shot_format)
+        self._held = np.zeros((0, self.width), np.uint8)
+
+    @property
+    def has_observables(self) -> bool:
+        """So far as read. Formats that leave zeros out show their observables only when one has flipped."""
+        return self._has_room and self._is_appended
+
+    @property
+    def expected_shots(self) -> int | None:
+        """An estimate from the share of the file that has been read, if its size is known."""
+        size, position = self._stream.size, self._stream.position
+        return round(self._shots_read * size / position) if size and position else None
+
+    def take(self, count: int) -> Array:
+        """The next shots, which are fewer only at the end. Observables that the file lacks are given as zeros."""
+        parts = [self._held]
+        held = len(self._held)
+        while held < count and (block := next(self._blocks, None)) is not None:
+            self._has_room &= block.shape[1] > self._columns.width
+            self._is_appended |= bool(block[:, self._columns.width :].any())
+            self._shots_read += len(block)
+            parts.append(np.pad(block, [(0, 0), (0, self.width - block.shape[1])]))
+            held += len(block)
+        rows = np.concatenate(parts) if len(parts) > 1 else self._held
+        self._held = rows[count:]
+        self.shots += min(count, held)
+        return rows[:count]
+
+    def _read(self, shot_format: str | None) -> Iterator[Array]:
+        stream = self._stream
+        if shot_format is not None:
+            _validate.choice("the shot format", shot_format, STIM_FORMATS)
+        elif self._columns.largest is None:
+            shot_format = "dets" if _DETS.match(stream.start(16)) else Path(self.path).suffix.lower()[1:]
+        if shot_format is None or shot_format not in STIM_FORMATS[1:]:  # 01 is a table of bits like any other.
+            return map(self._checked, read_table(stream, self._columns.width or self._columns.observables))
+        if not stream.start(1):
+            raise FileFormatError(self.path, None, "the file holds no shots")
+        width, _, observables, appended, _ = self._columns
+        if shot_format in ("hits", "dets"):
+            chunks = stream.chunks()
+            return stim_shots.read_lists(self.path, chunks, shot_format, width, observables, strict=bool(appended))
+        return self._read_binary(shot_format)
+
+    def _read_binary(self, shot_format: str) -> Iterator[Array]:
+        stream = self._stream
+        width, _, observables, appended, _ = self._columns
+        fits_spare_bits = shot_format == "b8" and observables <= -width % 8
+        if appended is None and not fits_spare_bits and observables:
+            self._is_appended = has_appended_observables(stream, shot_format, width, observables)
+        if self._is_appended or fits_spare_bits:
+            width += observables
+        size = stim_shots.record_bytes(shot_format, width)
+        if shot_format != "r8" and stream.size and size and stream.size % size:  # Before any long work.
+            whole_shots = stream.size // size * (64 if shot_format == "ptb64" else 1)
+            raise stim_shots.cut_shot(self.path, shot_format, width, whole_shots)
+        return stim_shots.read_binary(self.path, stream.chunks(), shot_format, width)
+
+    def _checked(self, found: Found) -> Array:
+        width, name, observables, appended, largest = self._columns
+        allowed = {width + observables} if appended else {width, width + observables}
+        if (given := found.values.shape[1]) not in allowed:
+            wanted = f"{width or observables} {name} in a row"
+            if width and observables:
+                wanted += f"{' and' if appended else ', with or without'} {observables} more for the observables"
+            raise FileFormatError(self.path, found.line_of(0), f"expected {wanted}, not {given}")
+        self._is_appended = given > width
+        values = found.values if largest is None and found.values.dtype != object else found.values.astype(np.float64)
+        wrong = (values != 0) & (values != 1) if largest is None else ~(np.abs(values) <= largest)
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            wanted = "not 0 or 1" if largest is None else f"outside +-{largest:.4f}"
+            cause = f"row {self._shots_read + row + 1}, column {column + 1} is {values[row, column]:.15g}, {wanted}"
+            raise FileFormatError(self.path, found.line_of(row), cause)
+        return np.asarray(values, np.uint8 if largest is None else np.float64)
 
 
-def write_observables(observables: Array, path: PathLike, shot_format: str) -> None:
-    """One shot a row, in one of stim's formats."""
-    import stim
-
-    with tempfile.TemporaryDirectory() as folder, atomic_write(path) as file:
-        copy, count = Path(folder, "shots"), observables.shape[1]
-        stim.write_shot_data_file(data=observables, path=str(copy), format=shot_format, num_observables=count)
-        file.write(copy.read_bytes())
+@contextmanager
+def open_shots(path: PathLike, columns: Columns, shot_format: str | None = None) -> Iterator[ShotFile]:
+    """A file or pipe with one shot a row. Bits may be in one of stim's formats, by default as the suffix says."""
+    with open(path, "rb") as file:
+        yield ShotFile(Stream(path, file), columns, shot_format)
 
 
-def read_shots(
-    path: PathLike, width: int, what: str, largest: float | None = None, shot_format: str | None = None
-) -> Array:
-    """One shot a row: bits, or real numbers of size at most ``largest``.
-
-    Bits may be in one of stim's formats, which ``shot_format`` or the file's suffix names.
-    """
-    data = read_bytes(path)
-    if shot_format is not None:
-        _validate.choice("the shot format", shot_format, STIM_FORMATS)
-    elif largest is None:
-        shot_format = "dets" if re.match(rb"shot(?: [MDL]\d|\r?\nshot)", data) else Path(path).suffix.lower()[1:]
-    if shot_format is not None and shot_format in STIM_FORMATS[1:]:  # 01 is a table of bits like any other.
-        return _read_stim(path, data, shot_format, width)
-    text = matrix_files.text_of(path, data)
-    if text is None or "%%MatrixMarket" in text[:4096]:
-        matrices = matrix_files.find_matrices(path, data, text, None, None, None)
-    else:
-        matrices = parse_printed(path, text)
-    found = matrix_files.only_matrix(path, matrices)
-    found.doubts.clear()  # Shots in several batches are still shots.
-    matrix_files.settle(path, found, 2)
-    if found.is_complex:
-        raise FileFormatError(path, None, f"{what} cannot be complex numbers")
-    if found.values.shape[1] != width:
-        raise FileFormatError(path, found.line_of(0), f"expected {width} {what} in a row, not {found.values.shape[1]}")
-    if largest is None:
-        if found.values.dtype == np.uint8 and isinstance(found.values, np.ndarray) and found.values.max(initial=0) < 2:
-            return found.values
-        return np.asarray(matrix_files.whole_entries(path, found).astype(np.uint8).toarray())
-    values = np.asarray(_validate.numeric(str(path), found.values), np.float64)
-    if (wrong := ~(np.abs(values) <= largest)).any():
-        row, column = np.argwhere(wrong)[0]
-        cause = f"row {row + 1}, column {column + 1} is {values[row, column]:g}, outside +-{largest:.4f}"
-        raise FileFormatError(path, found.line_of(row), cause)
-    return values
+def in_step(files: list[ShotFile], count: int) -> Iterator[list[Array]]:
+    """The same ``count`` shots of each file at a time. Files of different lengths are refused."""
+    while True:
+        batch = [file.take(count) for file in files]
+        if len({file.shots for file in files}) > 1:
+            for file in files:
+                while len(file.take(count)):
+                    pass
+            first, other = next(pair for pair in itertools.pairwise(files) if pair[0].shots != pair[1].shots)
+            raise ValueError(f"{first.path} has {first.shots} shots, but {other.path} has {other.shots}")
+        if not len(batch[0]):
+            return
+        yield batch

@@ -16,6 +16,7 @@ Line = tuple[int, str]  # A line's number, counted from 1, and its text.
 _COMMENT = re.compile(
     r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)|(?<!\d)(?:%|//)|%(?![\"']?(?:$|[,;\t]| [-\d]))|//(?!\d)"
 )
+_BLOCK_COMMENTS = (("(*", "*)"), ("/*", "*/"), ("%{\n", "%}"), ("#=\n", "=#"))
 _AFTER_ARRAY = re.compile(r"(?<=\))\s*(?:%|//) ?\d+\s*(?=#|$)")  # Python's operators, as in "np.array(...) % 2".
 
 
@@ -34,12 +35,21 @@ def _without_block_comments(text: str, opening: str, closing: str) -> str:
     return "".join([*parts, text[position:]])
 
 
-def split_comments(text: str) -> tuple[list[Line], list[Line]]:
+def ends_in_comment(text: str) -> bool:
+    """Whether a block comment is still open at the end of a part of a file."""
+    for opening, closing in _BLOCK_COMMENTS:
+        start = text.rfind(opening)
+        if start >= 0 and closing not in text[start + 2 :] and not _COMMENT.search(text[:start].rpartition("\n")[2]):
+            return True
+    return False
+
+
+def split_comments(text: str, first_line: int = 1) -> tuple[list[Line], list[Line]]:
     """The lines that hold something, without their comments, and the comments."""
-    for opening, closing in (("(*", "*)"), ("/*", "*/"), ("%{\n", "%}"), ("#=\n", "=#")):
+    for opening, closing in _BLOCK_COMMENTS:
         text = _without_block_comments(text, opening, closing)
     content, comments, is_python = [], [], "array(" in text
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), first_line):
         mark = _COMMENT.search(line) if "#" in line or "%" in line or "//" in line else None
         if mark and is_python and (operation := _AFTER_ARRAY.match(line, len(line[: mark.start()].rstrip()))):
             mark = _COMMENT.search(line, operation.end())

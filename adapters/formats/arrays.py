@@ -4,7 +4,7 @@ import io
 import math
 import zipfile
 import zlib
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -18,8 +18,12 @@ NOTES_KEY = "qldlc_notes"  # What a text file would hold as comments. SciPy's lo
 _MAX_ARRAYS = 64
 
 
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the array is stored by columns, and the dtype."""
+    return npy.read_array_header_1_0(file) if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0(file)
+
+
 def _read_array(path: PathLike, file: IO[bytes]) -> Array:
-    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise FileFormatError(

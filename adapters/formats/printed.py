@@ -19,7 +19,7 @@ _TALL_BRACKETS = str.maketrans("⎡⎣⎤⎦⎢⎥⎛⎝⎜⎞⎠⎟│", "[[]][
 _WIDE_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)}
 _TUPLES = re.compile(rf"(?:{headings.NAME} ?= ?)?\([-\d\s,.|()]*\)[,;]?")
 _SCALAR = re.compile(rf"{headings.NAME} ?:?= ?\d+;*")
-_SHAPE_COMMENT = re.compile(r"Shape: (\d{1,9}) x (\d{1,9})\b")
+SHAPE_COMMENT = re.compile(r"Shape: (\d{1,9}) x (\d{1,9})\b")
 _CHANGE = re.compile(
     r"\s*(?:del |(?:Add|Remove|Append|Sort|Swap\w+|\w+!)\(~?|(?=\w+(?:(?:[\[(][^=]*[\])])? ?[-+*/%^:]?=(?!=)"
     r"|\.(?:append|extend|insert|pop|remove|reverse|sort|resize|fill|swap_\w+|(?:row|col)_(?:del|swap|op))\()))(\w+)"
@@ -176,11 +176,11 @@ def _without_parameters(lines: list[Line], matrices: list[Found]) -> list[Found]
     return matrices
 
 
-def parse_printed(path: PathLike, text: str) -> list[Found]:
+def parse_printed(path: PathLike, text: str, first_line: int = 1) -> list[Found]:
     """Every matrix of a text. There is at least one."""
-    content, comments = split_comments(_without_noise(text))
+    content, comments = split_comments(_without_noise(text), first_line)
     lines = [(number, tidied) for number, line in content if (tidied := _tidy(line)).strip()]
-    shapes = [(n, [int(said[1]), int(said[2])]) for n, comment in comments if (said := _SHAPE_COMMENT.match(comment))]
+    shapes = [(n, [int(said[1]), int(said[2])]) for n, comment in comments if (said := SHAPE_COMMENT.match(comment))]
     if any("\\begin" in line and latex.BEGIN.search(line) for _, line in lines):
         matrices = latex.parse_latex(path, lines)
     elif lines and all("&" in line for _, line in lines):  # The rows of a LaTeX matrix, copied without its frame.

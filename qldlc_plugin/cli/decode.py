@@ -2,7 +2,11 @@
 
 import argparse
 import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from qldlc_plugin.cli.common import (
     add_file_options,
@@ -13,8 +17,14 @@ from qldlc_plugin.cli.common import (
     whole_number,
 )
 
+if TYPE_CHECKING:
+    from qldlc_plugin._types import Array
+    from qldlc_plugin.adapters.shot_files import ShotFile
+
 EXAMPLE = "qldlc decode --matrix hz.txt --syndromes syndromes.txt --analog shifts.txt --sigma 0.5 --out corrections.txt"
 _STIM_FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
+_SHOTS_A_THREAD = 1024
+_CELLS_A_BATCH = 2**24
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="one of stim's shot formats (default: as the suffix says, or a table)",
     )
     parser.add_argument(
+        "--appended-observables",
+        action=argparse.BooleanOptionalAction,
+        help="with --model: whether each shot ends in its true observables (default: as the file shows)",
+    )
+    parser.add_argument("--observables", metavar="FILE", help="with --model: the true observables, to count failures")
+    parser.add_argument("--observables-format", choices=_STIM_FORMATS, help="as --detectors-format")
+    parser.add_argument(
         "--analog", metavar="FILE", help="each mode's reading for each shot, within +-sqrt(pi)/2; needs --sigma"
     )
     prior = parser.add_mutually_exclusive_group()
@@ -53,43 +70,133 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _predict_observables(arguments: argparse.Namespace) -> None:
-    import numpy as np
+def _decode_files(
+    arguments: argparse.Namespace, files: "list[ShotFile]", decode: "Callable[..., Array]", width: int, threads: int
+) -> None:
+    """Write the answers of ``width`` bits that ``decode`` gives for a batch from each file, batch by batch."""
+    from tqdm import tqdm
 
-    from qldlc_plugin import adapters, circuits, make_decoder
-    from qldlc_plugin.adapters import matrix_writing, shot_files
-    from qldlc_plugin.experiments.specs import parse_decoder
+    from qldlc_plugin.adapters import FileFormatError, shot_files, shot_writing
+    from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+
+    cells = width + sum(file.width for file in files)
+    shots = min(_SHOTS_A_THREAD * threads, max(threads, _CELLS_A_BATCH // cells))
+    shots += -shots % 64  # ptb64 is written 64 shots at a time.
+
+    def answers(bar: tqdm) -> "Iterator[Array]":
+        for batch in shot_files.in_step(files, shots):
+            bar.total = files[0].expected_shots
+            try:
+                yield decode(*batch)
+            except UnreachableSyndromeError as error:
+                cause = UnreachableSyndromeError(files[0].shots - len(batch[0]) + error.shot)
+                raise FileFormatError(files[0].path, None, f"counting from 0, {cause}") from None
+            bar.update(len(batch[0]))
+
+    shares_screen = not arguments.out and sys.stdout.isatty()
+    with tqdm(unit="shot", unit_scale=True, leave=False, disable=shares_screen or None) as bar:
+        if arguments.out:
+            shot_writing.write_shots(answers(bar), arguments.out, width, _out_format(arguments))
+            return
+        for bits in answers(bar):
+            sys.stdout.write(shot_writing.as_text(bits, "" if arguments.model else " ").decode())
+
+
+def _out_format(arguments: argparse.Namespace) -> str:
+    return str(arguments.out_format or Path(arguments.out).suffix.lower()[1:])
+
+
+def _check_model_options(arguments: argparse.Namespace) -> None:
+    from qldlc_plugin.adapters import matrix_writing
 
     if arguments.analog or arguments.sector or arguments.sigma is not None or arguments.error_rate is not None:
         raise ValueError("a --model holds its own noise, so it takes no --sigma, --error-rate, --analog or --sector")
+    if arguments.observables_format and not arguments.observables:
+        raise ValueError("--observables-format needs --observables")
     check_file_options(arguments, [], False)
-    shot_format = arguments.out_format or Path(arguments.out or "").suffix.lower()[1:]
     if arguments.out:
-        check_output(arguments.out, [arguments.model, arguments.syndromes])
-        if shot_format not in _STIM_FORMATS:
+        check_output(arguments.out, [arguments.model, arguments.syndromes, arguments.observables])
+        if _out_format(arguments) not in _STIM_FORMATS:
             matrix_writing.writable_suffix(arguments.out)
-    elif shot_format:
+    elif arguments.out_format:
         raise ValueError("--out-format needs --out")
-    model, (_, method, options) = circuits.NoisyCircuit(arguments.model), parse_decoder(arguments.decoder)
-    decoder, width = make_decoder(method, model, **{"threads": arguments.threads} | options), model.source.num_detectors
-    detectors = shot_files.read_shots(arguments.syndromes, width, "detectors", shot_format=arguments.syndromes_format)
-    if shot_format == "ptb64" and len(detectors) % 64:
-        raise ValueError(f"ptb64 holds a multiple of 64 shots, and there are {len(detectors)}")
-    predictions = decoder.decode_batch(detectors)
-    print(f"qldlc: decoded {len(detectors):,} shots of {width:,} detectors", file=sys.stderr)
-    if shot_format in _STIM_FORMATS:
-        shot_files.write_observables(predictions, arguments.out, shot_format)
-    elif arguments.out:
-        adapters.write_matrix(predictions.view(np.uint8), arguments.out)
-    else:
-        np.savetxt(sys.stdout, predictions, fmt="%d", delimiter="")
+
+
+class _Score:
+    """Counts the shots in which any observable is predicted wrongly."""
+
+    def __init__(self, shots: "ShotFile", observables: "ShotFile | None") -> None:
+        self._shots = shots
+        self._observables = observables
+        self._failures = 0
+        self._any_flipped = False
+        self._first_conflict: int | None = None
+
+    def add(self, predictions: "Array", appended: "Array", separate: "Array | None") -> None:
+        truth = appended if separate is None else separate
+        self._failures += int((predictions != truth).any(axis=1).sum())
+        self._any_flipped |= bool(truth.any())
+        if self._first_conflict is None and (differs := (truth != appended).any(axis=1)).any():
+            self._first_conflict = self._shots.shots - len(truth) + int(differs.argmax())
+        if self._observables and self._shots.has_observables and self._first_conflict is not None:
+            raise ValueError(
+                f"{self._shots.path} and {self._observables.path} give different observables for shot "
+                f"{self._first_conflict + 1:,}; are they from the same run?"
+            )
+
+    def report(self) -> None:
+        from qldlc_plugin.experiments.statistics import binomial_interval
+
+        source = self._observables or self._shots
+        if not (source.has_observables and source.shots):
+            return
+        if self._failures and not self._any_flipped:
+            warnings.warn(f"no observable flips in any shot of {source.path}; does it hold them?", stacklevel=2)
+        low, high = binomial_interval(self._failures, source.shots)
+        print(
+            f"qldlc: {self._failures:,} of {source.shots:,} shots failed, by the observables in {source.path}: "
+            f"a rate of {self._failures / source.shots:.3g}, with a 95% interval of {low:.3g} to {high:.3g}",
+            file=sys.stderr,
+        )
+
+
+def _predict_observables(arguments: argparse.Namespace) -> None:
+    import numpy as np
+
+    from qldlc_plugin import circuits, make_decoder
+    from qldlc_plugin.adapters.shot_files import Columns, open_shots
+    from qldlc_plugin.experiments.specs import parse_decoder
+
+    _check_model_options(arguments)
+    model = circuits.NoisyCircuit(arguments.model)
+    _, method, options = parse_decoder(arguments.decoder)
+    decoder = make_decoder(method, model, **{"threads": arguments.threads} | options)
+    detectors = model.source.num_detectors
+    observables = model.source.num_observables
+    with ExitStack() as stack:
+        columns = Columns(detectors, "detectors", observables, arguments.appended_observables)
+        files = [stack.enter_context(open_shots(arguments.syndromes, columns, arguments.syndromes_format))]
+        if arguments.observables:
+            columns = Columns(0, "observables", observables, appended=True)
+            files.append(stack.enter_context(open_shots(arguments.observables, columns, arguments.observables_format)))
+        score = _Score(files[0], files[1] if arguments.observables else None)
+
+        def predict(shots: "Array", separate: "Array | None" = None) -> "Array":
+            predictions: Array = decoder.decode_batch(shots[:, :detectors]).view(np.uint8)
+            score.add(predictions, shots[:, detectors:], separate)
+            return predictions
+
+        _decode_files(arguments, files, predict, observables, decoder.threads)
+    print(f"qldlc: decoded {files[0].shots:,} shots of {detectors:,} detectors", file=sys.stderr)
+    score.report()
 
 
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     from qldlc_plugin import LdlcDecoder, adapters, codes
-    from qldlc_plugin.adapters import matrix_writing, shot_files
+    from qldlc_plugin.adapters import matrix_writing
+    from qldlc_plugin.adapters.shot_files import Columns, open_shots
     from qldlc_plugin.experiments.specs import parse_decoder
     from qldlc_plugin.gkp.concatenated import is_on_square_qubits
     from qldlc_plugin.gkp.units import QUBIT_SHIFT
@@ -99,6 +206,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     if arguments.out_format:
         raise ValueError("--out-format goes with --model")
+    if arguments.observables or arguments.observables_format or arguments.appended_observables:
+        raise ValueError("true observables go with --model, since a check matrix does not say what they are")
     if arguments.analog and arguments.sigma is None:
         raise ValueError("--analog needs --sigma")
     if arguments.matrix and arguments.sector:
@@ -123,21 +232,15 @@ def run(arguments: argparse.Namespace) -> None:
     _, method, options = parse_decoder(arguments.decoder)
     options = {"threads": arguments.threads, "error_rate": arguments.error_rate} | options
     decoder = LdlcDecoder(matrix, sigma=arguments.sigma, method=method, **options)
-    syndromes = shot_files.read_shots(
-        arguments.syndromes, decoder.check_count, "checks", shot_format=arguments.syndromes_format
-    )
-    analog = None
-    if arguments.analog:
-        edge = QUBIT_SHIFT / 2  # Readings saved with few digits may be rounded just past it.
-        analog = np.clip(
-            shot_files.read_shots(arguments.analog, decoder.bit_count, "readings", edge + 0.005), -edge, edge
-        )
-        if len(analog) != len(syndromes):
-            raise ValueError(
-                f"{arguments.syndromes} has {len(syndromes)} shots, but {arguments.analog} has {len(analog)}"
-            )
-    corrections = decoder.decode_batch(syndromes, analog=analog)
-    if arguments.out:
-        adapters.write_matrix(corrections, arguments.out)
-    else:
-        np.savetxt(sys.stdout, corrections, fmt="%d")
+    edge = QUBIT_SHIFT / 2
+
+    def correct(syndromes: "Array", readings: "Array | None" = None) -> "Array":
+        return decoder.decode_batch(syndromes, analog=None if readings is None else np.clip(readings, -edge, edge))
+
+    with ExitStack() as stack:
+        columns = Columns(decoder.check_count, "checks")
+        files = [stack.enter_context(open_shots(arguments.syndromes, columns, arguments.syndromes_format))]
+        if arguments.analog:  # Readings saved with few digits may be rounded just past the edge.
+            columns = Columns(decoder.bit_count, "readings", largest=edge + 0.005)
+            files.append(stack.enter_context(open_shots(arguments.analog, columns)))
+        _decode_files(arguments, files, correct, decoder.bit_count, decoder.threads)

@@ -16,7 +16,7 @@ from oracles import seeds
 
 from qldlc_plugin import adapters
 from qldlc_plugin.adapters import FileFormatError
-from qldlc_plugin.adapters.shot_files import read_shots
+from qldlc_plugin.adapters.shot_files import Columns, open_shots
 
 
 def read(text, **options):
@@ -362,5 +362,8 @@ def test_a_header_one_slip_from_a_row_of_bits_is_never_skipped_in_silence(text, 
     with pytest.warns(UserWarning, match="mistyped row"):
         width = read(text, modulus=2).shape[1]
     (tmp_path / "shots.txt").write_text(text)
-    with pytest.warns(UserWarning, match="mistyped row"):
-        read_shots(tmp_path / "shots.txt", width, "checks")
+    with (
+        pytest.warns(UserWarning, match="mistyped row"),
+        open_shots(tmp_path / "shots.txt", Columns(width, "checks")) as file,
+    ):
+        file.take(1)

@@ -1,0 +1,68 @@
+"""Whether the shots of a b8, r8 or ptb64 file end in observables. Nothing in these formats says so."""
+
+import warnings
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from qldlc_plugin.adapters.formats.stim_shots import CutShotError, read_binary, record_bytes
+from qldlc_plugin.adapters.streams import Stream, in_chunks
+from qldlc_plugin.adapters.text import FileFormatError
+
+_SAMPLE_BYTES = 2**20
+_FLAGS = "give --appended-observables or --no-appended-observables"
+
+
+class _Fit(NamedTuple):
+    """How the start of a file reads with one length of shot."""
+
+    error: FileFormatError | None
+    ends_whole: bool = False  # As far as can be told.
+    columns: int = 0
+    unevenness: float = 0.0  # Pearson's chi-squared of the ones in each column.
+
+    def is_clearer_than(self, other: "_Fit") -> bool:
+        """Columns fire at rates of their own, which a wrong length mixes up. Chance gives about 1 a column."""
+        return self.unevenness > 2 * (other.unevenness + self.columns)
+
+
+def _fit(stream: Stream, start: bytes, shot_format: str, width: int) -> _Fit:
+    ones = np.zeros(8 * record_bytes("b8", width) if shot_format == "b8" else width, np.int64)
+    ends_whole = False
+    try:
+        with suppress(CutShotError):
+            for block in read_binary(stream.path, in_chunks(start), shot_format, width):
+                ones[:width] += block.sum(axis=0, dtype=np.int64)
+            ends_whole = True
+    except FileFormatError as error:
+        return _Fit(error)
+    if stream.size != len(start):
+        ends_whole = stream.size is None or shot_format == "r8" or stream.size % record_bytes(shot_format, width) == 0
+    return _Fit(None, ends_whole, len(ones), float(len(ones) * ones.var() / ones.mean()) if ones.any() else 0.0)
+
+
+def has_appended_observables(stream: Stream, shot_format: str, detectors: int, observables: int) -> bool:
+    """The length that alone fits the file. Where both do, the bits can only confirm that there are no observables."""
+    start = stream.start(max(_SAMPLE_BYTES, 64 * (detectors + observables)))
+    plain = _fit(stream, start, shot_format, detectors)
+    longer = _fit(stream, start, shot_format, detectors + observables)
+    if plain.error and longer.error:
+        cause = f"{plain.error.cause}; and if observables are appended, {longer.error.cause}"
+        raise FileFormatError(stream.path, None, cause)
+    if plain.error or longer.error:
+        return longer.error is None
+    if plain.is_clearer_than(longer):
+        return False
+    looks_longer = longer.is_clearer_than(plain)
+    if not plain.ends_whole:
+        return longer.ends_whole or looks_longer
+    if longer.ends_whole:
+        doubt = f"it could hold shots of {detectors:,} detectors with or without appended observables"
+        if looks_longer:
+            raise FileFormatError(stream.path, None, f"{doubt}, and its bits suggest that it has them; {_FLAGS}")
+        warnings.warn(f"{stream.path}: {doubt}, and is read as having none; {_FLAGS}", stacklevel=2)
+    elif looks_longer:
+        doubt = "it is read as having no observables, but its bits suggest a cut file that has them"
+        warnings.warn(f"{stream.path}: {doubt}; {_FLAGS}", stacklevel=2)
+    return False
