@@ -72,6 +72,15 @@ def test_failures_are_counted_wherever_the_truth_is(shot_format, rounds, capsys)
     assert not re.search("failed|observables", capsys.readouterr().err)
 
 
+def test_a_few_quiet_shots_with_observables_are_not_read_out_of_step(capsys):
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=3, rounds=5, after_clifford_depolarization=0.001
+    )
+    circuit.to_file("memory.stim")
+    sample(circuit, 1000, "b8", append_observables=True)
+    assert main(f"{DECODE} shots.b8".split()) == 1 and "--appended-observables" in capsys.readouterr().err
+
+
 def test_a_file_that_shows_nothing_either_way_gets_a_note(capsys):
     memory(3)
     Path("shots.b8").write_bytes(bytes(10))
