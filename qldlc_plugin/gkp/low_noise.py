@@ -1,7 +1,7 @@
 """The failure rate at low noise, from a code's short logicals."""
 
-import contextlib
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ MAX_LOGICALS = 1_000_000
 _MAX_ORDER = 1_000_000  # Logicals are told from stabilizers by products that are 1 / order from an integer.
 # The default ball has exp(4) = 55 times the volume of the one that the distance spans, or less if that holds too many.
 _GROWTHS = (4.0, 2.0, 0.5)
+# Of the sum, from the outer shell. Each library code whose estimate is under half of its recorded rate has over 0.3.
+_MOST_FROM_SHELL = 0.2
 
 
 class UnionBound(NamedTuple):
@@ -56,11 +58,15 @@ def union_bound(
         sigma: The physical noise, the same on every quadrature. An array gives a curve from one list of logicals,
             so two numbers are two noise levels and not a (q, p) pair.
         radius: The length of the longest logical to count, in lattice units. The default is the distance times
-            exp(4 / m), in m dimensions. If that list is too long, the 4 falls to 2 and then to 0.5.
+            exp(4 / m), in m dimensions. If that list is too long, the 4 falls to 2 and then to 0.5, with a warning.
         budget: The search nodes allowed for the distance, and again for the list.
 
     Returns:
         A :class:`UnionBound`, whose rates are capped at 1.
+
+    Warns:
+        RuntimeWarning: If the default radius had to shrink, or if the sum within it has visibly not converged at some
+            ``sigma``. The estimate may then be many times too low. A ``radius`` that is given is not judged.
 
     Raises:
         ValueError: If the code encodes nothing or is too large, or if no logical lies within the radius.
@@ -83,19 +89,76 @@ def union_bound(
         raise ValueError("this code encodes nothing (its dimension is 1), so it has no logicals")
     if code.invariant_factors[-1] > _MAX_ORDER:
         raise ValueError(f"the union bound takes codes whose invariant factors are at most {_MAX_ORDER:,}")
-    if radius is not None:
-        return _within(code, widths, _validate.number("radius", radius, 0, 1e6), budget)
-    distance, size = code.distance(budget=budget), max(2, code.problem.blocks[0].lattice.size)
-    *larger, least = (distance * math.exp(growth / size) for growth in _GROWTHS)
-    for radius in larger:
-        with contextlib.suppress(RuntimeError):
-            return _within(code, widths, radius, budget)
-    return _within(code, widths, least, budget)
+    if radius is None:
+        radius, lengths = _default_list(code, budget)
+        _warn_if_unconverged(code, widths, radius, lengths)
+    else:
+        radius = _validate.number("radius", radius, 0, 1e6)
+        lengths = _lengths_within(code, radius, budget)
+    estimate = _pairwise_sum(lengths, widths)
+    beyond = sum(special.chdtrc(block.lattice.size, (radius / 2 / widths) ** 2) for block in code.problem.blocks)
+    rates = (np.minimum(rate, 1) if widths.ndim else min(float(rate), 1.0) for rate in (estimate, estimate + beyond))
+    return UnionBound(next(rates), next(rates), radius, 2 * len(lengths))
 
 
-def _within(code: GkpCode, widths: Array, radius: float, budget: int) -> UnionBound:
+def _pairwise_sum(lengths: Array, widths: Array) -> Array:
+    return np.reshape([2 * special.ndtr(-lengths / 2 / width).sum() for width in widths.flat], widths.shape)
+
+
+def _grown(code: GkpCode, radius: float, growth: float) -> float:
+    """The radius of a ball with exp(growth) times the volume, in one block."""
+    return radius * math.exp(growth / max(2, code.problem.blocks[0].lattice.size))
+
+
+def _default_list(code: GkpCode, budget: int) -> tuple[float, Array]:
+    """The largest of the default radii whose logicals can be listed, and their lengths."""
+    distance = code.distance(budget=budget)
+    refusals = []
+    for growth in _GROWTHS:
+        radius = _grown(code, distance, growth)
+        try:
+            lengths = _lengths_within(code, radius, budget)
+        except ListTooLongError as error:
+            refusals.append(error)
+            continue
+        if refusals:
+            warnings.warn(
+                f"the default radius shrank to {radius:.6g}, so the estimate may be far too low, although the bound "
+                f"holds. The cause: {refusals[0]}; or sample the rate",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return radius, lengths
+    raise refusals[-1]
+
+
+def _warn_if_unconverged(code: GkpCode, widths: Array, radius: float, lengths: Array) -> None:
+    """The sum is suspect if it still grows fast at the radius, or if it is less than a perfect code's rate.
+
+    The second test notices a few short logicals that stand far below all the others. A perfect code's Voronoi cell
+    is a ball of volume 1 / dimension, and at least about half of the errors that leave it are logical.
+    """
+    estimate = _pairwise_sum(lengths, widths)
+    from_shell = _pairwise_sum(lengths[lengths > _grown(code, radius, -1)], widths)
+    ball_radius2 = math.exp((math.lgamma(code.n_modes + 1) - math.log(code.dimension)) / code.n_modes) / math.pi
+    perfect_rate = special.chdtrc(2 * code.n_modes, ball_radius2 / widths**2) / 2
+    is_suspect = (from_shell > _MOST_FROM_SHELL * estimate) | (estimate < perfect_rate)
+    if is_suspect.any():
+        lowest = widths[is_suspect].min() * PHYSICAL_PER_LATTICE
+        others = " and above" if is_suspect.sum() > 1 else ""
+        warnings.warn(
+            f"the sum over logicals has not converged at radius {radius:.6g} for sigma {lowest:.6g}{others}: longer "
+            "logicals still matter, so the estimate may be many times too low, although the bound holds. Raise radius= "
+            "and budget= until the estimate settles, or sample the rate",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+def _lengths_within(code: GkpCode, radius: float, budget: int) -> Array:
+    """The length of one of v and -v, for each logical v within the radius."""
     blocks, probes, order = code.problem.blocks, parity_rows(code.logicals), code.invariant_factors[-1]
-    lengths, beyond = [], np.zeros(widths.shape)
+    lengths = []
     for block in blocks:
         try:
             found = list_outside(
@@ -107,12 +170,9 @@ def _within(code: GkpCode, widths: Array, radius: float, budget: int) -> UnionBo
                 most=MAX_LOGICALS,
             )
         except ListTooLongError as error:
-            raise RuntimeError(f"{error}, at radius {radius:.6g}; give a smaller radius or a larger budget") from None
+            advice = "give a smaller radius or a larger budget"
+            raise ListTooLongError(f"{error}, at radius {radius:.6g}; {advice}") from None
         lengths.append(np.linalg.norm(found.vectors, axis=1))
-        beyond += special.chdtrc(block.lattice.size, (radius / 2 / widths) ** 2)
-    halves = np.concatenate(lengths) / 2
-    if not len(halves):
+    if not any(map(len, lengths)):
         raise ValueError(f"no logical lies within the radius {radius:g}, which must be at least the code's distance")
-    estimate = np.reshape([2 * special.ndtr(-halves / width).sum() for width in widths.flat], widths.shape)
-    rates = (np.minimum(rate, 1) if widths.ndim else min(float(rate), 1.0) for rate in (estimate, estimate + beyond))
-    return UnionBound(next(rates), next(rates), radius, 2 * len(halves))
+    return np.concatenate(lengths)

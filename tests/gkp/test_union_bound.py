@@ -1,7 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from oracles import ROOT_2PI, ROOT_PI, all_vectors, failures, form, noise, random_symplectic, seeds
+from oracles import ROOT_2PI, ROOT_PI, all_vectors, dense, failures, form, noise, random_symplectic, seeds
 from scipy.stats import norm
 
 from qldlc_plugin import GkpCode, codes, gkp, make_decoder
@@ -78,6 +80,47 @@ def test_the_default_radius_shrinks_to_a_list_that_fits(monkeypatch):
     code = codes.get("ldlc-10")
     whole = gkp.union_bound(code, 0.2)
     monkeypatch.setattr("qldlc_plugin.gkp.low_noise.MAX_LOGICALS", whole.terms // 4)
-    smaller = gkp.union_bound(code, 0.2)
+    with pytest.warns(RuntimeWarning, match="shrank.*short logicals to list.*radius"):
+        smaller = gkp.union_bound(code, 0.2)
     assert code.distance() < smaller.radius < whole.radius
     assert smaller.estimate == pytest.approx(whole.estimate, rel=0.05)
+
+
+def test_a_radius_that_shrinks_for_want_of_budget_says_so():
+    with pytest.warns(RuntimeWarning, match="shrank.*larger budget"):
+        gkp.union_bound(codes.get("ldlc-14"), 0.1, budget=100_000)
+
+
+def estimate_and_warnings(code, sigma, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return gkp.union_bound(code, sigma, **options).estimate, [str(warning.message) for warning in caught]
+
+
+@pytest.mark.parametrize("entry", [*codes.find(n_modes=(None, 10)), *codes.find(family="ldlc", n_modes=(11, 18))])
+def test_no_estimate_is_under_half_of_a_recorded_rate_without_a_warning(entry):
+    code = codes.get(entry.name)
+    for run in entry.failure_rates:
+        estimate, messages = estimate_and_warnings(code, run.sigma)
+        assert estimate > run.rate / 2 or "not converged" in messages[0]
+    assert not estimate_and_warnings(code, 0.15)[1]
+
+
+def test_the_warning_names_the_least_sigma_that_it_concerns_and_spares_a_given_radius():
+    code = codes.get("ldlc-16")
+    (message,) = estimate_and_warnings(code, [0.5, 0.2, 0.45])[1]
+    assert "sigma 0.45 and above" in message
+    assert not estimate_and_warnings(code, 0.45, radius=1.7)[1]
+
+
+def test_a_lone_short_logical_does_not_pass_for_a_converged_sum():
+    """Squeezing along one logical leaves nothing else within the default radius."""
+    code = codes.get("ldlc-18")
+    shortest = min(gkp.shortest_logicals(code).values(), key=lambda logical: logical.distance).vector
+    along = shortest / np.linalg.norm(shortest)
+    across = along @ form(code.n_modes)
+    squeeze = np.eye(len(along)) + (0.85 - 1) * np.outer(along, along) + (1 / 0.85 - 1) * np.outer(across, across)
+    lopsided = GkpCode(dense(code.generator) @ squeeze)
+    estimate, messages = estimate_and_warnings(lopsided, 0.5)
+    count = failures(make_decoder("closest-point", lopsided, sigma=0.5), lopsided, noise(lopsided, 0.5, 2000))
+    assert estimate < count / 2000 / 5 and "not converged" in messages[0]
