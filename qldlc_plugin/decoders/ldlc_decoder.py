@@ -9,6 +9,7 @@ from qldlc_plugin import _validate
 from qldlc_plugin._binary_matrix import binary_matrix
 from qldlc_plugin._types import Array, ArrayLike, Matrix
 from qldlc_plugin.circuits.error_models import error_model, is_stim_model
+from qldlc_plugin.circuits.model_size import check_model
 from qldlc_plugin.decoders.bridges.best_effort import BestEffort
 from qldlc_plugin.decoders.bridges.bit_priors import initial_priors, probabilities
 from qldlc_plugin.decoders.bridges.bits_as_lattice import BitsAsLattice
@@ -102,6 +103,7 @@ class LdlcDecoder(LdpcRecord):
             raise ValueError(f"threads={threads} and omp_thread_count={omp_thread_count} are the same option")
         matrix, model_priors = parity_check_matrix if pcm is None else pcm, None
         if is_stim_model(matrix):
+            check_model(matrix)
             matrix, model_priors, _ = error_model(matrix, merge=False)
         self._matrix = binary_matrix("the check matrix", matrix)
         self._shot = None
