@@ -39,6 +39,38 @@ def count_row(code, result):
     }
 
 
+def first_versions():
+    return [entry for entry in codes.find(family="lda") if not entry.name.endswith("-v2")]
+
+
+def lda_distances():
+    def bounds(name):
+        if name not in codes.names():
+            return ""
+        return "{:.3f} to {:.3f}".format(*codes.get(name).origin["distance_bounds"])
+
+    for entry in first_versions():
+        yield {
+            "Code": f"`{entry.name}`",
+            "Qubits a mode": f"{entry.logical_qubits / entry.n_modes:.2f}",
+            "Distance": bounds(entry.name),
+            "Distance of `-v2`": bounds(f"{entry.name}-v2"),
+        }
+
+
+def lda_versions():
+    names = [entry.name.removesuffix("-v2") for entry in codes.find(family="lda") if entry.name.endswith("-v2")]
+    waterfall = [(name, 1.2, 10_000) for name in names if codes.info(name).n_modes < 500]
+    for name, gap, shots in [*waterfall, ("lda-300-w12-mod23", 2.0, 400_000), ("lda-308-w7-mod11", 2.0, 400_000)]:
+        first, second = (by_gap(code, "auto", gap, shots=shots) for code in (name, f"{name}-v2"))
+        yield {
+            "Code": name,
+            "Gap, dB": gap,
+            "Failures": rate(first.errors, first.shots),
+            "Failures of `-v2`": rate(second.errors, second.shots),
+        }
+
+
 def lda():
     for name, gap, shots in [
         ("lda-1096-w8-mod17", 1.25, 60_000),
@@ -68,7 +100,7 @@ def bracket(name, decoder, gap):
 
 def lda_reach():
     results = []
-    for entry in codes.find(family="lda"):
+    for entry in first_versions():
         results += bracket(entry.name, "auto", round(0.5 + 14 / entry.n_modes**0.5, 1))
     for name, gap in (("bb-144-12-12", 1.7), ("bb-288-12-18", 1.3), ("lp-544-80", 1.0), ("lp-1020-136", 0.8)):
         results += bracket(name, "auto", gap) + bracket(name, "bposd-analog", gap + 0.1)
@@ -167,4 +199,4 @@ def lda_scaling():
 
 
 TIMED = [lda_speed, lda_scaling]
-COUNTED = [lda, lda_large, lda_reach, qudit_bicycles, lda_mixtures]
+COUNTED = [lda_distances, lda_versions, lda, lda_large, lda_reach, qudit_bicycles, lda_mixtures]

@@ -221,12 +221,13 @@ def _summary_of_search(data: dict[str, Any]) -> dict[str, Any]:
             "origin": f"{command} --optimise {draws}, from {search['optimised_from']}",
         }
     if data["kind"] == "concatenated":
+        shape = f"--modulus {data['modulus']} --check-weight {search['check_weight']}"
         return {
             "family": "lda",
             "dimension": data["modulus"] ** search["logical_qudits"],
             "distance": [upper, "upper bound"],
             "check_weights": [search["check_weight"]],
-            "origin": f"{command} --modulus {data['modulus']} --check-weight {search['check_weight']} {draws}",
+            "origin": f"{command} {shape} --lda-version {search.get('version', 1)} {draws}",
         }
     rows = data["sparse_checks"]["numerators"] + data["dense_checks"]["numerators"]
     return {

@@ -20,9 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--modes", type=whole_number, help="8 to 80; 1 to 20 with --optimise; or any size that fits an LDA code"
     )
-    lda = parser.add_argument_group("LDA codes", "either option asks for one")
+    lda = parser.add_argument_group("LDA codes", "--modulus or --check-weight asks for one")
     lda.add_argument("--modulus", type=whole_number, help="a prime from 3 to 251 (default: 17)")
     lda.add_argument("--check-weight", type=whole_number, help="5 to 12 (default: 8)")
+    lda.add_argument(
+        "--lda-version",
+        type=whole_number,
+        metavar="VERSION",
+        help="of the construction; 1 gives the code that a seed gave in release 0.2.0 (default: 2)",
+    )
     climbs = parser.add_argument_group("optimised codes")
     climbs.add_argument(
         "--optimise", "--optimize", action="store_true", help="climb the distance over symplectic transformations"
@@ -49,6 +55,7 @@ def _lda_shape(arguments: argparse.Namespace) -> tuple[Any, Any]:
 def _distance_to_beat(arguments: argparse.Namespace, n_modes: int, start: Any) -> float:
     """An earlier search's result is replaced only by one as good, and no other file at all."""
     from qldlc_plugin import adapters
+    from qldlc_plugin.gkp.lda.logicals import searched_distance
 
     path = Path(arguments.out)
     if arguments.force or not (path.is_file() and path.stat().st_size):
@@ -60,7 +67,7 @@ def _distance_to_beat(arguments: argparse.Namespace, n_modes: int, start: Any) -
         factors = [factor for factor in start.invariant_factors if factor > 1] if start else [2]
         is_same_search = origin.get("invariant_factors") == (factors if arguments.optimise else None)
         if is_same_search and (old.n_modes, shape) == (n_modes, _lda_shape(arguments)):
-            return float(origin["distance_bounds"][1])
+            return searched_distance(old) if "check_weight" in origin else float(origin["distance_bounds"][1])
     raise ValueError(f"{path} holds no search of this kind on {n_modes} modes; add --force to replace it")
 
 
@@ -69,7 +76,10 @@ def _keep(code: Any, path: str, to_beat: float) -> None:
 
     lower, upper = code.origin["distance_bounds"]
     distance = f"{upper:.6f} (exact)" if lower == upper else f"between {lower:.6f} and {upper:.6f}"
-    distance = distance if lower else f"at most {upper:.6f}"
+    if not lower:
+        distance = f"at most {upper:.6f}"
+    elif "check_weight" in code.origin:
+        distance = f"at least {lower:.6f} and at most {upper:.6f}"
     if upper < to_beat - 1e-9:
         print(f"{path}: kept, since its distance {to_beat:.6f} beats this search's {distance}; --force replaces it")
     else:
@@ -92,17 +102,20 @@ def _start(arguments: argparse.Namespace) -> Any:
 
 
 def _search(arguments: argparse.Namespace, start: Any) -> Any:
-    from qldlc_plugin.gkp.lda.construction import LdaSearch
+    from qldlc_plugin.gkp.lda.construction import LATEST_VERSION, LdaSearch
     from qldlc_plugin.gkp.optimise import DistanceSearch
     from qldlc_plugin.gkp.search import LdlcSearch
 
     modulus, weight = _lda_shape(arguments)
+    if modulus is None and arguments.lda_version is not None:
+        raise ValueError("--lda-version is for LDA codes, so it needs --modulus or --check-weight")
     if arguments.optimise:
         if modulus is not None:
             raise ValueError("--modulus and --check-weight ask for an LDA code, so they do not go with --optimise")
         return DistanceSearch(arguments.modes, start, arguments.seed)
     if modulus is not None:
-        return LdaSearch(arguments.modes, modulus, weight, arguments.seed)
+        version = LATEST_VERSION if arguments.lda_version is None else arguments.lda_version
+        return LdaSearch(arguments.modes, modulus, weight, arguments.seed, version)
     if arguments.modes > 80:
         raise ValueError("a single-qubit code has at most 80 modes; for a larger LDA code, give --modulus")
     return LdlcSearch(arguments.modes, arguments.seed)

@@ -9,6 +9,7 @@ from oracles import analog_shots, dense
 from qldlc_plugin import LdlcDecoder, adapters, codes
 from qldlc_plugin.cli import main
 from qldlc_plugin.experiments import read_results
+from qldlc_plugin.gkp.lda.logicals import shortest_cycle
 
 
 @pytest.fixture
@@ -83,6 +84,25 @@ def test_construct_writes_a_code_that_compare_takes(qldlc):
     assert "best of 30" in qldlc("construct --modes 9 --tries 30 --seed 2 --out code.json").out
 
 
+def test_construct_does_not_trust_the_distance_in_a_file_that_was_searched_for_cycles_only(qldlc):
+    command = "construct --modes 96 --modulus 17 --check-weight 8 --tries 1 --seed 4 --out lda.json"
+    qldlc(f"{command} --lda-version 1")
+    old = adapters.read_code("lda.json")
+    assert (old.stabilizers != codes.random_lda(96, seed=4).stabilizers).nnz == 0
+    cycle = shortest_cycle(old, 2)
+    overstated = np.sqrt(cycle.squared_length / 17)
+    del old.origin["version"]
+    old.origin["distance_bounds"] = [0.0, overstated]
+    old.origin["short_word"] = {"columns": cycle.modes.tolist(), "values": cycle.values.tolist()}
+    adapters.write_code(old, "lda.json")
+    assert "kept" not in qldlc(command).out
+    new = adapters.read_code("lda.json").origin
+    assert new["version"] == 2 and new["distance_bounds"][1] < overstated
+    assert "kept" in qldlc(f"{command} --lda-version 1").out
+    assert "version" in qldlc(f"{command} --lda-version 3", succeeds=False).err
+    assert "--modulus" in qldlc("construct --modes 9 --lda-version 1 --out code.json", succeeds=False).err
+
+
 def test_construct_writes_an_lda_code_that_is_swept_by_its_gap(qldlc):
     built = qldlc("construct --modes 120 --modulus 11 --check-weight 6 --tries 2 --out lda.json").out
     assert f"at most {adapters.read_code('lda.json').origin['distance_bounds'][1]:.6f}" in built
@@ -90,7 +110,7 @@ def test_construct_writes_an_lda_code_that_is_swept_by_its_gap(qldlc):
     table = qldlc("compare --code lda.json --gap-db 1.2:2:0.8 --shots 3000 --out gap.csv --plot gap.png").out
     assert "gap, dB" in table and [result.level for result in read_results("gap.csv")] == [1.2, 2]
     assert qldlc("plot gap.csv --kind rate --out rate.png").out.startswith(
-        f"{table}lda-120-w6-mod11 under auto fails 1%"
+        f"{table}lda-120-w6-mod11-v2 under auto fails 1%"
     )
     assert len(qldlc(f"plot gap.csv --sigma {read_results('gap.csv')[0].sigma:.6g}").out.splitlines()) == 2
     qldlc("compare --code lda.json --sigma 0.38 --shots 100 --out gap.csv")

@@ -17,11 +17,17 @@ from qldlc_plugin.gkp.lda.cycles import short_cycles
 from qldlc_plugin.gkp.lda.scaling import Scales
 
 
+@pytest.fixture(autouse=True)
+def short_searches(monkeypatch):
+    """Nothing here depends on how far the search for words reaches."""
+    monkeypatch.setattr("qldlc_plugin.gkp.lda.words._FULL_SIZE", 4000)
+
+
 @settings(max_examples=8)
-@given(seeds, st.sampled_from([3, 5, 11, 17, 61, 251]), st.integers(5, 12), st.integers(12, 16))
-def test_a_code_has_its_shape_its_rate_and_the_logical_that_it_reports(seed, modulus, weight, sheets):
+@given(seeds, st.sampled_from([3, 5, 11, 17, 61, 251]), st.integers(5, 12), st.integers(12, 16), st.integers(1, 2))
+def test_a_code_has_its_shape_its_rate_and_the_logical_that_it_reports(seed, modulus, weight, sheets, version):
     n = sheets * weight * (1 + weight % 2)
-    code = codes.random_lda(n, modulus=modulus, check_weight=weight, seed=seed)
+    code = codes.random_lda(n, modulus=modulus, check_weight=weight, seed=seed, version=version)
     hx, hz, word = code.hx.toarray(), code.hz.toarray(), code.origin["short_word"]
     assert not (hx @ hz.T % modulus).any()
     for checks in (hx, hz):
@@ -62,6 +68,7 @@ def test_the_sizes_that_a_refusal_names_do_fit(weight, n_modes):
         ({"modulus": 257}, "modulus"),
         ({"check_weight": 4}, "check_weight"),
         ({"seed": -1}, "seed"),
+        ({"version": 3}, "version"),
         ({"n_modes": 10**9}, "200,000"),
     ],
 )
@@ -100,7 +107,7 @@ def test_chosen_labels_beat_random_ones(monkeypatch):
 
     distance, count = measure()
     monkeypatch.setattr(Scales, "separate_labels", lambda *_: None)
-    monkeypatch.setattr(Scales, "lengthen_cycles", lambda _: 1)
+    monkeypatch.setattr(Scales, "lengthen_words", lambda *_: 1)
     plain_distance, plain_count = measure()
     assert distance > 1.2 * plain_distance and count < 0.6 * plain_count
 

@@ -11,16 +11,18 @@ from qldlc_plugin._types import Sparse
 from qldlc_plugin.gkp.balancing import prime_factors
 from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
 from qldlc_plugin.gkp.hashing import sigma_from_hashing_gap
-from qldlc_plugin.gkp.lda.cycles import Cycle, short_cycles
+from qldlc_plugin.gkp.lda.cycles import Word
+from qldlc_plugin.gkp.lda.logicals import shortest_cycle, shortest_logical
 from qldlc_plugin.gkp.lda.scaling import Residues, Scales
 from qldlc_plugin.gkp.lda.tiling import Tiling, best_cover, flat_shifts, smallest_tiling
+from qldlc_plugin.gkp.lda.words import RANKS
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
 
 MODULUS_RANGE = (3, 251)
 WEIGHT_RANGE = (5, 12)
+LATEST_VERSION = 2
 _FEWEST_SHEETS = 12  # Smaller covers of the heavier tilings seldom keep all pairs of modes on different checks.
 _DESIGN_GAP_DB = 1.0  # Labels are chosen for noise this far below the hashing bound.
-_REPORT_STEPS = 2 * 10**9
 
 
 def _labelled_checks(tiling: Tiling, residues: Residues, rng: np.random.Generator) -> tuple[Sparse, Sparse]:
@@ -54,25 +56,11 @@ def _checked_sheets(n_modes: int, weight: int) -> int:
     return n_modes // step
 
 
-def _shortest_logical(code: ConcatenatedCode, limit: int) -> Cycle:
-    """The shortest logical on a cycle of either graph, with its modes as columns of [X | Z]."""
-    n, shift = code.n_modes, PHYSICAL_PER_LATTICE / math.sqrt(code.modulus)
-    while True:
-        found = [
-            Cycle(first + modes, values)
-            for first, checks in ((0, code.hz), (n, code.hx))
-            for modes, values in short_cycles(checks, code.modulus, limit, _REPORT_STEPS)[0]
-        ]
-        for cycle in sorted(found, key=lambda cycle: cycle.values @ cycle.values):
-            if code.is_logical_error(shift * np.bincount(cycle.modes, cycle.values, 2 * n)):
-                return cycle
-        limit += 1 + limit // 16
-
-
 class LdaSearch:
     """Random LDA codes of one shape, ranked by the shortest logical found in each."""
 
-    def __init__(self, n_modes: int, modulus: int, check_weight: int, seed: int | None) -> None:
+    def __init__(self, n_modes: int, modulus: int, check_weight: int, seed: int | None, version: int = 1) -> None:
+        self._version = _validate.integer("version", version, 1, LATEST_VERSION)
         self._weight = _validate.integer("check_weight", check_weight, *WEIGHT_RANGE)
         modulus = _validate.integer("modulus", modulus, *MODULUS_RANGE)
         if not _validate.is_prime(modulus):
@@ -82,9 +70,11 @@ class LdaSearch:
         self._sheets, self._residues = _checked_sheets(n_modes, self._weight), Residues(modulus)
         self._seed = secrets.randbits(31) if seed is None else _validate.integer("seed", seed)
         self._rng = np.random.default_rng(self._seed)
+        self._score = 0
         self.tries, self.best = 0, 0.0
 
-    def _draw(self) -> tuple[ConcatenatedCode, Cycle]:
+    def _draw(self) -> tuple[ConcatenatedCode, Word]:
+        """A code, and its shortest logical on one cycle."""
         modulus, tiling = self._residues.modulus, smallest_tiling(self._weight)
         # Covers in several steps have shifts that do not commute, and so fewer unavoidable cycles of six.
         for prime, count in prime_factors(self._sheets):
@@ -94,28 +84,38 @@ class LdaSearch:
         noise = sigma * math.sqrt(modulus) / PHYSICAL_PER_LATTICE
         scales = Scales(*_labelled_checks(tiling, self._residues, self._rng), self._residues, noise)
         scales.separate_labels(self._rng)
-        cleared = scales.lengthen_cycles()
+        cleared = scales.lengthen_words(1)
+        if self._version > 1:
+            for rank in RANKS:  # The widest search comes last, since each repair may shorten other words.
+                scales.lengthen_words(rank)
         code = ConcatenatedCode(sparse.block_diag(scales.matrices()), modulus=modulus)
-        return code, _shortest_logical(code, cleared + 1)
+        return code, shortest_cycle(code, cleared + 1)
 
     def try_one(self) -> bool:
         """Draw one more code; return whether it is the best so far."""
-        code, logical = self._draw()
-        length = math.sqrt(logical.values @ logical.values / code.modulus)
-        if improved := length > self.best:
-            self._winner, self.best = (code, logical, self.tries), length
+        code, cycle = self._draw()
+        shortest = shortest_logical(code, cycle, enough=self._score) if self._version > 1 else None
+        # Version 1 ranks by cycles alone, so that a seed keeps the code that it was released with.
+        score = (shortest.logical if shortest else cycle).squared_length
+        if improved := score > self._score:
+            shortest = shortest or shortest_logical(code, cycle)
+            self._winner = code, shortest, self.tries
+            self._score = score
+            self.best = math.sqrt(shortest.logical.squared_length / code.modulus)
         self.tries += 1
         return improved
 
     def best_code(self, budget: int | None = None) -> ConcatenatedCode:
-        """No ``budget`` would prove the distance of such a code, so none is spent."""
-        code, logical, index = self._winner
-        code.name = f"lda-{code.n_modes}-w{self._weight}-mod{code.modulus}"
+        """Each try has bounded its own distance, so no ``budget`` is spent."""
+        code, (logical, least), index = self._winner
+        suffix = f"-v{self._version}" if self._version > 1 else ""
+        code.name = f"lda-{code.n_modes}-w{self._weight}-mod{code.modulus}{suffix}"
         code.origin = {
             "tries": self.tries,
             "seed": self._seed,
             "best_try": index,
-            "distance_bounds": [0.0, self.best],
+            "distance_bounds": [math.sqrt(square / code.modulus) for square in (least, logical.squared_length)],
+            "version": self._version,
             "check_weight": self._weight,
             "logical_qudits": round(math.log(code.dimension, code.modulus)),
             "short_word": {"columns": logical.modes.tolist(), "values": logical.values.tolist()},
@@ -123,7 +123,9 @@ class LdaSearch:
         return code
 
 
-def random_lda(n_modes: int, *, modulus: int = 17, check_weight: int = 8, seed: int | None = None) -> ConcatenatedCode:
+def random_lda(
+    n_modes: int, *, modulus: int = 17, check_weight: int = 8, seed: int | None = None, version: int = 1
+) -> ConcatenatedCode:
     """A random low-density Construction A code: a sparse CSS code on square qudits of prime dimension.
 
     Every mode is in two X checks and two Z checks. The code holds about (1 - 4 / ``check_weight``) log2(``modulus``)
@@ -134,10 +136,13 @@ def random_lda(n_modes: int, *, modulus: int = 17, check_weight: int = 8, seed: 
         modulus: The qudit dimension, a prime from 3 to 251.
         check_weight: The number of modes in every check, from 5 to 12.
         seed: The same seed gives the same code. By default one is drawn, and kept in ``code.origin["seed"]``.
+        version: Of the construction. Version 1 lengthens the short logicals that lie on one cycle of modes. Version 2
+            goes on to those of any shape, which takes longer and usually gives a larger distance. Prefer it, except to
+            draw a code of version 1 again.
 
     Returns:
-        The code. ``code.origin["distance_bounds"][1]`` is the length of the shortest logical found, in lattice units,
-        which is an upper bound on the distance. ``code.origin["short_word"]`` is that logical.
+        The code. ``code.origin["distance_bounds"]`` holds a lower and an upper bound on the distance, in lattice
+        units. The upper one is the length of ``code.origin["short_word"]``, the shortest logical found.
 
     Raises:
         ValueError: If an argument is out of range, the modulus is not prime, or ``n_modes`` does not fit. The message
@@ -147,6 +152,6 @@ def random_lda(n_modes: int, *, modulus: int = 17, check_weight: int = 8, seed: 
     >>> code.dimension == 7**40, code.hx.shape
     (True, (40, 120))
     """
-    search = LdaSearch(n_modes, modulus, check_weight, seed)
+    search = LdaSearch(n_modes, modulus, check_weight, seed, version)
     search.try_one()
     return search.best_code()

@@ -16,9 +16,13 @@ _MOST_FOUND = 20_000
 _LONGEST = 64
 
 
-class Cycle(NamedTuple):
+class Word(NamedTuple):
     modes: Array
     values: Array  # between -p/2 and p/2
+
+    @property
+    def squared_length(self) -> int:
+        return int(self.values @ self.values)
 
 
 @kernel
@@ -63,7 +67,7 @@ def _walk(
     return count
 
 
-def short_cycles(checks: Sparse, modulus: int, limit: int, budget: int) -> tuple[list[Cycle], bool]:
+def short_cycles(checks: Sparse, modulus: int, limit: int, budget: int) -> tuple[list[Word], bool]:
     """The solutions on cycles with squared length up to ``limit``, and whether ``budget`` steps found them all.
 
     All rows must have one weight, and all columns weight 2.
@@ -76,5 +80,5 @@ def short_cycles(checks: Sparse, modulus: int, limit: int, budget: int) -> tuple
     steps = np.array([0, *(-pow(x, -1, modulus) % modulus for x in range(1, modulus))])[labels]
     centred, found = residues - modulus * (2 * residues > modulus), np.zeros((_MOST_FOUND, 2, _LONGEST), np.int32)
     count = _walk(modes.reshape(checks.shape[0], -1), partners, labels, steps, centred, limit, budget, found)
-    cycles = [Cycle(*rows[:, rows[1] != 0].astype(np.int64)) for rows in found[: max(count, -1 - count)]]
+    cycles = [Word(*rows[:, rows[1] != 0].astype(np.int64)) for rows in found[: max(count, -1 - count)]]
     return cycles, count >= 0

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from qldlc_plugin._jit import kernel
 from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.gkp.lda.cycles import short_cycles
+from qldlc_plugin.gkp.lda.cycles import Word, short_cycles
+from qldlc_plugin.gkp.lda.words import short_words, step_budget
 
 _SIGNS = (1, -1)  # How a mode's scale enters hx and hz.
 _ANNEALING_SWEEPS = 200
@@ -19,7 +20,7 @@ _FIRST_TEMPERATURE = 0.3  # Of the cost of the worst pair.
 _LIMIT_GROWTH = 1.12
 _REPAIR_ROUNDS = 8
 _STEPS_A_MODE, _MOST_STEPS = 30_000, 10**8  # In one search for cycles.
-_MODES_A_REPAIR = 10  # More repairs than this would undo the annealing, for cycles too long to matter.
+_MODES_A_REPAIR = 10  # More repairs than this would undo the annealing, for words too long to matter.
 
 
 class Residues:
@@ -71,7 +72,7 @@ class Scales:
         self._pair_costs = np.tile(costs / costs.max(), 3)
         rivals, offsets = zip(*map(self._pairs, self._matrices, _SIGNS), strict=True)
         self._rivals, self._offsets = np.hstack(rivals), np.hstack(offsets)
-        self._known: dict[int, list[tuple[Array, Array, int]]] = defaultdict(list)  # The cycles through each mode.
+        self._known: dict[int, list[tuple[Array, Array, int]]] = defaultdict(list)  # The words through each mode.
 
     def _pairs(self, checks: Sparse, sign: int) -> tuple[Array, Array]:
         """For each mode: the others on its two checks, and the logarithms of its label over theirs."""
@@ -97,52 +98,59 @@ class Scales:
         temperatures = np.linspace(_FIRST_TEMPERATURE, 0, _ANNEALING_SWEEPS)
         _anneal(self._rivals, self._offsets, self._pair_costs, temperatures, rng.gumbel(size=100_003), self._scales)
 
-    def lengthen_cycles(self) -> int:
-        """Raise a limit step by step, and rescale modes until no cycle is that short, for as long as that is cheap.
+    def lengthen_words(self, rank: int | None) -> int:
+        """Raise a limit step by step, and rescale modes until no word is that short, for as long as that is cheap.
 
-        Returns the last squared length that was cleared.
+        The words have at most ``rank`` independent cycles, or any number if that is None. Returns the last squared
+        length that was cleared.
         """
         reached, limit, repairs = 1, 2, 0
         while True:
             cleared = self._scales.copy()
             for _ in range(_REPAIR_ROUNDS):
-                cycles = self._cycles_up_to(limit)
-                if not cycles or (repairs := repairs + len(cycles)) * _MODES_A_REPAIR > len(cleared) + 1000:
+                words = self._words_up_to(limit, rank)
+                if not words or (repairs := repairs + len(words)) * _MODES_A_REPAIR > len(cleared) + 1000:
                     break
-                for modes, logs, sign in cycles:
+                for modes, logs, sign in words:
                     self._repair(modes, logs, sign, limit)
-            if cycles != []:
+            if words != []:
                 self._scales = cleared
                 return reached
             reached, limit = limit, max(limit + 1, int(limit * _LIMIT_GROWTH))
 
-    def _cycles_up_to(self, limit: int) -> list[tuple[Array, Array, int]] | None:
-        """Modes, unscaled logarithms and sign of each short cycle; None if there are too many paths to follow."""
-        found, budget = [], min(_STEPS_A_MODE * len(self._scales), _MOST_STEPS)
+    def _search(self, checks: Sparse, limit: int, rank: int | None) -> tuple[list[Word], bool]:
+        modulus, n_modes = self._residues.modulus, len(self._scales)
+        if rank == 1:  # The order and the budget of this walk decide which code a seed gives.
+            return short_cycles(checks, modulus, limit, min(_STEPS_A_MODE * n_modes, _MOST_STEPS))
+        return short_words(checks, modulus, limit, rank, step_budget(n_modes, rank))
+
+    def _words_up_to(self, limit: int, rank: int | None) -> list[tuple[Array, Array, int]] | None:
+        """Modes, unscaled logarithms and sign of each short word; None if there are too many paths to follow."""
+        found = []
         for checks, sign in zip(self.matrices(), _SIGNS, strict=True):
-            cycles, complete = short_cycles(checks, self._residues.modulus, limit, budget)
+            words, complete = self._search(checks, limit, rank)
             if not complete:
                 return None
-            found += [(c.modes, self._residues.logs[c.values] + sign * self._scales[c.modes], sign) for c in cycles]
-        for cycle in found:
-            for mode in cycle[0]:
-                self._known[mode].append(cycle)
+            found += [(w.modes, self._residues.logs[w.values] + sign * self._scales[w.modes], sign) for w in words]
+        for word in found:
+            for mode in word[0]:
+                self._known[mode].append(word)
         return found
 
     def _lengths(self, modes: Array, logs: Array, sign: int, mode: int) -> Array:
-        """The squared length of a cycle's shortest multiple, for each scale of one of its modes."""
+        """The squared length of a word's shortest multiple, for each scale of one of its modes."""
         own, residues = modes == mode, self._residues
         rest = residues.over_multiples((logs - sign * self._scales[modes])[~own]).sum(axis=1)
         return np.asarray((rest[:, None] + residues.over_multiples(logs[own] - sign * np.arange(residues.half))).min(0))
 
     def _repair(self, modes: Array, logs: Array, sign: int, limit: int) -> None:
-        """Rescale the mode that clears the most known cycles, at the least cost to the labels' separation."""
+        """Rescale the mode that clears the most known words, at the least cost to the labels' separation."""
         half, choices = self._residues.half, []
         if self._lengths(modes, logs, sign, modes[0])[self._scales[modes[0]]] > limit:
             return
         for mode in modes:
             places = half + self._offsets[mode] - self._scales[self._rivals[mode]]
             energies = self._pair_costs[places + np.arange(half)[:, None]].sum(axis=1)
-            energies += 1000.0 * sum(self._lengths(*cycle, mode) <= limit for cycle in self._known[mode])
+            energies += 1000.0 * sum(self._lengths(*word, mode) <= limit for word in self._known[mode])
             choices.append((energies.min() - energies[self._scales[mode]], mode, energies.argmin()))
         _, mode, self._scales[mode] = min(choices)
