@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import stim
-from harness import SEED, WORKERS, failure_ratio, fit_cells, rate, timed
+from harness import BATCHES, SEED, WORKERS, Times, failure_ratio, fit_cells, rate, time_ratio, timed
 from scipy import optimize, special
 
 from qldlc_plugin import circuits, codes, make_decoder
@@ -57,7 +57,7 @@ def gkp_cnot():
 
 def gkp_surface():
     for distance, level, shots in (3, 10, 10**5), (5, 10, 10**5), (7, 10, 30_000), (5, 9.75, 20_000), (7, 9.75, 20_000):
-        results = sweep(stim_surface(distance), READINGS.values(), [level], shots)
+        results = sweep(stim_surface(distance), ["matching", "matching:readings=False"], [level], shots)
         yield {"Distance": distance, "dB": level} | {
             heading: rate(result.errors, shots) for heading, result in zip(READINGS, results, strict=True)
         }
@@ -77,8 +77,8 @@ def threshold_row(models, decoder, levels, shots):
 
 def gkp_surface_thresholds():
     models = [stim_surface(distance) for distance in (5, 7, 9)]
-    yield threshold_row(models, "auto", np.linspace(9.55, 9.95, 5), 8000)
-    yield threshold_row(models, "auto:readings=False", np.linspace(10.5, 10.9, 5), 40_000)
+    yield threshold_row(models, "matching", np.linspace(9.55, 9.95, 5), 8000)
+    yield threshold_row(models, "matching:readings=False", np.linspace(10.5, 10.9, 5), 40_000)
 
 
 def gkp_bicycle_crossing():
@@ -111,17 +111,18 @@ def gkp_one_in_100000():
         yield {"Decoder": heading, "dB": f"**{fitted}**", "Failures": "1 in 100,000, from the fit"}
 
 
-def contend(model, spec, shots):
-    """Which shots failed, and the seconds a shot. Every decoder gets the same shots, or the start of them."""
+def contend(model, spec, shots, batch=500):
+    """Which shots failed, and their times. Every decoder gets the same shots, or the start of them."""
     _, method, options = parse_decoder(spec)
-    decoder, rng, failed, seconds = make_decoder(method, model, **options), np.random.default_rng(SEED), [], 0
+    decoder, rng, failed, seconds = make_decoder(method, model, **options), np.random.default_rng(SEED), [], []
     warm = model.with_squeezing(10).sample(4, seed=0)  # Hard enough to compile every kernel.
     decoder.decode_batch(warm.detectors, analog=warm.readings)
-    for start in range(0, shots, 500):
-        detectors, observables, readings = model.sample(min(500, shots - start), seed=rng)
+    for start in range(0, shots, batch):
+        detectors, observables, readings = model.sample(min(batch, shots - start), seed=rng)
         predicted, taken = timed(decoder.decode_batch, detectors, analog=readings)
-        failed, seconds = np.append(failed, (predicted != observables).any(axis=1)), seconds + taken
-    return failed != 0, seconds / shots
+        failed = np.append(failed, (predicted != observables).any(axis=1))
+        seconds.append((taken, len(detectors)))
+    return failed != 0, Times(*np.transpose(seconds))
 
 
 def gkp_peers():
@@ -145,15 +146,16 @@ def gkp_peers():
 
 def gkp_speed():
     model = memory("bb-144-12-12", 12, 10.25)
-    for peer, shots in ("bposd-analog", 150), (LONG_BP_PEER, 300):
-        theirs, balanced, thorough = (contend(model, s, shots)[1] for s in (peer, "auto", "auto:effort=thorough"))
+    balanced, thorough = (contend(model, spec, 128 * BATCHES, 128)[1] for spec in ("auto", "auto:effort=thorough"))
+    for peer, batch in ("bposd-analog", 3), (LONG_BP_PEER, 10):
+        theirs = contend(model, peer, batch * BATCHES, batch)[1]
         yield {
             "Peer": f"`{peer}`",
-            "Shots": f"{shots:,}",
-            "Its time a shot": duration(theirs),
-            "`auto`": duration(balanced),
-            "Speed / peer": f"{theirs / balanced:.0f}",
-            'With `effort="thorough"`': f"{theirs / thorough:.0f}",
+            "Its shots": f"{batch * BATCHES:,}",
+            "Its time a shot": duration(theirs.each),
+            "`auto`": duration(balanced.each),
+            "Speed / peer": time_ratio(theirs, balanced),
+            'With `effort="thorough"`': time_ratio(theirs, thorough),
         }
 
 

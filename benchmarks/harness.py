@@ -5,6 +5,7 @@ import os
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,32 @@ from qldlc_plugin.experiments import Paired, binomial_interval
 
 SEED = 2026  # The defaults were tuned on single-digit seeds.
 WORKERS = len(os.sched_getaffinity(0))  # For sweeps that only count failures.
+BATCHES = 60  # A ratio of times rests on at least this many batches of each decoder, and so on as many shots.
+LEAST_FAILURES = 10  # Of each decoder, for a ratio of failures.
+
+
+class Times(NamedTuple):
+    """The seconds that each batch took, and its number of shots."""
+
+    seconds: np.ndarray
+    shots: np.ndarray
+
+    @property
+    def each(self):
+        return self.seconds.sum() / self.shots.sum()
+
+    def resampled(self, rng):
+        picks = rng.integers(len(self.seconds), size=(2000, len(self.seconds)))
+        return self.seconds[picks].sum(axis=1) / self.shots[picks].sum(axis=1)
+
+
+def time_ratio(times, reference):
+    """With a bootstrap interval over the batches, which covers the luck of the shots and not the machine's drift."""
+    assert min(len(times.seconds), len(reference.seconds)) >= BATCHES
+    rng = np.random.default_rng(SEED)
+    low, high = np.quantile(times.resampled(rng) / reference.resampled(rng), [0.025, 0.975])
+    rounded = (float(f"{value:.2g}") for value in (times.each / reference.each, low, high))
+    return "{:,g} ({:,g} to {:,g})".format(*rounded)
 
 
 def timed(function, *arguments, **options):
@@ -47,14 +74,13 @@ def fit_cells(heading, fit, digits):
     return {heading: "{} ({} to {})".format(*interval), "Reduced chi-square": f"{fit.reduced_chi2:.1f}"}
 
 
-def noisy_surface_memory(distance, rounds, p):
-    """stim's rotated surface-code memory, with all four kinds of noise at one rate."""
+def noisy_surface_memory(distance, rounds, p, task="surface_code:rotated_memory_z"):
+    """One of stim's memories, with all four kinds of noise at one rate."""
     import stim
 
     noise = ["after_clifford_depolarization", "before_round_data_depolarization"]
     noise += ["before_measure_flip_probability", "after_reset_flip_probability"]
-    name = "surface_code:rotated_memory_z"
-    return stim.Circuit.generated(name, distance=distance, rounds=rounds, **dict.fromkeys(noise, p))
+    return stim.Circuit.generated(task, distance=distance, rounds=rounds, **dict.fromkeys(noise, p))
 
 
 def failure_ratio(failed, baseline):

@@ -1,21 +1,38 @@
-"""Qubit circuits under their own Pauli noise, against Relay-BP, Tesseract and BP+OSD.
+"""Qubit circuits under their own Pauli noise, against PyMatching, Relay-BP, Tesseract and BP+OSD.
 
 python benchmarks/qubit_circuits.py FOLDER     # the same comparison on each .stim file of a folder
 """
 
 import argparse
+import sys
 from pathlib import Path
 
 import numpy as np
 import stim
-from harness import SEED, failure_ratio, in_fresh_process, markdown, noisy_surface_memory, peak_megabytes, rate, timed
+from harness import (
+    BATCHES,
+    LEAST_FAILURES,
+    SEED,
+    Times,
+    failure_ratio,
+    in_fresh_process,
+    markdown,
+    noisy_surface_memory,
+    peak_megabytes,
+    rate,
+    time_ratio,
+    timed,
+)
 
 from qldlc_plugin import LdlcDecoder, circuits, codes, make_decoder
 from qldlc_plugin.experiments.specs import parse_decoder
 from qldlc_plugin.experiments.tables import duration
 
 OURS = ("auto", "auto:effort=thorough", "auto:effort=fast")
-PEERS = ("relay", "tesseract", "bposd-hard:basis=own,max_iter=80,osd_order=10")
+MATCHING = "matching:correlated=True"
+ON_GRAPHS = "tesseract:preset=long-beam-sparsify-surface-code-like"
+ON_HYPERGRAPHS = "tesseract:preset=long-beam-sparsify-color-code-like"
+ON_MATRICES = ("relay", "bposd-hard:basis=own,max_iter=80,osd_order=10")
 MOST_SHOTS = 200_000
 
 
@@ -40,36 +57,48 @@ def noisy_memory(name, rounds, p):
 
 
 def run_for(decoder, detectors, observables, seconds):
-    """Which of the first shots failed, and the seconds a shot. Batches double until the time is spent."""
-    failed, spent, size = [], 0.0, 2
-    while spent < seconds and len(failed) < len(detectors):
-        rows = slice(len(failed), len(failed) + size)
-        predictions, own = timed(decoder.decode_batch, detectors[rows])
-        failed, spent = [*failed, *(predictions != observables[rows]).any(axis=1)], spent + own
-        size = max(1, min(2 * size, int((seconds - spent) * len(failed) / spent) + 1))
-    return np.array(failed), spent / len(failed)
+    """Which of the first shots failed, and their times. Slow decoders overrun, since every one gets all its batches."""
+    size = 1
+    while (
+        2 * size * BATCHES <= len(detectors) and timed(decoder.decode_batch, detectors[-size:])[1] < seconds / BATCHES
+    ):
+        size *= 2
+    blocks = np.split(detectors[: size * BATCHES], BATCHES)
+    predictions, spent = zip(*(timed(decoder.decode_batch, block) for block in blocks), strict=True)
+    failed = (np.concatenate(predictions) != observables[: size * BATCHES]).any(axis=1)
+    return failed, Times(np.array(spent), np.full(BATCHES, size))
 
 
-def compare_on(circuit, seconds, labels=OURS + PEERS):
-    """Every decoder gets the same shots in the same order, and as many of them as it can do in the time."""
+def short_label(label):
+    method, _, options = label.partition(":")
+    return label if method == "auto" or "correlated" in options else method
+
+
+def compare_on(circuit, seconds, labels):
+    """Every decoder gets the same shots in the same order, and about as many of them as it can do in the time."""
     shots = circuit.sample(min(MOST_SHOTS, 2**28 // circuit.source.num_detectors), SEED)
     for label in labels:
         _, method, options = parse_decoder(label)
-        decoder = make_decoder(method, circuit, **options)
+        try:
+            decoder = make_decoder(method, circuit, **options)
+        except ValueError as refusal:
+            print(f"{circuit.name}: {refusal}", file=sys.stderr)
+            continue
         decoder.decode_batch(shots[0][-(300 if label in OURS else 1) :])
-        failed, each = run_for(decoder, *shots, seconds)
-        if label == labels[0]:
-            ours, our_time = failed, each
+        failed, times = run_for(decoder, *shots, seconds)
+        is_first = label == labels[0]
+        if is_first:
+            ours = failed
+            our_times = times
         shared = min(len(failed), len(ours))
+        has_ratio = not is_first and min(failed[:shared].sum(), ours[:shared].sum()) >= LEAST_FAILURES
         yield {
-            "Circuit": circuit.name * (label == labels[0]),
-            "Decoder": f"`{label.split(':')[0] if label in PEERS else label}`",
+            "Circuit": circuit.name * is_first,
+            "Decoder": f"`{short_label(label)}`",
             "Failures": rate(failed.sum(), len(failed)),
-            "Failures / `auto`": failure_ratio(failed[:shared], ours[:shared])
-            if label != labels[0] and ours[:shared].any()
-            else "",
-            "Time a shot": duration(each),
-            "Time / `auto`": f"{each / our_time:,.{1 if each < 10 * our_time else 0}f}",
+            "Failures / `auto`": failure_ratio(failed[:shared], ours[:shared]) if has_ratio else "",
+            "Time a shot": duration(times.each),
+            "Time / `auto`": "" if is_first else time_ratio(times, our_times),
         }
 
 
@@ -81,9 +110,9 @@ def compile_kernels():
 
 def noisy_memories():
     compile_kernels()
-    for case in ("surface-7", 7, 0.004), ("bb-72-12-6", 6, 0.003):
-        yield from compare_on(noisy_memory(*case), 8)
-    yield from compare_on(noisy_memory("bb-144-12-12", 12, 0.005), 8, [x for x in OURS + PEERS if x != "tesseract"])
+    yield from compare_on(noisy_memory("surface-7", 7, 0.004), 8, [*OURS, MATCHING, ON_GRAPHS, *ON_MATRICES])
+    yield from compare_on(noisy_memory("bb-72-12-6", 6, 0.003), 8, [*OURS, ON_HYPERGRAPHS, *ON_MATRICES])
+    yield from compare_on(noisy_memory("bb-144-12-12", 12, 0.005), 8, OURS + ON_MATRICES)
 
 
 def unchanged_script():
@@ -129,7 +158,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seconds", type=float, default=20, help="for each decoder on each circuit (default: 20)")
-    parser.add_argument("--decoder", nargs="+", default=OURS + PEERS, help="the first is the reference")
+    every = [*OURS, MATCHING, "chromobius", ON_HYPERGRAPHS, *ON_MATRICES]
+    parser.add_argument("--decoder", nargs="+", default=every, help="the first is the reference")
     arguments = parser.parse_args()
     if not (paths := sorted(arguments.folder.glob("*.stim"))):
         parser.error(f"{arguments.folder} has no .stim files")

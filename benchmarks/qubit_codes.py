@@ -194,7 +194,7 @@ def circuit():
         BASELINE: SinterBpOsdDecoder(max_iter=30, osd_method="osd_cs", osd_order=7)
     } | adapters.sinter_decoders()
     results = {}
-    for label in (*decoders, "pymatching"):
+    for label in (*decoders, "pymatching-correlated"):
         predict = partial(sinter.predict_observables, dem=dem, decoder=label, custom_decoders=decoders)
         with warnings.catch_warnings(action="ignore"):
             predict(dets=detections[: 5 if label == BASELINE else None])  # Only rare shots need some kernels.

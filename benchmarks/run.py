@@ -19,6 +19,8 @@ import traceback  # noqa: E402
 from concurrent.futures import ThreadPoolExecutor, as_completed  # noqa: E402
 from pathlib import Path  # noqa: E402
 
+import auto_choice  # noqa: E402
+import baselines  # noqa: E402
 import coset  # noqa: E402
 import gkp_circuits  # noqa: E402
 import lattice_codes  # noqa: E402
@@ -34,7 +36,7 @@ from harness import WORKERS, in_fresh_process, markdown  # noqa: E402
 
 DOCS = Path(__file__).parent.parent / "docs"
 MODULES = [system, qubit_codes, single_calls, lattice_codes, qubit_circuits, gkp_circuits, published_circuits]
-MODULES += [coset, sparse_lattices, thresholds, small_codes]
+MODULES += [coset, sparse_lattices, thresholds, small_codes, baselines, auto_choice]
 TIMED = {section.__name__: section for module in MODULES for section in module.TIMED}
 SECTIONS = TIMED | {section.__name__: section for module in MODULES for section in module.COUNTED}
 
@@ -67,7 +69,7 @@ def chosen_sections():
     chosen = parser.parse_args().sections or list(SECTIONS)
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"no section is named {unknown.pop()}")
-    needing_files = [name for name in chosen if SECTIONS[name].__module__ == published_circuits.__name__]
+    needing_files = [name for name in chosen if name.startswith("published_")]
     if needing_files and (reason := published_circuits.missing_files()):
         print(f"Leaving {' and '.join(needing_files)} as they are, since {reason}.")
         return [name for name in chosen if name not in needing_files]

@@ -5,6 +5,7 @@ import json
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import stim
@@ -15,6 +16,7 @@ from system import FIRST_DECODE, python
 
 import qldlc_plugin
 from qldlc_plugin import adapters, codes, compat
+from qldlc_plugin.decoders.bridges import direct
 from qldlc_plugin.experiments.tables import duration
 
 OPTIONS = MIN_SUM | {"osd_method": "osd_cs", "osd_order": 7}
@@ -72,17 +74,29 @@ def decoding_loop(decoder):
     return lambda syndromes: [decoder.decode(syndrome) for syndrome in syndromes]
 
 
+def three_loops(checks, **priors):
+    """ldpc's, ours, and ours with no room to remember answers."""
+    theirs, ours = both_classes()
+    forgetful = ours(checks, **priors, **OPTIONS)
+
+    def without_memory(syndromes):
+        with mock.patch.object(direct, "_MEMO_BYTES", 0):
+            return [forgetful.decode(syndrome) for syndrome in syndromes]
+
+    return [*(decoding_loop(kind(checks, **priors, **OPTIONS)) for kind in (theirs, ours)), without_memory]
+
+
 def race(checks, harmless, rate):
-    """ldpc's seconds a call, our speed against it, and both counts of failures."""
+    """ldpc's seconds a call, our speeds against it with and without remembered answers, and the counts of failures."""
     from ldpc import mod2
 
     flips, syndromes, _ = draw(checks, rate, False, BLOCKS * min(4000, 200_000 // checks.shape[1]), SEED)
-    loops = [decoding_loop(kind(checks, error_rate=rate, **OPTIONS)) for kind in both_classes()]
-    answers, (theirs, ours) = in_turn(loops, [list(block) for block in np.split(syndromes, BLOCKS)])
+    loops = three_loops(checks, error_rate=rate)
+    answers, (theirs, *ours) = in_turn(loops, [list(block) for block in np.split(syndromes, BLOCKS)])
     padded = sparse.vstack([harmless, 0 * checks[:1]]).toarray().astype(np.uint8)
     witnesses = mod2.nullspace(padded).astype(np.int64)
     failures = [np.count_nonzero((witnesses @ (flips ^ answer).T % 2).any(axis=0)) for answer in answers]
-    return theirs, theirs / ours, f"{failures[1]:,}, {failures[0]:,} of {len(flips):,}"
+    return theirs, theirs / np.array(ours), f"{failures[1]:,}, {failures[0]:,} of {len(flips):,}"
 
 
 def construction(checks, decodes):
@@ -105,8 +119,8 @@ def single_calls():
     for name, checks, harmless in qubit_codes():
         row = {"Code": name, "Bits": checks.shape[1]}
         for rate in RATES:
-            seconds, speed, failures = race(checks, harmless, rate)
-            row |= {f"ldpc at {rate}": duration(seconds), f"Speed at {rate}": f"{speed:.2f}"}
+            seconds, speeds, failures = race(checks, harmless, rate)
+            row |= {f"ldpc at {rate}": duration(seconds), f"Speed at {rate}": "{:.2f} / {:.2f}".format(*speeds)}
         row["Failures at 0.04: ours, ldpc's"] = failures
         row["Time to construct"] = f"{construction(checks, False):.2f}"
         yield row | {"With one `decode`": f"{construction(checks, True):.2f}"}
@@ -120,13 +134,13 @@ def single_calls_on_circuits():
         )
         checks, priors, observables = adapters.from_detector_error_model(circuit)
         detectors, flips = circuit.compile_detector_sampler(seed=SEED).sample(BLOCKS * shots, separate_observables=True)
-        decoders = [kind(sparse.csr_matrix(checks), error_channel=list(priors), **OPTIONS) for kind in both_classes()]
-        answers, (theirs, ours) = in_turn([decoding_loop(one) for one in decoders], np.split(detectors, BLOCKS))
+        loops = three_loops(sparse.csr_matrix(checks), error_channel=list(priors))
+        answers, (theirs, *ours) = in_turn(loops, np.split(detectors, BLOCKS))
         failures = [np.count_nonzero(flips != (observables @ answer.T % 2).T) for answer in answers]
         yield {
             "Surface-code memory": f"distance {distance}, p = {rate}",
             "ldpc": duration(theirs),
-            "Speed": f"{theirs / ours:.1f}",
+            "Speed": "{:.1f} / {:.1f}".format(*theirs / np.array(ours)),
             "Failures: ours, ldpc's": f"{failures[1]:,}, {failures[0]:,} of {len(flips):,}",
         }
 
@@ -135,7 +149,7 @@ def speeds_on_this_processor():
     """Printed, for ``vector_widths`` to read from a process of its own."""
     speeds = {}
     for name in "gb-46-2-9", "bb-144-12-12", "gb-254-28", "lp-544-80":
-        speeds[f"{name}, single calls at 0.01"] = race(*matrices(codes.get(name)), RATES[0])[1]
+        speeds[f"{name}, single calls at 0.01"] = race(*matrices(codes.get(name)), RATES[0])[1][0]
     for name, shots in ("gb-126-12-10", 50_000), ("lp-544-80", 5000):
         theirs, ours = (contend(label, name, 0.5, True, shots)[1] for label in ("BP+OSD, order 7", "balanced"))
         speeds[f"{name}, analog batches at sigma 0.5"] = theirs / ours
