@@ -100,7 +100,9 @@ def _unrolled(lines: list[str], entries: Callable[[str, str, str], int]) -> int:
     for _, repeats, size in _statements(lines, entries):
         total = total.plus(size, repeats)
     if total.words > MAX_UNROLLED:
-        raise ValueError(f"it has more than {MAX_UNROLLED:,} instructions and targets once its loops are unrolled")
+        raise ValueError(
+            f"it passes the limit of {MAX_UNROLLED:,} instructions and targets once its loops are unrolled"
+        )
     return total.entries
 
 

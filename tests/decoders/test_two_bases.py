@@ -152,7 +152,7 @@ def test_uneven_priors_do_no_worse_than_on_the_whole_graph(kind, monkeypatch):
         LdlcDecoder(MODEL.check_matrix, error_channel=priors),
     )
     assert not decoder.decode_batch(shots[1])[:, priors == 0].any()
-    monkeypatch.setattr(structure, "find_bases", lambda _: None)
+    monkeypatch.setattr(structure, "find_bases", lambda *_: None)
     assert (
         failed(decoder, MODEL, shots)
         <= 1.1 * failed(LdlcDecoder(MODEL.check_matrix, error_channel=priors), MODEL, shots) + 3
