@@ -78,7 +78,7 @@ def _keep(code: Any, path: str, to_beat: float) -> None:
     distance = f"{upper:.6f} (exact)" if lower == upper else f"between {lower:.6f} and {upper:.6f}"
     if not lower:
         distance = f"at most {upper:.6f}"
-    elif "check_weight" in code.origin:
+    elif "check_weight" in code.origin and lower < upper:
         distance = f"at least {lower:.6f} and at most {upper:.6f}"
     if upper < to_beat - 1e-9:
         print(f"{path}: kept, since its distance {to_beat:.6f} beats this search's {distance}; --force replaces it")

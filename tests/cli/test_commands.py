@@ -98,7 +98,6 @@ def test_construct_does_not_trust_the_distance_in_a_file_that_was_searched_for_c
     assert "kept" not in qldlc(command).out
     new = adapters.read_code("lda.json").origin
     assert new["version"] == 2 and new["distance_bounds"][1] < overstated
-    assert "kept" in qldlc(f"{command} --lda-version 1").out
     assert "version" in qldlc(f"{command} --lda-version 3", succeeds=False).err
     assert "--modulus" in qldlc("construct --modes 9 --lda-version 1 --out code.json", succeeds=False).err
 

@@ -122,6 +122,12 @@ def test_version_two_removes_the_logicals_on_joined_cycles():
     assert (new.name, new.dimension) == (f"{old.name}-v2", old.dimension)
 
 
+@pytest.mark.parametrize("seed", [3, 4, 5])
+def test_version_two_is_never_worse_than_version_one(seed):
+    first, second = (codes.random_lda(96, seed=seed, version=version) for version in (1, 2))
+    assert second.origin["distance_bounds"][1] >= first.origin["distance_bounds"][1]
+
+
 @pytest.mark.parametrize("entry", [e for e in codes.find(family="lda") if "-v2" in e.name], ids=lambda e: e.name)
 def test_each_second_version_in_the_library_beats_the_first(entry):
     first = codes.info(entry.name.removesuffix("-v2"))

@@ -73,8 +73,11 @@ class LdaSearch:
         self._score = 0
         self.tries, self.best = 0, 0.0
 
-    def _draw(self) -> tuple[ConcatenatedCode, Word]:
-        """A code, and its shortest logical on one cycle."""
+    def _draw(self) -> list[tuple[ConcatenatedCode, Word]]:
+        """The forms of one code, each with its shortest logical on one cycle.
+
+        On a small code the repairs of version 2 can do more harm than good, so it offers the form of version 1 too.
+        """
         modulus, tiling = self._residues.modulus, smallest_tiling(self._weight)
         # Covers in several steps have shifts that do not commute, and so fewer unavoidable cycles of six.
         for prime, count in prime_factors(self._sheets):
@@ -85,25 +88,28 @@ class LdaSearch:
         scales = Scales(*_labelled_checks(tiling, self._residues, self._rng), self._residues, noise)
         scales.separate_labels(self._rng)
         cleared = scales.lengthen_words(1)
+        forms = [scales.matrices()]
         if self._version > 1:
             for rank in RANKS:  # The widest search comes last, since each repair may shorten other words.
                 scales.lengthen_words(rank)
-        code = ConcatenatedCode(sparse.block_diag(scales.matrices()), modulus=modulus)
-        return code, shortest_cycle(code, cleared + 1)
+            forms.insert(0, scales.matrices())
+        codes = [ConcatenatedCode(sparse.block_diag(matrices), modulus=modulus) for matrices in forms]
+        return [(code, shortest_cycle(code, cleared + 1)) for code in codes]
 
     def try_one(self) -> bool:
         """Draw one more code; return whether it is the best so far."""
-        code, cycle = self._draw()
-        shortest = shortest_logical(code, cycle, enough=self._score) if self._version > 1 else None
-        # Version 1 ranks by cycles alone, so that a seed keeps the code that it was released with.
-        score = (shortest.logical if shortest else cycle).squared_length
-        if improved := score > self._score:
-            shortest = shortest or shortest_logical(code, cycle)
-            self._winner = code, shortest, self.tries
-            self._score = score
-            self.best = math.sqrt(shortest.logical.squared_length / code.modulus)
+        score_before = self._score
+        for code, cycle in self._draw():
+            shortest = shortest_logical(code, cycle, enough=self._score) if self._version > 1 else None
+            # Version 1 ranks by cycles alone, so that a seed keeps the code that it was released with.
+            score = (shortest.logical if shortest else cycle).squared_length
+            if score > self._score:
+                shortest = shortest or shortest_logical(code, cycle)
+                self._winner = code, shortest, self.tries
+                self._score = score
+                self.best = math.sqrt(shortest.logical.squared_length / code.modulus)
         self.tries += 1
-        return improved
+        return self._score > score_before
 
     def best_code(self, budget: int | None = None) -> ConcatenatedCode:
         """Each try has bounded its own distance, so no ``budget`` is spent."""
@@ -137,8 +143,8 @@ def random_lda(
         check_weight: The number of modes in every check, from 5 to 12.
         seed: The same seed gives the same code. By default one is drawn, and kept in ``code.origin["seed"]``.
         version: Of the construction. Version 1 lengthens the short logicals that lie on one cycle of modes. Version 2
-            goes on to those of any shape, which takes longer and usually gives a larger distance. Prefer it, except to
-            draw a code of version 1 again.
+            goes on to those of any shape, which takes longer and never gives a smaller upper bound. Prefer it, except
+            to draw a code of version 1 again.
 
     Returns:
         The code. ``code.origin["distance_bounds"]`` holds a lower and an upper bound on the distance, in lattice
