@@ -15,8 +15,8 @@ ON_MODELS = ["analog-bp", "matching", "matching:correlated=True", "bposd-hard", 
 ON_LATTICES = ["coset", "closest-point", "mp-lsd", "mp-nearest"]
 ON_QUDITS = ["analog-bp", "coset", "mp-lsd"]
 PILOT_SHOTS = 64
-FAILURES = 1000  # Enough to tell apart two rates that differ by a few percent, on shared shots.
-SECONDS = 8  # Of decoding by auto.
+FAILURES = 10_000  # Enough to tell apart two rates that differ by a percent or two, on shared shots.
+SECONDS = 5  # Of decoding by auto.
 
 
 def stim_memory(task, distance, p):
@@ -26,8 +26,9 @@ def stim_memory(task, distance, p):
 
 def cases():
     """A subject, its level, its kind of noise, and the rival methods."""
-    for name, sigma in ("rep-9", 0.55), ("surface-5", 0.45), ("surface-15", 0.55), ("surface-25", 0.55):
+    for name, sigma in ("rep-9", 0.55), ("surface-5", 0.45), ("surface-15", 0.55):
         yield name, sigma, None, [*ON_BITS, "coset"]
+    yield "surface-25", 0.55, None, ON_BITS
     for name, sigma in ("toric-8", 0.5), ("colour-9", 0.5), ("gb-30-8-4", 0.42), ("bb-144-12-12", 0.5):
         yield name, sigma, None, [*ON_BITS, "coset"]
     yield "surface-7-hex", 0.52, None, [*ON_BITS, "coset"]
@@ -43,9 +44,9 @@ def cases():
     for name, rounds, level in ("rep-7", 7, 8), ("surface-5", 5, 10.25), ("bb-72-12-6", 6, 10.25):
         yield memory(name, rounds), level, None, ON_BITS
     yield stim_memory("repetition_code:memory", 7, 0.02), None, None, ON_MODELS
-    yield stim_memory("surface_code:rotated_memory_z", 5, 0.004), None, None, ON_MODELS
+    yield stim_memory("surface_code:rotated_memory_z", 5, 0.006), None, None, ON_MODELS
     yield stim_memory("color_code:memory_xyz", 5, 0.002), None, None, ON_MODELS
-    yield noisy_memory("bb-72-12-6", 6, 0.003), None, None, ON_MODELS
+    yield noisy_memory("bb-72-12-6", 6, 0.003), None, None, ["analog-bp", "bposd-hard:basis=own", "relay"]
 
 
 def pilot(subject, method, level, noise):

@@ -24,7 +24,7 @@ from qldlc_plugin.decoders.engines.no_columns import NoColumns
 from qldlc_plugin.decoders.ldpc_attributes import LDPC_OPTIONS, LdpcSettings
 from qldlc_plugin.decoders.ldpc_record import LdpcRecord
 from qldlc_plugin.decoders.methods import METHODS, choose, option_names
-from qldlc_plugin.lattice.check_lattice import ModularLattice
+from qldlc_plugin.lattice.check_lattice import CheckLattice, ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
 _ONE_SHOT = slice(1)
@@ -116,7 +116,8 @@ class LdlcDecoder(LdpcRecord):
         if method == "auto" and not self.bit_count:
             self._method = "analog-bp"
         elif method == "auto":
-            self._method, options = choose([ModularLattice.of_bits(self._matrix)], options, split=True)
+            blocks: list[CheckLattice] = [ModularLattice.of_bits(self._matrix)]
+            self._method, options = choose(blocks, options, split=True, has_readings=sigma is not None)
         _validate.known_options(
             f"LdlcDecoder ({self._method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self._method)}
         )

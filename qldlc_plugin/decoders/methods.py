@@ -47,6 +47,8 @@ _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
 # Propagation works further from the bound as the modulus grows, so enumeration then wins for longer.
 _LARGEST_EASY_MODULUS, _LARGEST_ENUMERATED_HARD_BLOCK = 19, 100
 _DENSE_DEGREE = 12
+# In qubits. With readings, matching builds a graph for each shot. Up to here that is much slower, and gains little.
+_LARGEST_PROPAGATED_GRAPH = 1500
 _LARGEST_PROPAGATED_MODULUS = 2048  # An exact message takes d^2 steps, and a mixture's does not grow with d.
 # Edges a site. The first is about the work of weighing a mode's classes, and the second about that of matching.
 _CHEAP_TRELLIS = {"fast": 2**7, "balanced": 2**13, "thorough": 2**18}
@@ -117,10 +119,12 @@ def _common_options(given: dict[str, Any]) -> tuple[str, int, dict[str, Any]]:
     return effort, _validate.integer("seed", options.pop("seed", 0)), options
 
 
-def _suit_analog_bp(graphs: list[Sparse], effort: str) -> bool:
+def _suit_analog_bp(graphs: list[Sparse], effort: str, has_readings: bool) -> bool:
     """Whether it should take these from ``matching``: for speed, or because it can try every solution."""
+    is_small = max(graph.shape[1] for graph in graphs) <= _LARGEST_PROPAGATED_GRAPH
+    is_for_speed = effort == "fast" or (effort == "balanced" and has_readings and is_small)
     return all(map(is_within_limits, graphs)) and (
-        effort == "fast" or all(not graph.nnz or all_codewords(graph) is not None for graph in graphs)
+        is_for_speed or all(not graph.nnz or all_codewords(graph) is not None for graph in graphs)
     )
 
 
@@ -159,13 +163,15 @@ def is_large_qudit_code(blocks: list[CheckLattice]) -> bool:
     return is_on_qudits and max(block.size for block in blocks) > _LARGEST_ENUMERATED_QUDIT_BLOCK
 
 
-def choose(blocks: list[CheckLattice], given: dict[str, Any], *, split: bool) -> tuple[str, dict[str, Any]]:
+def choose(
+    blocks: list[CheckLattice], given: dict[str, Any], *, split: bool, has_readings: bool = True
+) -> tuple[str, dict[str, Any]]:
     """The most accurate practical method and its options, for a code whose blocks may be ``split`` into q and p."""
     effort, seed, options = _common_options(given)
     size = max(block.size for block in blocks)
     parities = [block.parity for block in blocks if isinstance(block, ModularLattice) and block.modulus == 2]
     if parities and (split or size > ALWAYS_EXACT_SIZE):
-        if split and all(map(is_graphlike, parities)) and not _suit_analog_bp(parities, effort):
+        if split and all(map(is_graphlike, parities)) and not _suit_analog_bp(parities, effort, has_readings):
             return "matching", options
         return "analog-bp", {"effort": effort, "seed": seed} | options
     if is_large_qudit_code(blocks):

@@ -246,7 +246,10 @@ def test_a_sum_that_is_cut_short_says_so():
     [
         ("surface-15", {"seed": 3}, "coset"),
         ("surface-15", {"effort": "fast"}, "analog-bp"),
-        ("surface-25", {}, "matching"),
+        ("surface-25", {}, "analog-bp"),
+        ("toric-8", {}, "analog-bp"),
+        ("toric-12", {"effort": "thorough"}, "matching"),
+        ("toric-32", {}, "matching"),
         ("surface-13-hex", {}, "analog-bp"),
         ("surface-13-hex", {"effort": "thorough"}, "coset"),
         ("ldlc-8", {}, "closest-point"),
@@ -286,3 +289,9 @@ def test_native_inner_codes_in_a_sweep():
     native = codes.get("ldlc-8")
     alone, nested = compare([native, adapters.concatenate(FIVE, native)], "auto", 0.52, shots=1000, seed=1)
     assert nested.errors < 0.3 * alone.errors
+
+
+def test_auto_leaves_a_graph_of_bits_to_matching_unless_each_shot_has_its_own_weights():
+    checks = codes.get("toric-8").hz
+    assert LdlcDecoder(checks, error_rate=0.05, method="auto").method == "matching"
+    assert LdlcDecoder(checks, sigma=0.5, method="auto").method == "analog-bp"
