@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._atomic import atomic_write
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters import matrix_files
 from qldlc_plugin.adapters.code_kinds import KINDS, code_from_matrix
 from qldlc_plugin.adapters.formats.code_json import from_document, to_document
@@ -21,6 +18,9 @@ from qldlc_plugin.adapters.outer_codes import from_css, from_stabilizers
 from qldlc_plugin.adapters.text import FileFormatError, read_bytes
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import ConcatenatedCode
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.files import atomic_write
+from qldlc_plugin.support.types import PathLike
 
 __all__ = ["from_document", "read_code", "to_document", "write_code"]
 
@@ -118,7 +118,7 @@ def read_code(
         OSError: The file cannot be opened.
     """
     if kind is not None:
-        _validate.choice("kind", kind, KINDS)
+        validate.choice("kind", kind, KINDS)
     data = read_bytes(path)
     text = matrix_files.text_of(path, data)
     try:

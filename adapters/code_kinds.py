@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Matrix, PathLike, Sparse
 from qldlc_plugin.adapters.formats.entries import EXACT_FLOATS
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.matrix_files import float_entries, whole_entries
@@ -18,6 +17,7 @@ from qldlc_plugin.adapters.text import FileFormatError
 from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import noncommuting_pair
+from qldlc_plugin.support.types import Matrix, PathLike, Sparse
 
 KINDS = ("generator", "classical", "stabilizers", "interleaved")
 _PERHAPS_STABILIZERS = "stabilizers?"  # People also call the rows of hx or hz stabilizers.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import sinter
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders import make_decoder
+from qldlc_plugin.support.types import Array
 
 _NOISE_KEYS = ("squeezing_db", "sigma", "loss", "efficiency", "idle")
 _VALUES_A_CALL = 2**22

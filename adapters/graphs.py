@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._atomic import atomic_write
-from qldlc_plugin._types import Matrix, PathLike
 from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.files import atomic_write
+from qldlc_plugin.support.types import Matrix, PathLike
 
 MAX_DRAWN_NODES = 2000
 
@@ -45,7 +45,7 @@ def decoding_graph(code: GkpCode | Matrix, *, sector: str = "both") -> Any:
     elif sector != "both":
         raise ValueError("only a GKP code has sectors")
     else:
-        matrix = _validate.real_matrix("the check matrix", getattr(code, "checks", code)).tocoo()
+        matrix = validate.real_matrix("the check matrix", getattr(code, "checks", code)).tocoo()
     graph = networkx.Graph()
     for side, (kind, count) in enumerate(zip(("check", "variable"), matrix.shape, strict=True)):
         graph.add_nodes_from(((kind, index) for index in range(count)), bipartite=side)
@@ -83,7 +83,7 @@ def draw_graph(graph: Any, path: PathLike | None = None) -> Any:
     import networkx
     from matplotlib.figure import Figure
 
-    _validate.integer("the number of nodes to draw", len(graph), 1, MAX_DRAWN_NODES)
+    validate.integer("the number of nodes to draw", len(graph), 1, MAX_DRAWN_NODES)
     figure = Figure(figsize=(6, 6), layout="constrained")
     axes = figure.subplots()
     plain = networkx.Graph(graph.edges)  # Without weights, which may be negative.

@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import PathLike, Sparse
 from qldlc_plugin.adapters.formats import quasi_cyclic
 from qldlc_plugin.adapters.formats.arrays import is_numpy_file, parse_numpy
 from qldlc_plugin.adapters.formats.entries import EXACT_FLOATS
@@ -20,6 +18,8 @@ from qldlc_plugin.adapters.formats.sparse_text import parse_alist, parse_matrix_
 from qldlc_plugin.adapters.formats.supports import load_json, parse_json_matrices
 from qldlc_plugin.adapters.formats.tables import doubt_about_entries, starts_with_column_numbers
 from qldlc_plugin.adapters.text import FileFormatError, decode_text, read_bytes
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import PathLike, Sparse
 
 ALIST_ORDERS = ("columns-first", "rows-first")
 _STIM = re.compile(r"^[ \t]*(?:(?:error|detector)(?:\[[^\]\n]*\])?\(|DETECTOR\b|QUBIT_COORDS\(|TICK$)", re.MULTILINE)
@@ -67,7 +67,7 @@ def find_matrices(
 ) -> list[Found]:
     """Every matrix in a file, or only the one named ``variable``."""
     if alist_order is not None:
-        _validate.choice("alist_order", alist_order, ALIST_ORDERS)
+        validate.choice("alist_order", alist_order, ALIST_ORDERS)
     if text is not None:
         matrices = _parse_text(path, text, alist_order, lift)
     else:
@@ -80,7 +80,7 @@ def find_matrices(
         matrices = [found for found in matrices if found.values.shape != (1, 1)] or matrices
     if lift is None:
         return matrices
-    return [quasi_cyclic.lifted(path, found, _validate.integer("lift", lift, 1)) for found in matrices]
+    return [quasi_cyclic.lifted(path, found, validate.integer("lift", lift, 1)) for found in matrices]
 
 
 def _names(matrices: list[Found]) -> str:
@@ -100,7 +100,7 @@ def only_matrix(path: PathLike, matrices: list[Found]) -> Found:
 def settle(path: PathLike, found: Found, modulus: int | None) -> Found:
     """Reconcile the caller's modulus with the file's, drop a row of column numbers, and give any warnings."""
     if modulus is not None:
-        modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
+        modulus = validate.integer("modulus", modulus, 2, validate.MAX_MODULUS)
     if found.modulus and modulus not in (None, found.modulus):
         raise FileFormatError(path, None, f"the file is over GF({found.modulus}), but the modulus here is {modulus}")
     found.modulus = found.modulus or modulus
@@ -177,7 +177,7 @@ def read_matrix(
     data = read_bytes(path)
     matrices = find_matrices(path, data, text_of(path, data), alist_order, variable, lift)
     found = settle(path, only_matrix(path, matrices), modulus)
-    if (_validate.flag("real", real) or found.is_real) and not found.modulus:
+    if (validate.flag("real", real) or found.is_real) and not found.modulus:
         matrix = sparse.csr_array(float_entries(path, found))
     else:
         hint = "" if found.modulus else "; real=True allows any number, and read_code reads a GKP generator"

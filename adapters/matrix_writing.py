@@ -9,24 +9,24 @@ from typing import BinaryIO
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._atomic import atomic_write
-from qldlc_plugin._types import Array, Matrix, PathLike, Sparse
 from qldlc_plugin.adapters.code_kinds import KINDS
 from qldlc_plugin.adapters.formats.arrays import NOTES_KEY
 from qldlc_plugin.adapters.formats.entries import EXACT_FLOATS
 from qldlc_plugin.adapters.formats.tables import doubt_about_entries, starts_with_column_numbers
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.files import atomic_write
+from qldlc_plugin.support.types import Array, Matrix, PathLike, Sparse
 
 WRITABLE_SUFFIXES = (".txt", ".csv", ".npy", ".npz", ".mtx")
 _MAX_DENSE_CELLS = 2**28
 
 
 def writable_suffix(path: PathLike) -> str:
-    return _validate.choice(f"the suffix of {path}", Path(path).suffix.lower(), WRITABLE_SUFFIXES)
+    return validate.choice(f"the suffix of {path}", Path(path).suffix.lower(), WRITABLE_SUFFIXES)
 
 
 def _modulus_note(modulus: int) -> str:
-    return f"Field: GF({modulus})" if _validate.is_prime(modulus) else f"Modulus: {modulus}"
+    return f"Field: GF({modulus})" if validate.is_prime(modulus) else f"Modulus: {modulus}"
 
 
 def _large_integers(matrix: Matrix, rows: Sparse) -> Array | None:
@@ -68,7 +68,7 @@ def write_matrix(matrix: Matrix, path: PathLike, *, kind: str | None = None) -> 
         OSError: The file cannot be written.
     """
     suffix = writable_suffix(path)
-    rows = _validate.real_matrix("matrix", matrix)
+    rows = validate.real_matrix("matrix", matrix)
     if suffix not in (".npz", ".mtx") and rows.shape[0] * rows.shape[1] > _MAX_DENSE_CELLS:
         raise ValueError(f"a dense file of shape {rows.shape} is past the limit of 2^28 entries; write .npz or .mtx")
     whole = ((rows.data == np.rint(rows.data)) & (np.abs(rows.data) < EXACT_FLOATS)).all()
@@ -80,10 +80,10 @@ def write_matrix(matrix: Matrix, path: PathLike, *, kind: str | None = None) -> 
     elif whole:
         rows = rows.astype(np.uint8 if (rows.data == 1).all() and suffix != ".mtx" else np.int64)
     is_prime_field = getattr(type(matrix), "degree", None) == 1
-    modulus = _validate.field_order("matrix", matrix) if is_prime_field else getattr(matrix, "modulus", None)
+    modulus = validate.field_order("matrix", matrix) if is_prime_field else getattr(matrix, "modulus", None)
     notes = [_modulus_note(modulus)] if modulus and (modulus > 2 or suffix == ".mtx") else []
     notes += [] if whole or large is not None else ["Entries: real"]
-    notes += [] if kind is None else [f"Kind: {_validate.choice('kind', kind, KINDS)}"]
+    notes += [] if kind is None else [f"Kind: {validate.choice('kind', kind, KINDS)}"]
     with atomic_write(path) as file:
         if suffix == ".npz":
             _write_archive(file, rows, notes)

@@ -5,16 +5,16 @@ from typing import Any
 
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Matrix
 from qldlc_plugin.adapters.pauli_strings import are_groups, split_paulis, symplectic_rows
 from qldlc_plugin.gkp.concatenated import ConcatenatedCode, noncommuting_pair
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Matrix
 
 
 def _modulus(given: int | None, **matrices: Matrix) -> int:
-    declared = (_validate.field_order(name, matrix) for name, matrix in matrices.items())
+    declared = (validate.field_order(name, matrix) for name, matrix in matrices.items())
     first = next((order for order in declared if order), 2)
-    return _validate.integer("modulus", first if given is None else given, 2, _validate.MAX_MODULUS)
+    return validate.integer("modulus", first if given is None else given, 2, validate.MAX_MODULUS)
 
 
 def from_css(
@@ -41,7 +41,7 @@ def from_css(
     3
     """
     modulus = _modulus(modulus, hx=hx, hz=hz)
-    x, z = _validate.modular_matrix("hx", hx, modulus), _validate.modular_matrix("hz", hz, modulus)
+    x, z = validate.modular_matrix("hx", hx, modulus), validate.modular_matrix("hz", hz, modulus)
     if x.shape[1] != z.shape[1]:
         raise ValueError(f"hx and hz need the same number of columns, but their shapes are {x.shape} and {z.shape}")
     stabilizers = sparse.csr_array(sparse.block_diag([x, z]))
@@ -69,7 +69,7 @@ def from_parity_check(
             are more than 200,000 modes.
     """
     modulus = _modulus(modulus, h=h)
-    checks = _validate.modular_matrix("h", h, modulus)
+    checks = validate.modular_matrix("h", h, modulus)
     return from_css(sparse.csr_array((0, checks.shape[1])), checks, inner, modulus, name=name)
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.error_models import ErrorModel
+from qldlc_plugin.support.types import Array
 
 _CELLS_A_BATCH = 2**25
 

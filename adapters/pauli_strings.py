@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Sparse
 from qldlc_plugin.gkp.concatenated import MAX_MODES, noncommuting_pair
+from qldlc_plugin.support.types import Sparse
 
 _PLAIN = str.maketrans("₀₁₂₃₄₅₆₇₈₉⊗·\xa0\u2212", "0123456789** -")
 _IMAGINARY = re.compile(r"(?<![A-Za-z_])i\*?[IXYZ_]*[IXYZ]")

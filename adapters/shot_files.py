@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters.formats import stim_shots
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.shot_layout import has_appended_observables
 from qldlc_plugin.adapters.shot_tables import read_table
 from qldlc_plugin.adapters.streams import Stream
 from qldlc_plugin.adapters.text import FileFormatError
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, PathLike
 
 STIM_FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
 _DETS = re.compile(rb"shot(?: [MDL]\d|\r?\nshot)")
@@ -76,7 +76,7 @@ class ShotFile:
     def _read(self, shot_format: str | None) -> Iterator[Array]:
         stream = self._stream
         if shot_format is not None:
-            _validate.choice("the shot format", shot_format, STIM_FORMATS)
+            validate.choice("the shot format", shot_format, STIM_FORMATS)
         elif self._columns.largest is None:
             shot_format = "dets" if _DETS.match(stream.start(16)) else Path(self.path).suffix.lower()[1:]
         if shot_format is None or shot_format not in STIM_FORMATS[1:]:  # 01 is a table of bits like any other.

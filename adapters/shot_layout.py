@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.adapters.formats.stim_shots import CutShotError, read_binary, record_bytes
 from qldlc_plugin.adapters.streams import Stream, in_chunks
 from qldlc_plugin.adapters.text import FileFormatError
+from qldlc_plugin.support.types import Array
 
 _SAMPLE_BYTES = 2**20
 _TELLING_ONES = 14  # Where this many are expected, the chance of none is below one in a million.

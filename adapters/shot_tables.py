@@ -11,8 +11,6 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from qldlc_plugin._types import Array, PathLike
-from qldlc_plugin._validate import MAX_MATRIX_SIDE
 from qldlc_plugin.adapters import matrix_files
 from qldlc_plugin.adapters.formats import headings
 from qldlc_plugin.adapters.formats.arrays import read_header
@@ -22,6 +20,8 @@ from qldlc_plugin.adapters.formats.printed import SHAPE_COMMENT, parse_printed
 from qldlc_plugin.adapters.formats.stim_shots import BLOCK_CELLS
 from qldlc_plugin.adapters.streams import CHUNK_BYTES, Stream, in_chunks, records, text_blocks
 from qldlc_plugin.adapters.text import MAX_FILE_BYTES, FileFormatError, Line, ends_in_comment, split_comments
+from qldlc_plugin.support.types import Array, PathLike
+from qldlc_plugin.support.validate import MAX_MATRIX_SIDE
 
 _LINES_TO_LEARN_FROM = 64
 _MOST_START_BYTES = 2**26

@@ -11,9 +11,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from qldlc_plugin._atomic import atomic_write
-from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters.shot_files import STIM_FORMATS
+from qldlc_plugin.support.files import atomic_write
+from qldlc_plugin.support.types import Array, PathLike
 
 
 def as_text(bits: Array, delimiter: str) -> bytes:

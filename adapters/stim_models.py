@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.adapters.packed_shots import predict_packed, read_packed, warm_up
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
+from qldlc_plugin.support.types import Array
 
 
 def from_detector_error_model(dem: Any) -> ErrorModel:

@@ -7,8 +7,8 @@ import stat
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.text import MAX_FILE_BYTES, FileFormatError, Line, decode_text, detect_encoding
+from qldlc_plugin.support.types import PathLike
 
 CHUNK_BYTES = 2**18
 

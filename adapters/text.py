@@ -3,13 +3,13 @@
 import math
 import re
 
-from qldlc_plugin._text import MAX_FILE_BYTES as MAX_FILE_BYTES
-from qldlc_plugin._text import FileFormatError as FileFormatError
-from qldlc_plugin._text import decode_text as decode_text
-from qldlc_plugin._text import detect_encoding as detect_encoding
-from qldlc_plugin._text import read_bytes as read_bytes
-from qldlc_plugin._types import PathLike
-from qldlc_plugin._validate import MAX_MATRIX_SIDE
+from qldlc_plugin.support.files import MAX_FILE_BYTES as MAX_FILE_BYTES
+from qldlc_plugin.support.files import FileFormatError as FileFormatError
+from qldlc_plugin.support.files import decode_text as decode_text
+from qldlc_plugin.support.files import detect_encoding as detect_encoding
+from qldlc_plugin.support.files import read_bytes as read_bytes
+from qldlc_plugin.support.types import PathLike
+from qldlc_plugin.support.validate import MAX_MATRIX_SIDE
 
 Line = tuple[int, str]  # A line's number, counted from 1, and its text.
 # A spreadsheet's error, a percentage and Julia's fraction 1//2 are no comments.

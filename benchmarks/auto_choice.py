@@ -8,7 +8,7 @@ from qubit_circuits import noisy_memory
 
 from qldlc_plugin import adapters, circuits, codes, gkp
 from qldlc_plugin.experiments import compare
-from qldlc_plugin.experiments.tables import duration
+from qldlc_plugin.experiments.reports.tables import duration
 
 ON_BITS = ["analog-bp", "matching", "bposd-analog"]
 ON_MODELS = ["analog-bp", "matching", "matching:correlated=True", "bposd-hard", "relay"]

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from qldlc_plugin import LdlcDecoder, circuits, codes, make_decoder
 from qldlc_plugin.decoders.bridges.observables import own_basis
-from qldlc_plugin.experiments.tables import duration
+from qldlc_plugin.experiments.reports.tables import duration
 
 BLOCKS = 7
 BLOCK_SECONDS = 0.1

@@ -12,8 +12,8 @@ from qldlc_plugin import circuits, codes, make_decoder
 from qldlc_plugin.circuits.columns import Columns, Priors, to_weights
 from qldlc_plugin.experiments import compare, fit_threshold
 from qldlc_plugin.experiments.noise.gkp_circuits import GkpCircuitNoise
+from qldlc_plugin.experiments.reports.tables import duration
 from qldlc_plugin.experiments.specs import parse_decoder
-from qldlc_plugin.experiments.tables import duration
 
 READINGS = {"With readings": "auto", "Without": "auto:readings=False"}
 LONG_BP_PEER = "bposd-analog:max_iter=1000,ms_scaling_factor=0.9"

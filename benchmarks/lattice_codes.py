@@ -4,7 +4,7 @@ import numpy as np
 from harness import SEED, failure_ratio, gaussian_errors, rate, run_decoder, timed
 
 from qldlc_plugin import codes, gkp, make_decoder
-from qldlc_plugin.experiments.tables import duration
+from qldlc_plugin.experiments.reports.tables import duration
 
 ROOT_2PI = np.sqrt(2 * np.pi)
 

@@ -25,8 +25,8 @@ from harness import (
 )
 
 from qldlc_plugin import LdlcDecoder, circuits, codes, make_decoder
+from qldlc_plugin.experiments.reports.tables import duration
 from qldlc_plugin.experiments.specs import parse_decoder
-from qldlc_plugin.experiments.tables import duration
 
 OURS = ("auto", "auto:effort=thorough", "auto:effort=fast")
 MATCHING = "matching:correlated=True"

@@ -18,8 +18,8 @@ from harness import (
 from scipy import sparse
 
 from qldlc_plugin import LdlcDecoder, adapters, codes, make_decoder
+from qldlc_plugin.experiments.reports.tables import duration
 from qldlc_plugin.experiments.specs import parse_decoder
-from qldlc_plugin.experiments.tables import duration
 
 ROOT_PI = np.sqrt(np.pi)
 BASELINE = "BP+OSD, order 7"

@@ -17,7 +17,7 @@ from graph_codes import best_graph, light_stabilizers
 from qldlc_plugin import codes, gkp
 from qldlc_plugin.adapters.formats.code_json import to_document
 from qldlc_plugin.codes import catalog, recipes
-from qldlc_plugin.gkp.optimise import MAX_MODES
+from qldlc_plugin.gkp.construct.optimise import MAX_MODES
 
 DATA = Path(codes.__file__).parent / "data"
 LIN = "Lin, Chamberland, Noh, PRX Quantum 4, 040334"

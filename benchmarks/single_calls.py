@@ -17,7 +17,7 @@ from system import FIRST_DECODE, python
 import qldlc_plugin
 from qldlc_plugin import adapters, codes, compat
 from qldlc_plugin.decoders.bridges import direct
-from qldlc_plugin.experiments.tables import duration
+from qldlc_plugin.experiments.reports.tables import duration
 
 OPTIONS = MIN_SUM | {"osd_method": "osd_cs", "osd_order": 7}
 RATES = 0.01, 0.04

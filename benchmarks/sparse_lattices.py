@@ -17,8 +17,8 @@ from harness import (
 )
 
 from qldlc_plugin import codes, experiments, gkp, make_decoder
-from qldlc_plugin.experiments.rate_plot import FAILURE_RATE
-from qldlc_plugin.experiments.tables import duration
+from qldlc_plugin.experiments.reports.rate_plot import FAILURE_RATE
+from qldlc_plugin.experiments.reports.tables import duration
 
 FIGURE = Path(__file__).parent.parent / "docs" / "img" / "rate-against-noise.png"
 GAP_STEP = 0.1

@@ -15,7 +15,7 @@ from qubit_codes import draw
 
 from qldlc_plugin import LdlcDecoder, codes, make_decoder
 from qldlc_plugin.experiments import compare
-from qldlc_plugin.experiments.tables import duration
+from qldlc_plugin.experiments.reports.tables import duration
 
 FIRST_DECODE = """
 from qldlc_plugin import LdlcDecoder
@@ -29,9 +29,10 @@ make_decoder("auto", code, sigma=0.5).decode_batch(code.syndrome([[0.9] * 252] *
 VECTOR_SHARE = """
 import re
 from qldlc_plugin import LdlcDecoder
-from qldlc_plugin.decoders.engines.analog_bp import propagation, second_look
+from qldlc_plugin.decoders.engines.analog_bp import post_processing
+from qldlc_plugin.decoders.engines.analog_bp import propagation
 LdlcDecoder([[1, 1, 0], [0, 1, 1]]).decode_batch([[1, 0], [0, 1]])
-for kernel, operation in ((propagation.first_runs, "divps|fdiv"), (second_look.second_looks, "pminsw|smin")):
+for kernel, operation in ((propagation.first_runs, "divps|fdiv"), (post_processing.second_looks, "pminsw|smin")):
     lines = re.findall(rf"^\\s*v?(?:{operation})\\b.*", "".join(kernel.inspect_asm().values()), re.MULTILINE)
     print(len(lines), *sorted({register for line in lines for register in re.findall(r"[xyz]mm|\\.[48][sh]", line)}))
 """

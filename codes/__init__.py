@@ -9,8 +9,8 @@
 
 from typing import TYPE_CHECKING
 
-from qldlc_plugin._lazy import lazy_exports
 from qldlc_plugin.codes.catalog import Distance, Entry, FailureRate, find, info, names
+from qldlc_plugin.support.imports import lazy_exports
 
 __all__ = [
     "Distance",

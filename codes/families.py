@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import ArrayLike, Matrix, Sparse
 from qldlc_plugin.adapters.outer_codes import from_css, from_parity_check, from_stabilizers
 from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode, rectangular
 from qldlc_plugin.lattice.modular import reduce_mod
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import ArrayLike, Matrix, Sparse
 
 
 def _check_size(n_modes: int) -> None:
-    _validate.integer("the number of modes", n_modes, 1, MAX_MODES)
+    validate.integer("the number of modes", n_modes, 1, MAX_MODES)
 
 
 def _identity(size: int) -> Sparse:
@@ -23,7 +23,7 @@ def _identity(size: int) -> Sparse:
 
 
 def _shift(size: int, exponent: int) -> Sparse:
-    return _identity(size)[(np.arange(size) + _validate.integer("an exponent", exponent, -(2**62))) % size]
+    return _identity(size)[(np.arange(size) + validate.integer("an exponent", exponent, -(2**62))) % size]
 
 
 def _kron(first: Sparse, second: Sparse) -> Sparse:
@@ -53,7 +53,7 @@ def repetition(length: int, *, inner: Any = "square") -> ConcatenatedCode:
     Raises:
         ValueError: The length is out of range, or ``inner`` is not an inner code.
     """
-    length = _validate.integer("length", length, 1, MAX_MODES)
+    length = validate.integer("length", length, 1, MAX_MODES)
     checks = (_identity(length) + _shift(length, 1))[: length - 1]
     return _with_distance(from_parity_check(checks, inner, name=f"rep-{length}"), 1)
 
@@ -72,8 +72,8 @@ def surface(rows: int, columns: int | None = None, *, inner: Any = "square") -> 
     Raises:
         ValueError: A side is below 2, or there would be more than 200,000 modes.
     """
-    rows = _validate.integer("rows", rows, 2)
-    columns = rows if columns is None else _validate.integer("columns", columns, 2)
+    rows = validate.integer("rows", rows, 2)
+    columns = rows if columns is None else validate.integer("columns", columns, 2)
     _check_size(rows * columns)
     supports: tuple[list[list[int]], ...] = [], []
     for i, j in itertools.product(range(-1, rows), range(-1, columns)):
@@ -127,8 +127,8 @@ def unrotated_surface(rows: int, columns: int | None = None, *, inner: Any = "sq
     Raises:
         ValueError: A side is below 2, or there would be more than 200,000 modes.
     """
-    rows = _validate.integer("rows", rows, 2, MAX_MODES)
-    columns = rows if columns is None else _validate.integer("columns", columns, 2, MAX_MODES)
+    rows = validate.integer("rows", rows, 2, MAX_MODES)
+    columns = rows if columns is None else validate.integer("columns", columns, 2, MAX_MODES)
     first, second = ((_identity(size) + _shift(size, 1))[: size - 1] for size in (columns, rows))
     code = hypergraph_product(first, second, inner=inner)
     code.name = _patch_name("unrotated", rows, columns)
@@ -148,7 +148,7 @@ def colour(distance: int, *, inner: Any = "square") -> ConcatenatedCode:
     Raises:
         ValueError: The distance is even or below 3, or there would be more than 200,000 modes.
     """
-    distance = _validate.integer("distance", distance, 3)
+    distance = validate.integer("distance", distance, 3)
     if distance % 2 == 0:
         raise ValueError(f"a triangular colour code has an odd distance, not {distance}")
     _check_size((3 * distance**2 + 1) // 4)
@@ -179,7 +179,7 @@ def yy_rep_rec(n_modes: int) -> ConcatenatedCode:
     Raises:
         ValueError: ``n_modes`` is odd, below 2 or above 200,000.
     """
-    n = _validate.integer("n_modes", n_modes, 2, MAX_MODES)
+    n = validate.integer("n_modes", n_modes, 2, MAX_MODES)
     if n % 2:
         raise ValueError(f"a YY-rep-rec code has an even number of modes, not {n}")
     half = n // 2
@@ -205,9 +205,9 @@ def hypergraph_product(
     Raises:
         ValueError: An entry does not fit the modulus, or there would be more than 200,000 modes.
     """
-    modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
-    a = _validate.modular_matrix("the first matrix", first, modulus)
-    b = a if second is None else _validate.modular_matrix("the second matrix", second, modulus)
+    modulus = validate.integer("modulus", modulus, 2, validate.MAX_MODULUS)
+    a = validate.modular_matrix("the first matrix", first, modulus)
+    b = a if second is None else validate.modular_matrix("the second matrix", second, modulus)
     _check_size(a.shape[1] * b.shape[1] + a.shape[0] * b.shape[0])
     hx = sparse.hstack([_kron(a, _identity(b.shape[1])), _kron(_identity(a.shape[0]), b.T)])
     hz = sparse.hstack([_kron(_identity(a.shape[1]), b), -_kron(a.T, _identity(b.shape[0]))])
@@ -228,8 +228,8 @@ def toric(size: int, *, inner: Any = "square", modulus: int = 2) -> Concatenated
     Raises:
         ValueError: The size or the modulus is out of range, or there would be more than 200,000 modes.
     """
-    size = _validate.integer("size", size, 2, MAX_MODES)
-    modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
+    size = validate.integer("size", size, 2, MAX_MODES)
+    modulus = validate.integer("modulus", modulus, 2, validate.MAX_MODULUS)
     code = hypergraph_product(reduce_mod(_identity(size) - _shift(size, 1), modulus), inner=inner, modulus=modulus)
     code.name = f"toric-{size}" if modulus == 2 else f"toric-{size}-mod-{modulus}"
     return _with_distance(code, size)
@@ -237,13 +237,13 @@ def toric(size: int, *, inner: Any = "square", modulus: int = 2) -> Concatenated
 
 def _polynomials(x_order: int, y_order: int, *polynomials: Sequence[Sequence[int]]) -> list[Sparse]:
     """The matrices of polynomials in two cyclic shifts, whose terms are (coefficient, power of x, power of y)."""
-    x_order, y_order = _validate.integer("x_order", x_order, 1), _validate.integer("y_order", y_order, 1)
+    x_order, y_order = validate.integer("x_order", x_order, 1), validate.integer("y_order", y_order, 1)
     _check_size(2 * x_order * y_order)
     if not all(map(len, polynomials)):
         raise ValueError("a and b must each list at least one term")
     return [
         sum(
-            _validate.integer("a coefficient", c, -(2**31), 2**31) * _kron(_shift(x_order, i), _shift(y_order, j))
+            validate.integer("a coefficient", c, -(2**31), 2**31) * _kron(_shift(x_order, i), _shift(y_order, j))
             for c, i, j in terms
         )
         for terms in polynomials
@@ -290,7 +290,7 @@ def generalized_bicycle(size: int, a: Sequence[int], b: Sequence[int], *, inner:
     Raises:
         ValueError: The size is below 1, ``a`` or ``b`` is empty, or there would be more than 200,000 modes.
     """
-    size = _validate.integer("size", size, 1)
+    size = validate.integer("size", size, 1)
     return bivariate_bicycle(size, 1, [(i, 0) for i in a], [(i, 0) for i in b], inner=inner)
 
 
@@ -324,11 +324,11 @@ def qudit_bicycle(
         ValueError: An order is below 1, a polynomial is empty or has a term that is not a triple, there are not four
             factors, the checks do not commute, or there would be more than 200,000 modes.
     """
-    modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
+    modulus = validate.integer("modulus", modulus, 2, validate.MAX_MODULUS)
     if any(np.shape(term) != (3,) for term in (*a, *b)) or np.shape(factors) != (4,):
         raise ValueError("each term needs a coefficient and two exponents, and there must be four factors")
     left, right = _polynomials(x_order, y_order, a, b)
-    scales = [_validate.integer("a factor", factor, -(2**31), 2**31) % modulus for factor in factors]
+    scales = [validate.integer("a factor", factor, -(2**31), 2**31) % modulus for factor in factors]
     blocks = [
         reduce_mod(scale * part, modulus) for scale, part in zip(scales, (left, right, right.T, left.T), strict=True)
     ]
@@ -350,7 +350,7 @@ def lifted_product(base: ArrayLike, size: int, *, inner: Any = "square") -> Conc
         ValueError: ``base`` is not a matrix of integers from -1 with at least one exponent, the size is below 1, or
             there would be more than 200,000 modes.
     """
-    exponents, size = _validate.reals("base", base, -1, 2**31), _validate.integer("size", size, 1)
+    exponents, size = validate.reals("base", base, -1, 2**31), validate.integer("size", size, 1)
     if exponents.ndim != 2 or not (exponents >= 0).any():
         raise ValueError("base must be a matrix with at least one exponent")
     height, width = exponents.shape

@@ -6,8 +6,8 @@ from qldlc_plugin.adapters.code_files import from_document
 from qldlc_plugin.codes import catalog, families, recipes
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import ConcatenatedCode
-from qldlc_plugin.gkp.lda.construction import random_lda
-from qldlc_plugin.gkp.search import random_ldlc
+from qldlc_plugin.gkp.construct.lda.construction import random_lda
+from qldlc_plugin.gkp.construct.search import random_ldlc
 
 __all__ = ["get", "random_lda", "random_ldlc"]
 

@@ -10,7 +10,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from qldlc_plugin import circuits, codes, experiments, gkp
-from qldlc_plugin.experiments.plots import curve_style, draw_curve
+from qldlc_plugin.experiments.reports.plots import curve_style, draw_curve
 
 EFFORTS = {effort: f"analog-bp:effort={effort}" for effort in ("fast", "balanced", "thorough")}
 ORDERS = {"order 0": "bposd-analog:osd_method=osd0"} | {f"order {n}": f"bposd-analog:osd_order={n}" for n in (7, 40)}

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from qldlc_plugin import codes, gkp
 from qldlc_plugin.experiments import compare, format_table
-from qldlc_plugin.experiments.plots import curve_style, draw_curve
+from qldlc_plugin.experiments.reports.plots import curve_style, draw_curve
 
 LATTICE_SIGMAS = np.arange(18, 26) / 100
 # Failures and shots at those sigmas, from the data files of SymplecticGKP.jl (Arzani and Hillmann).

@@ -7,7 +7,7 @@
 
 from typing import TYPE_CHECKING
 
-from qldlc_plugin._lazy import lazy_exports
+from qldlc_plugin.support.imports import lazy_exports
 
 __version__ = "0.3.0"
 __all__ = ["GkpCode", "LdlcDecoder", "adapters", "circuits", "codes", "experiments", "gkp", "make_decoder"]

@@ -11,14 +11,14 @@ import numba
 import pytest
 
 import qldlc_plugin
-from qldlc_plugin._jit import timed_without_compiling
+from qldlc_plugin.kernels.compiling import timed_without_compiling
 
 SOURCES = {
     "__init__.py": "",
     "constants.py": "STEP = 1\n",
-    "helpers.py": "from qldlc_plugin._jit import helper\n@helper\ndef scaled(x):\n    return 2 * x\n",
+    "helpers.py": "from qldlc_plugin.kernels.compiling import helper\n@helper\ndef scaled(x):\n    return 2 * x\n",
     "kernels.py": (
-        "from qldlc_plugin._jit import kernel\n"
+        "from qldlc_plugin.kernels.compiling import kernel\n"
         "from qldlc_plugin.constants import STEP\n"
         "from qldlc_plugin.helpers import scaled\n"
         "@kernel\ndef answer(x):\n    return scaled(x) + STEP\n"

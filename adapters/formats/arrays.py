@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Matrix, PathLike
 from qldlc_plugin.adapters.formats.found import Found, declare
 from qldlc_plugin.adapters.text import MAX_FILE_BYTES, FileFormatError, check_shape
+from qldlc_plugin.support.types import Array, Matrix, PathLike
 
 NOTES_KEY = "qldlc_notes"  # What a text file would hold as comments. SciPy's loader passes over it.
 _MAX_ARRAYS = 64

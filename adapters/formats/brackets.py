@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, field
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats import entries
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.formats.headings import is_rule
 from qldlc_plugin.adapters.text import FileFormatError, Line
+from qldlc_plugin.support.types import PathLike
 
 _BRACKET = re.compile(r"([\[\]{}])")
 _CLOSING = {"[": "]", "{": "}"}

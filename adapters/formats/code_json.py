@@ -6,15 +6,15 @@ import flint
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Exact, Sparse
 from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import MAX_MODES, ConcatenatedCode
+from qldlc_plugin.gkp.construct.reduced import ReducedCode
 from qldlc_plugin.gkp.inner_qubit import InnerQubit
 from qldlc_plugin.gkp.nested import NestedCode, check_inner
-from qldlc_plugin.gkp.reduced import ReducedCode
 from qldlc_plugin.lattice import exact
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, Exact, Sparse
 
 FORMAT = "qldlc-code"
 # A file has the lowest version that holds its kind, so that older releases read all that they can.
@@ -40,7 +40,7 @@ def _load_exact(stored: dict[str, Any], width: int) -> Exact:
 
 def _load_stabilizers(document: dict[str, Any], width: int) -> Sparse:
     stored = document["stabilizers"]
-    columns = [_validate.integer("a column", column, 0, width - 1) for row in stored["columns"] for column in row]
+    columns = [validate.integer("a column", column, 0, width - 1) for row in stored["columns"] for column in row]
     if list(map(len, stored["columns"])) != list(map(len, stored["values"])):
         raise ValueError("the stabilizers' columns and values differ in length")
     values = np.array([value for row in stored["values"] for value in row], np.float64)
@@ -66,16 +66,16 @@ def _dump_nested(code: NestedCode) -> dict[str, Any]:
 
 
 def _load_nested(document: dict[str, Any], n_modes: int, level: int) -> NestedCode:
-    _validate.integer("the number of levels of inner codes", level + 1, 1, _MOST_LEVELS)
+    validate.integer("the number of levels of inner codes", level + 1, 1, _MOST_LEVELS)
     distinct = []
     for index, stored in enumerate(document["inner_codes"]):
         check_inner(inner := from_document(stored["code"], level + 1), f"inner code {index}")
-        logicals = _validate.reals("an inner code's logicals", stored["logicals"], -1e9, 1e9)
+        logicals = validate.reals("an inner code's logicals", stored["logicals"], -1e9, 1e9)
         if logicals.shape != (2, 2 * inner.n_modes):
             raise ValueError(f"inner code {index} needs two logicals of {2 * inner.n_modes} numbers each")
         distinct.append(InnerQubit(inner, logicals))
     places = document["inner_of_qubit"]
-    qubits = [distinct[_validate.integer("an entry of inner_of_qubit", at, 0, len(distinct) - 1)] for at in places]
+    qubits = [distinct[validate.integer("an entry of inner_of_qubit", at, 0, len(distinct) - 1)] for at in places]
     if (total := sum(qubit.code.n_modes for qubit in qubits)) != n_modes:
         raise ValueError(f"n_modes is {n_modes}, but the inner codes have {total} modes")
     return NestedCode(_load_stabilizers(document, 2 * len(qubits)), qubits)
@@ -110,8 +110,8 @@ def to_document(code: GkpCode) -> dict[str, Any]:
 
 def _build(document: dict[str, Any], level: int) -> GkpCode:
     kinds = [kind for kind, version in _VERSION_OF_KIND.items() if version <= document["version"]]
-    kind = _validate.choice("kind", document["kind"], kinds)
-    width = 2 * _validate.integer(
+    kind = validate.choice("kind", document["kind"], kinds)
+    width = 2 * validate.integer(
         "n_modes", document["n_modes"], 1, MAX_MODES if kind in ("concatenated", "nested") else MAX_GENERAL_ROWS // 2
     )
     if kind == "nested":
@@ -121,7 +121,7 @@ def _build(document: dict[str, Any], level: int) -> GkpCode:
             _load_stabilizers(document, width), inner=document["inner"], modulus=document["modulus"]
         )
     if kind == "real":
-        return GkpCode(_validate.many_shots("checks", _validate.reals("checks", document["checks"]), width))
+        return GkpCode(validate.many_shots("checks", validate.reals("checks", document["checks"]), width))
     checks = _load_exact(document["checks"], width)
     if kind == "rational":
         return GkpCode(checks)

@@ -4,9 +4,9 @@ import math
 import re
 from typing import NamedTuple
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats.found import Found, modulus_in_source
 from qldlc_plugin.adapters.text import FileFormatError, Line
+from qldlc_plugin.support.types import PathLike
 
 _CODE = re.compile(
     r"\[\[(\d{1,6}), ?(\d{1,6})(?:, ?\d+)?\]\] quantum code over GF\((\d{1,4})(?:\^(\d))?\)", re.IGNORECASE

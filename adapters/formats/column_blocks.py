@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats import entries
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.formats.tables import parse_table
 from qldlc_plugin.adapters.text import FileFormatError, Line
+from qldlc_plugin.support.types import PathLike
 
 _COLUMNS = re.compile(r"\s*Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?\s*")
 _SCALE = re.compile(r"\s*(?:Common scale factor is (\d[\d.]*(?:e[+-]\d{1,3})?)|(1\.0+e[+-]\d{1,3}) +\*)\s*")

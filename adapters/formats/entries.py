@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters.text import FileFormatError, check_shape
+from qldlc_plugin.support.types import Array, PathLike
 
 Number = int | float | Fraction
 EXACT_FLOATS = 2**53  # Every whole number below this is a float64.

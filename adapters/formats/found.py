@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Matrix, PathLike
 from qldlc_plugin.adapters.text import FileFormatError
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Matrix, PathLike
 
 _FIELD = re.compile(r"\b(?:GF|FiniteField|GaloisField|Z)\( ?(\d{1,9}) ?(?:(?:\^|\*\*|,) ?(\d{1,2}) ?)?\)", re.I)
 _ORDER = re.compile(r"\border ?= ?(\d{1,9})(?:(?:\^|\*\*)(\d{1,2}))?")
@@ -33,18 +33,18 @@ class Found:
 
 def _prime_order(path: PathLike, line: int | None, found: re.Match[str]) -> int:
     order = int(int(found[1]) ** int(found[2] or 1))
-    if not 2 <= order <= _validate.MAX_MODULUS:
+    if not 2 <= order <= validate.MAX_MODULUS:
         raise FileFormatError(
-            path, line, f"expected a field GF(q) with q up to {_validate.MAX_MODULUS}, not {found[0]!r}"
+            path, line, f"expected a field GF(q) with q up to {validate.MAX_MODULUS}, not {found[0]!r}"
         )
-    if not _validate.is_prime(order):
-        raise FileFormatError(path, line, f"the matrix is over {_validate.not_modular(order)}")
+    if not validate.is_prime(order):
+        raise FileFormatError(path, line, f"the matrix is over {validate.not_modular(order)}")
     return order
 
 
 def _ring_order(path: PathLike, line: int | None, digits: str) -> int:
-    if not (digits.isdecimal() and len(digits) < 9 and 2 <= int(digits) <= _validate.MAX_MODULUS):
-        raise FileFormatError(path, line, f"expected a modulus from 2 to {_validate.MAX_MODULUS}, not {digits[:40]!r}")
+    if not (digits.isdecimal() and len(digits) < 9 and 2 <= int(digits) <= validate.MAX_MODULUS):
+        raise FileFormatError(path, line, f"expected a modulus from 2 to {validate.MAX_MODULUS}, not {digits[:40]!r}")
     return int(digits)
 
 

@@ -2,10 +2,10 @@
 
 import re
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats import entries
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.text import FileFormatError, Line
+from qldlc_plugin.support.types import PathLike
 
 BEGIN = re.compile(r"\\begin\{((?:[pbBvV]?(?:small)?matrix|array|tabular)\*?)\}")
 _COLUMN_SPEC = re.compile(r"\s*(?:\[\w\])?\s*(?:\{((?:[^{}]|\{[^{}]*\})*+)\}|\[([lcr|*{}\d ]+)\])")

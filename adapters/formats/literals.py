@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats import brackets, entries
 from qldlc_plugin.adapters.formats.found import Found, modulus_in_source
 from qldlc_plugin.adapters.formats.headings import NAME, PARAMETERS
 from qldlc_plugin.adapters.text import FileFormatError, Line
+from qldlc_plugin.support.types import PathLike
 
 _ASSIGNMENT = re.compile(rf"""\s*["']?({NAME}(?: {NAME}){{0,3}})["']?\s*(?::=|=|<-|:)\s*""")
 _RING = r"(?:(?:GF|FiniteField|GaloisField|Integers|IntegerRing|IntegerModRing|Zmod|Rationals)\([\d^*, ]*\)|[A-Z]\w?)"

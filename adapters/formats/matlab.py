@@ -5,10 +5,10 @@ import math
 import warnings
 from pathlib import Path
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats.arrays import from_array
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.text import MAX_FILE_BYTES, FileFormatError, check_shape
+from qldlc_plugin.support.types import PathLike
 
 _NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 

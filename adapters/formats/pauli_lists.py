@@ -4,12 +4,12 @@ import re
 import warnings
 from itertools import pairwise
 
-from qldlc_plugin._types import PathLike, Sparse
 from qldlc_plugin.adapters.formats.entries import refuse_shortened
 from qldlc_plugin.adapters.formats.found import css_half
 from qldlc_plugin.adapters.formats.headings import PARAMETERS, SECTION, is_rule, starts_like_a_row
 from qldlc_plugin.adapters.pauli_strings import Pauli, are_groups, split_paulis, symplectic_rows
 from qldlc_plugin.adapters.text import FileFormatError, Line, content_lines, split_comments
+from qldlc_plugin.support.types import PathLike, Sparse
 
 _LABEL = re.compile(
     r"""\s*(?:["']?(?P<name>\\?[^\W\d][\w{}()\[\]\\^\u0304\u0305 -]{0,40}?)["']?\s?(?::=|=|:)|\(?\d{1,6}[.):]\s"""

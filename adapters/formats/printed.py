@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats import code_tables, headings, latex
 from qldlc_plugin.adapters.formats.column_blocks import is_display_mark, parse_display
 from qldlc_plugin.adapters.formats.entries import refuse_shortened
@@ -13,6 +12,7 @@ from qldlc_plugin.adapters.formats.found import Found, css_half, declare
 from qldlc_plugin.adapters.formats.literals import join_constructors, opens_literal, parse_literal
 from qldlc_plugin.adapters.formats.tables import parse_table, width_of
 from qldlc_plugin.adapters.text import FileFormatError, Line, split_comments
+from qldlc_plugin.support.types import PathLike
 
 _PROMPT = re.compile(r"\s*(?:>{1,3}(?: |$)|(?:julia|gap|octave:\d+)>|sage:|(?:In ?|Out)\[\d+\] ?(?::=|=|:)?)")
 _TALL_BRACKETS = str.maketrans("⎡⎣⎤⎦⎢⎥⎛⎝⎜⎞⎠⎟│", "[[]][][[[]]]|")

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.formats.headings import is_words
 from qldlc_plugin.adapters.text import FileFormatError, check_shape, content_lines, whole_numbers
+from qldlc_plugin.support.types import PathLike
 
 _MAX_ONES = 2**26
 

@@ -5,7 +5,6 @@ import re
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters.formats import entries as exact_entries
 from qldlc_plugin.adapters.formats.found import Found, declare
 from qldlc_plugin.adapters.text import (
@@ -17,6 +16,7 @@ from qldlc_plugin.adapters.text import (
     whole_numbers,
 )
 from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
+from qldlc_plugin.support.types import Array, PathLike
 
 
 class _Tokens:

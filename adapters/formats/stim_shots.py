@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters.streams import records, text_blocks
 from qldlc_plugin.adapters.text import FileFormatError
+from qldlc_plugin.support.types import Array, PathLike
 
 BLOCK_CELLS = 2**22
 _LONGEST_RUN = 255  # In r8, this many zeros with no one after them.

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import PathLike, Sparse
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.formats.printed import parse_printed
 from qldlc_plugin.adapters.text import FileFormatError, check_shape
+from qldlc_plugin.support.types import PathLike, Sparse
 
 
 def load_json(path: PathLike, text: str) -> dict[str, Any]:

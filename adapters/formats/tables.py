@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from qldlc_plugin._types import Array, PathLike
 from qldlc_plugin.adapters.formats import entries
 from qldlc_plugin.adapters.formats.found import Found
 from qldlc_plugin.adapters.formats.headings import is_words
 from qldlc_plugin.adapters.text import FileFormatError, Line
+from qldlc_plugin.support.types import Array, PathLike
 
 _DOTS = {".", "⋅", "·"}
 _SAMPLE = 20

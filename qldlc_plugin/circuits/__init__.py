@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from qldlc_plugin._lazy import lazy_exports
+from qldlc_plugin.support.imports import lazy_exports
 
 __all__ = ["GkpCircuit", "NoisyCircuit", "Shots", "memory"]
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.elementary import TINY, F, exp2
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.support.types import Array
 
 TILE = 512  # Locations that a kernel takes at a time, so that its work space stays in the fastest cache.
 _NEGLIGIBLE = 12.0  # In nats: a point that is always this far behind another of its class is left out of the sum.

@@ -6,15 +6,15 @@ from collections import defaultdict
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits import channels
 from qldlc_plugin.circuits.edges import Bits, split_into_edges
 from qldlc_plugin.circuits.elementary import F, log
 from qldlc_plugin.circuits.error_models import incidence
 from qldlc_plugin.circuits.fault_map import FaultMap
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice.graphs import tanner_graph
+from qldlc_plugin.support.types import Array
 
 
 def _group_symptoms(elementary: list[Bits], starts: Array, size: int) -> list[Bits]:

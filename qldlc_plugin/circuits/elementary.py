@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qldlc_plugin._jit import helper
+from qldlc_plugin.kernels.compiling import helper
 
 F = np.float32
 TINY = F(2.0**-60)  # The least likelihood kept, so that no product of two is a slow subnormal number.

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.lattice.signatures import row_keys, signatures
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, Sparse
 
-MAX_ERRORS = _validate.MAX_MATRIX_SIDE
+MAX_ERRORS = validate.MAX_MATRIX_SIDE
 
 
 class ErrorModel(NamedTuple):

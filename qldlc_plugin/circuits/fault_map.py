@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.locations import Walk
 from qldlc_plugin.circuits.model_size import MAX_FLIPS, TOO_MANY_FLIPS, check_circuit
 from qldlc_plugin.circuits.operations import correlated_sets
+from qldlc_plugin.support.types import Array
 
 MAX_OBSERVABLES = 100_000
 Symptom = tuple[int, ...]  # The detectors that flip, then the observables, which are numbered after the detectors.

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._text import FileFormatError
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits import channels, operations, sampling
 from qldlc_plugin.circuits.fault_map import FaultMap
 from qldlc_plugin.circuits.stim_files import read_stim
 from qldlc_plugin.gkp.units import sigma_from_squeezing
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.files import FileFormatError
+from qldlc_plugin.support.types import Array
 
 MAX_SAMPLE_BYTES = 2**33
 _READINGS_A_CALL = 2**24  # Kernels return to Python after this many, which lets Ctrl-C through.
@@ -39,7 +39,7 @@ class Shots(NamedTuple):
 def squeezing_of(sigma: float) -> float:
     """In dB, rounded so that the same sigma gives the same shots on any machine."""
     least, most = map(sigma_from_squeezing, reversed(operations.SQUEEZING_RANGE))
-    return round(-10 * math.log10(2 * _validate.number("sigma", sigma, least, most) ** 2), 12) + 0.0
+    return round(-10 * math.log10(2 * validate.number("sigma", sigma, least, most) ** 2), 12) + 0.0
 
 
 class GkpCircuit:
@@ -93,8 +93,8 @@ class GkpCircuit:
         elif squeezing_db is None or sigma is not None:
             raise ValueError("give either squeezing_db or sigma")
         self.noise = operations.Noise(squeezing_db, loss, efficiency)
-        self._idle = _validate.flag("idle", idle)
-        self.rounds = None if rounds is None else _validate.integer("rounds", rounds, 1)
+        self._idle = validate.flag("idle", idle)
+        self.rounds = None if rounds is None else validate.integer("rounds", rounds, 1)
         if isinstance(circuit, str | os.PathLike):
             path, circuit, name = circuit, read_stim(circuit), name or Path(circuit).stem
             if not isinstance(circuit, stim.Circuit):
@@ -163,7 +163,7 @@ class GkpCircuit:
         Raises:
             ValueError: If the circuit has no such operation.
         """
-        _validate.choice("operation", operation, dict.fromkeys(group.operation for group in self.faults.groups))
+        validate.choice("operation", operation, dict.fromkeys(group.operation for group in self.faults.groups))
         return self.noise.covariance(operation)
 
     def fault_rate(self, operation: str) -> float:
@@ -196,12 +196,12 @@ class GkpCircuit:
         Raises:
             ValueError: If the result would take more than 8 GiB.
         """
-        faults, shots = self.faults, _validate.integer("shots", shots)
+        faults, shots = self.faults, validate.integer("shots", shots)
         n_flips = faults.n_detectors + faults.n_observables
         if shots > (most := MAX_SAMPLE_BYTES // (4 * faults.n_readings + 2 * n_flips + 8)):
             raise ValueError(f"{shots:,} shots would take more than 8 GiB; draw at most {most:,} at a time")
         if seed is not None and not isinstance(seed, np.random.Generator):
-            seed = _validate.integer("seed", seed)
+            seed = validate.integer("seed", seed)
         keys = np.random.default_rng(seed).integers(2**64, size=shots, dtype=np.uint64)
         readings, flips = np.empty((shots, faults.n_readings), np.float32), np.zeros((shots, n_flips), np.uint8)
         symptoms = faults.symptom_starts, faults.symptom_bits

@@ -8,12 +8,12 @@ import numpy as np
 import stim
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Sparse
 from qldlc_plugin.circuits.locations import NOISELESS
 from qldlc_plugin.circuits.schedules import Check, schedule
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import ConcatenatedCode, is_on_square_qubits
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Sparse
 
 MAX_ROUNDS = 1_000_000
 
@@ -87,7 +87,7 @@ def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
     """
     pairs = _paulis(qubit_logicals(code, "a memory circuit needs"))
     assert isinstance(code, ConcatenatedCode)
-    rounds, basis = _validate.integer("rounds", rounds, 1, MAX_ROUNDS), _validate.choice("basis", basis, "ZX")
+    rounds, basis = validate.integer("rounds", rounds, 1, MAX_ROUNDS), validate.choice("basis", basis, "ZX")
     n, checks = code.n_modes, _paulis(code.stabilizers)
     m, k = len(checks), len(pairs) // 2
     logicals = pairs[:k] if basis == "X" else pairs[k:]

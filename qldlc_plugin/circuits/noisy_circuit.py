@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._text import FileFormatError
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.error_models import error_model, is_stim_model
 from qldlc_plugin.circuits.model_size import check_circuit, check_model
 from qldlc_plugin.circuits.stim_files import parse_circuit, read_stim
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.files import FileFormatError
+from qldlc_plugin.support.types import Array
 
 
 def _detector_error_model(source: Any) -> Any:
@@ -57,7 +57,7 @@ class NoisyCircuit:
         except ValueError as error:
             raise error if path is None else FileFormatError(path, None, str(error)) from None
         self._name = name or (path and Path(path).stem)
-        self.rounds = None if rounds is None else _validate.integer("rounds", rounds, 1)
+        self.rounds = None if rounds is None else validate.integer("rounds", rounds, 1)
 
     @cached_property
     def digest(self) -> str:
@@ -91,7 +91,7 @@ class NoisyCircuit:
         Raises:
             ValueError: If ``shots`` is negative.
         """
-        shots = _validate.integer("shots", shots)
+        shots = validate.integer("shots", shots)
         if is_stim_model(self.source):
             detectors, observables, _ = self.source.compile_sampler(seed=seed).sample(shots)
         else:

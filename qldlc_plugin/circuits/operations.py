@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array
 from qldlc_plugin.gkp.units import sigma_from_squeezing
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array
 
 IDLE, RESET, MEASURE, MEASURE_Y = "idle", "reset", "measure", "measure-y"
 SQUEEZING_RANGE = (0.0, 30.0)
@@ -24,9 +24,9 @@ class Noise:
     efficiency: float
 
     def __post_init__(self) -> None:
-        self.squeezing_db = _validate.number("squeezing_db", self.squeezing_db, *SQUEEZING_RANGE)
-        self.loss = _validate.number("loss", self.loss, 0, 0.25)
-        self.efficiency = _validate.number("efficiency", self.efficiency, 0.5, 1)
+        self.squeezing_db = validate.number("squeezing_db", self.squeezing_db, *SQUEEZING_RANGE)
+        self.loss = validate.number("loss", self.loss, 0, 0.25)
+        self.efficiency = validate.number("efficiency", self.efficiency, 0.5, 1)
 
     def covariance(self, operation: str, members: Array | slice = slice(None)) -> Array:
         """Of the shift that is measured at a location, or of some of its ``members``, in physical units."""

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.edges import Bits, split_into_edges
 from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model
+from qldlc_plugin.support.types import Array
 
 _HYPEREDGE = re.compile(r"^ *error.*? D\d+(?:(?: L\d+)* D\d+){2}", re.MULTILINE)
 _LEAST_PRIOR = 1e-100  # Peers drop an error of prior zero, and could then leave a shot without an answer.

@@ -4,8 +4,8 @@ import re
 from decimal import ROUND_DOWN, Context, Decimal
 from typing import Any
 
-from qldlc_plugin._text import FileFormatError, decode_text, read_bytes
-from qldlc_plugin._types import PathLike
+from qldlc_plugin.support.files import FileFormatError, decode_text, read_bytes
+from qldlc_plugin.support.types import PathLike
 
 _CHANNEL = re.compile(
     r"^([ \t]*(?:\w*PAULI_CHANNEL_[12]|II?_ERROR)(?:\[[^\]\n]*\])?\()([^)\n]*)(?=\))", re.MULTILINE | re.IGNORECASE

@@ -6,8 +6,8 @@ import json
 import warnings
 from pathlib import Path
 
-from qldlc_plugin._columns import align
 from qldlc_plugin.codes import catalog
+from qldlc_plugin.support.text import align
 
 EXAMPLE = (
     "qldlc codes --family bb --modes :150\n  qldlc codes --modes :12 --sort failure-rate\n"

@@ -146,7 +146,7 @@ def _noise(arguments: argparse.Namespace) -> list[Any]:
 
 def run(arguments: argparse.Namespace) -> None:
     from qldlc_plugin import experiments
-    from qldlc_plugin.experiments.plots import image_format
+    from qldlc_plugin.experiments.reports.plots import image_format
 
     if arguments.plot:
         image_format(arguments.plot)

@@ -55,7 +55,7 @@ def _lda_shape(arguments: argparse.Namespace) -> tuple[Any, Any]:
 def _distance_to_beat(arguments: argparse.Namespace, n_modes: int, start: Any) -> float:
     """An earlier search's result is replaced only by one as good, and no other file at all."""
     from qldlc_plugin import adapters
-    from qldlc_plugin.gkp.lda.logicals import searched_distance
+    from qldlc_plugin.gkp.construct.lda.logicals import searched_distance
 
     path = Path(arguments.out)
     if arguments.force or not (path.is_file() and path.stat().st_size):
@@ -102,9 +102,9 @@ def _start(arguments: argparse.Namespace) -> Any:
 
 
 def _search(arguments: argparse.Namespace, start: Any) -> Any:
-    from qldlc_plugin.gkp.lda.construction import LATEST_VERSION, LdaSearch
-    from qldlc_plugin.gkp.optimise import DistanceSearch
-    from qldlc_plugin.gkp.search import LdlcSearch
+    from qldlc_plugin.gkp.construct.lda.construction import LATEST_VERSION, LdaSearch
+    from qldlc_plugin.gkp.construct.optimise import DistanceSearch
+    from qldlc_plugin.gkp.construct.search import LdlcSearch
 
     modulus, weight = _lda_shape(arguments)
     if modulus is None and arguments.lda_version is not None:

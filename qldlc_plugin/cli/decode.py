@@ -18,8 +18,8 @@ from qldlc_plugin.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from qldlc_plugin._types import Array
     from qldlc_plugin.adapters.shot_files import ShotFile
+    from qldlc_plugin.support.types import Array
 
 EXAMPLE = "qldlc decode --matrix hz.txt --syndromes syndromes.txt --analog shifts.txt --sigma 0.5 --out corrections.txt"
 _STIM_FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
@@ -145,7 +145,7 @@ class _Score:
             )
 
     def report(self) -> None:
-        from qldlc_plugin.experiments.statistics import binomial_interval
+        from qldlc_plugin.experiments.reports.statistics import binomial_interval
 
         source = self._observables or self._shots
         if not (source.has_observables and source.shots):

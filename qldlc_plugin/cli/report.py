@@ -33,7 +33,7 @@ def print_report(results: Sequence[Any], *, threshold: bool) -> None:
 
 def _families(results: Sequence[Any]) -> dict[str, list[Any]]:
     """The results that may share a fit, under the name that its line gets."""
-    from qldlc_plugin.experiments.labels import method_notes, software_labels, sweep_labels, with_notes
+    from qldlc_plugin.experiments.reports.labels import method_notes, software_labels, sweep_labels, with_notes
 
     software = software_labels(results)
     groups = defaultdict(list)

@@ -8,8 +8,8 @@
 import sys
 from typing import TYPE_CHECKING
 
-from qldlc_plugin._lazy import import_name
 from qldlc_plugin.compat.patch import DIRECT_IMPORTS, STAND_INS, LdpcPatch, patch_ldpc
+from qldlc_plugin.support.imports import import_name
 
 __all__ = ["BpOsdDecoder", "LdpcPatch", "SinterBpOsdDecoder", "bposd_decoder", "patch_ldpc"]
 

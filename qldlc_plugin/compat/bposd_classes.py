@@ -4,13 +4,13 @@ import functools
 import warnings
 from typing import Any, Self
 
-from qldlc_plugin._types import Array, ArrayLike, Matrix
 from qldlc_plugin.compat import forgiving
 from qldlc_plugin.compat.patch import is_active
 from qldlc_plugin.decoders.engines.analog_bp.engine import TooLargeError
 from qldlc_plugin.decoders.engines.ldpc_spellings import MAX_EXHAUSTIVE_ORDER, long_form
 from qldlc_plugin.decoders.ldlc_decoder import LdlcDecoder
 from qldlc_plugin.decoders.ldpc_attributes import LdpcSettings
+from qldlc_plugin.support.types import Array, ArrayLike, Matrix
 
 _PRIORS = ("error_rate", "error_channel", "channel_probs")
 _LEGACY_SEARCHES = {"1": "osd_e", "2": "osd_cs"}

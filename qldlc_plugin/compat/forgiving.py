@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.bridges.bit_priors import is_given
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array
 
 
 def as_bits(array: Array) -> Array:
@@ -21,7 +21,7 @@ def as_bits(array: Array) -> Array:
 def as_probabilities(name: str, priors: Any) -> Any:
     """Priors that are out of range, as sums of probabilities can be. Anything else is left for the decoder to check."""
     try:
-        array = _validate.numeric(name, priors)
+        array = validate.numeric(name, priors)
     except (TypeError, ValueError):
         return priors
     if not is_given(priors) or ((array >= 0) & (array <= 1)).all():

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from qldlc_plugin import __version__
-from qldlc_plugin._displaced import ORIGINALS
+from qldlc_plugin.support.imports import ORIGINALS
 
 STAND_INS = {"BpOsdDecoder": "bposd_classes", "bposd_decoder": "bposd_classes", "SinterBpOsdDecoder": "sinter_class"}
 DIRECT_IMPORTS: set[tuple[str | None, str]] = set()  # Each module that asked for a stand-in by name, and that name.

@@ -8,11 +8,11 @@ import numpy as np
 import sinter
 import stim
 
-from qldlc_plugin._types import Array, ArrayLike
 from qldlc_plugin.adapters.packed_shots import predict_packed, read_packed, warm_up
 from qldlc_plugin.adapters.stim_models import from_detector_error_model
 from qldlc_plugin.compat.bposd_classes import BpOsdDecoder
 from qldlc_plugin.decoders.bridges.observables import Flips
+from qldlc_plugin.support.types import Array, ArrayLike
 
 _OPTIONS = "max_iter bp_method ms_scaling_factor schedule omp_thread_count serial_schedule_order osd_method osd_order"
 

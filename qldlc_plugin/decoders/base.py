@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array
 
 MAX_THREADS = 1024
 _NO_SHOTS = Outcome(np.zeros(0, np.bool_), np.zeros(0, np.int32))
@@ -36,7 +36,7 @@ class Decoder:
         self._set_threads(value)
 
     def _set_threads(self, value: int) -> None:
-        self._threads = _validate.integer("threads", value, 1, MAX_THREADS)
+        self._threads = validate.integer("threads", value, 1, MAX_THREADS)
 
     @property
     def decoding(self) -> Array:

@@ -5,9 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array, ArrayLike
 from qldlc_plugin.circuits.columns import Columns
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders.base import Decoder
@@ -18,6 +15,9 @@ from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.methods import METHODS, choose_for_circuit, make_options
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
+from qldlc_plugin.kernels.compiling import kernel
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, ArrayLike
 
 _LARGEST_READING = 1e9
 _LARGEST_REMAINDER = np.float32(QUBIT_SHIFT / 2 * (1 + 1e-5))  # With room for single-precision rounding.
@@ -76,7 +76,7 @@ class CircuitDecoder(Decoder):
     def __init__(self, method: str, model: GkpCircuit, threads: int, options: dict[str, Any]) -> None:
         super().__init__(threads, model.faults.n_observables, np.bool_)
         options = dict(options)
-        wants_readings = _validate.flag("readings", options.pop("readings", True))
+        wants_readings = validate.flag("readings", options.pop("readings", True))
         columns = Columns(model.faults, graphlike=method == "matching")
         is_graph = is_graphlike(columns.checks)
         try:  # With readings, matching builds a graph for each shot.
@@ -137,8 +137,8 @@ class CircuitDecoder(Decoder):
         """
         faults = self._model.faults
         if analog is not None:
-            analog = _validate.one_shot("analog", _validate.numeric("analog", analog), faults.n_readings)
-        shot = _validate.one_shot("detectors", _validate.numeric("detectors", detectors), faults.n_detectors)
+            analog = validate.one_shot("analog", validate.numeric("analog", analog), faults.n_readings)
+        shot = validate.one_shot("detectors", validate.numeric("detectors", detectors), faults.n_detectors)
         return np.asarray(self.decode_batch(shot, analog=analog)[0])
 
     def decode_batch(self, detectors: ArrayLike, *, analog: ArrayLike | None = None) -> Array:
@@ -154,12 +154,10 @@ class CircuitDecoder(Decoder):
                 Only detectors that bear on the observables are looked at.
         """
         faults = self._model.faults
-        fired = _validate.many_shots("detectors", _validate.numeric("detectors", detectors), faults.n_detectors)
-        fired, readings = _validate.bits("detectors", fired), None
+        fired = validate.many_shots("detectors", validate.numeric("detectors", detectors), faults.n_detectors)
+        fired, readings = validate.bits("detectors", fired), None
         if analog is not None:
-            readings = _validate.many_shots(
-                "analog", _validate.numeric("analog", analog), faults.n_readings, len(fired)
-            )
+            readings = validate.many_shots("analog", validate.numeric("analog", analog), faults.n_readings, len(fired))
 
         def solve(rows: slice, answers: Array) -> Outcome:
             own = None if readings is None else _remainders(readings[rows], rows.start or 0)

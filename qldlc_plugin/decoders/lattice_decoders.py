@@ -5,8 +5,6 @@ from typing import Any, overload
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, ArrayLike, Matrix
 from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
@@ -22,12 +20,14 @@ from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS, choose_for_code, is_large_qudit_code, make_options
 from qldlc_plugin.decoders.model_decoder import ModelDecoder
-from qldlc_plugin.gkp.classical import ClassicalLdlc
 from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.construct.classical import ClassicalLdlc
 from qldlc_plugin.gkp.nested import NestedBlock
 from qldlc_plugin.gkp.units import per_variable
 from qldlc_plugin.lattice.basis import square_checks
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, ArrayLike, Matrix
 
 
 class LatticeDecoder(Decoder):
@@ -98,8 +98,8 @@ class LatticeDecoder(Decoder):
             ValueError: For a wrong shape, or an entry that is not finite or is larger in size than 1e9.
             UnreachableSyndromeError: If the syndrome breaks a relation between the checks.
         """
-        array = _validate.numeric(self._input_name, syndrome)
-        return np.asarray(self.decode_batch(_validate.one_shot(self._input_name, array, self._input_width))[0])
+        array = validate.numeric(self._input_name, syndrome)
+        return np.asarray(self.decode_batch(validate.one_shot(self._input_name, array, self._input_width))[0])
 
     def decode_batch(self, syndromes: ArrayLike) -> Array:
         """As :meth:`decode`, with one shot a row.
@@ -114,8 +114,8 @@ class LatticeDecoder(Decoder):
             ValueError: For a wrong shape, or an entry that is not finite or is larger in size than 1e9.
             UnreachableSyndromeError: If a syndrome breaks a relation between the checks.
         """
-        inputs = _validate.reals(self._input_name, syndromes, -1e9, 1e9)
-        _validate.many_shots(self._input_name, inputs, self._input_width)
+        inputs = validate.reals(self._input_name, syndromes, -1e9, 1e9)
+        validate.many_shots(self._input_name, inputs, self._input_width)
         return self._run(len(inputs), self._chunk, lambda rows, answers: self._solve(inputs[rows], answers))
 
     def _detail(self, key: str, needs: str) -> Array:
@@ -222,7 +222,7 @@ class CodeDecoder(LatticeDecoder):
         """As :meth:`decode`, with one shot a row."""
         estimates = super().decode_batch(syndromes)
         if self._has_mixtures:
-            self._last_syndrome = _validate.numeric(self._input_name, syndromes)[-1:].copy()
+            self._last_syndrome = validate.numeric(self._input_name, syndromes)[-1:].copy()
         if self._owes_proofs:
             self._unproven = estimates.copy()
         return estimates
@@ -266,7 +266,7 @@ class WordDecoder(LatticeDecoder):
     _input_name = "received"
 
     def __init__(self, method: str, checks: Matrix, sigma: ArrayLike, threads: int, options: dict[str, Any]) -> None:
-        graph = _validate.real_matrix("checks", checks)
+        graph = validate.real_matrix("checks", checks)
         self._lattice, self._input_width = CheckLattice(graph, square_checks(graph)), graph.shape[1]
         method = "mp-lsd" if method == "auto" else method
         if METHODS[method].on_bits:
@@ -336,7 +336,7 @@ def make_decoder(
     >>> make_decoder("auto", code, sigma=0.4).decode(code.syndrome([0.3, -0.2])).round(6).tolist()
     [0.3, -0.2]
     """
-    _validate.choice("method", method, ["auto", *MODEL_METHODS])
+    validate.choice("method", method, ["auto", *MODEL_METHODS])
     if is_stim_model(code) or type(code).__name__ == "Circuit":
         is_circuit, code = not is_stim_model(code), NoisyCircuit(code)
         if is_circuit and sigma is not None:

@@ -5,27 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._binary_matrix import binary_matrix
-from qldlc_plugin._types import Array, ArrayLike, Matrix
 from qldlc_plugin.circuits.error_models import error_model, is_stim_model
 from qldlc_plugin.circuits.model_size import check_model
 from qldlc_plugin.decoders.bridges.best_effort import BestEffort
 from qldlc_plugin.decoders.bridges.bit_priors import initial_priors, probabilities
 from qldlc_plugin.decoders.bridges.bits_as_lattice import BitsAsLattice
 from qldlc_plugin.decoders.bridges.direct import Memo, Slot
-from qldlc_plugin.decoders.bridges.signed_weights import shifted_syndromes, solve_signed
-from qldlc_plugin.decoders.bridges.stages import Stages
+from qldlc_plugin.decoders.bridges.signed_weights import Stages, shifted_syndromes, solve_signed
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.engines.analog_bp.single import NOT_BITS, UNSETTLED
 from qldlc_plugin.decoders.engines.bposd import BpOsd
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
-from qldlc_plugin.decoders.engines.no_columns import NoColumns
+from qldlc_plugin.decoders.engines.structure import NoColumns
 from qldlc_plugin.decoders.ldpc_attributes import LDPC_OPTIONS, LdpcSettings
 from qldlc_plugin.decoders.ldpc_record import LdpcRecord
 from qldlc_plugin.decoders.methods import METHODS, choose, option_names
 from qldlc_plugin.lattice.check_lattice import CheckLattice, ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, ArrayLike, Matrix
+from qldlc_plugin.support.validate import binary_matrix
 
 _ONE_SHOT = slice(1)
 _NAMED = (
@@ -41,7 +40,7 @@ _NAMED = (
 
 
 def _flat(name: str, array: Array, width: int) -> Array:
-    return array[:, 0] if array.shape == (width, 1) else _validate.one_shot(name, array, width)[0]
+    return array[:, 0] if array.shape == (width, 1) else validate.one_shot(name, array, width)[0]
 
 
 class LdlcDecoder(LdpcRecord):
@@ -112,13 +111,13 @@ class LdlcDecoder(LdpcRecord):
         self.input_vector_type, self.on_unreachable = input_vector_type, on_unreachable
         named = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
         self._priors = initial_priors(self.bit_count, sigma, named | {"the model's priors": model_priors})
-        self._method = _validate.choice("method", method, ["auto", *METHODS])
+        self._method = validate.choice("method", method, ["auto", *METHODS])
         if method == "auto" and not self.bit_count:
             self._method = "analog-bp"
         elif method == "auto":
             blocks: list[CheckLattice] = [ModularLattice.of_bits(self._matrix)]
             self._method, options = choose(blocks, options, split=True, has_readings=sigma is not None)
-        _validate.known_options(
+        validate.known_options(
             f"LdlcDecoder ({self._method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self._method)}
         )
         self._apply(options, options)
@@ -147,7 +146,7 @@ class LdlcDecoder(LdpcRecord):
 
     @on_unreachable.setter
     def on_unreachable(self, value: str) -> None:
-        returns = _validate.choice("on_unreachable", value, ("raise", "return")) == "return"
+        returns = validate.choice("on_unreachable", value, ("raise", "return")) == "return"
         self._best_effort = BestEffort(self._matrix) if returns else None
 
     @property
@@ -259,19 +258,19 @@ class LdlcDecoder(LdpcRecord):
 
     def _checked(self, syndrome: Any, analog: Any, channel: Any) -> tuple[Array, Array | None, Array | None]:
         """Of one shot, all but the syndrome's entries."""
-        syndrome = _validate.numeric("syndrome", syndrome)
+        syndrome = validate.numeric("syndrome", syndrome)
         if syndrome.shape != self._usual_shape:
             syndrome = _flat("syndrome", syndrome, self._input_width(syndrome, axis=0))
         self._check_sources(analog, channel)
         if analog is not None:
-            return syndrome, _flat("analog", _validate.numeric("analog", analog), self._bit_count)[None], None
+            return syndrome, _flat("analog", validate.numeric("analog", analog), self._bit_count)[None], None
         return syndrome, None, None if channel is None else probabilities("error_channel", channel, self._bit_count)
 
     def _decode_as_batch(self, syndrome: Array, analog: Array | None, channel: Array | None) -> Array:
         return self._decode(self._bits(syndrome)[None], analog, channel)[0].astype(syndrome.dtype, copy=False)  # type: ignore[no-any-return]
 
     def _bits(self, inputs: Array) -> Array:
-        return _validate.bits("syndrome", inputs)
+        return validate.bits("syndrome", inputs)
 
     def _check_sources(self, analog: Any, channel: Any) -> None:
         if analog is not None and channel is not None:
@@ -296,14 +295,14 @@ class LdlcDecoder(LdpcRecord):
             ValueError: For a wrong shape or entry, or ``analog`` without ``sigma`` or together with ``error_channel``.
             UnreachableSyndromeError: If no error gives some syndrome, unless ``on_unreachable`` is "return".
         """
-        inputs = _validate.numeric("syndromes", syndromes)
-        _validate.many_shots("syndromes", inputs, self._input_width(inputs, axis=-1))
+        inputs = validate.numeric("syndromes", syndromes)
+        validate.many_shots("syndromes", inputs, self._input_width(inputs, axis=-1))
         if analog is not None:
-            analog = _validate.many_shots("analog", _validate.numeric("analog", analog), self.bit_count, len(inputs))
+            analog = validate.many_shots("analog", validate.numeric("analog", analog), self.bit_count, len(inputs))
         if error_channel is not None:
-            error_channel = _validate.reals("error_channel", error_channel, 0, 1)
+            error_channel = validate.reals("error_channel", error_channel, 0, 1)
             if error_channel.shape != (self.bit_count,):
-                _validate.many_shots("error_channel", error_channel, self.bit_count, len(inputs))
+                validate.many_shots("error_channel", error_channel, self.bit_count, len(inputs))
         self._check_sources(analog, error_channel)
         return self._decode(self._bits(inputs), analog, error_channel).astype(inputs.dtype, copy=False)
 

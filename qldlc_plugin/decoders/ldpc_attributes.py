@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.engines.ldpc_spellings import UPDATE_RULE, long_form, osd_settings, update_rule_value
 from qldlc_plugin.decoders.methods import make_options, option_names
+from qldlc_plugin.support import validate
 
 LDPC_OPTIONS = (*UPDATE_RULE, "max_iter", "osd_method", "osd_order")
 
@@ -27,7 +27,7 @@ class LdpcSettings:
             value = self.given[name]
             is_own_word = name == "schedule" and method.startswith("mp-") and value == "reliability"
             self.values[name] = value if is_own_word else update_rule_value(name, value, n_bits)
-        self.values["max_iter"] = _validate.integer("max_iter", self.given.get("max_iter", 0)) or n_bits
+        self.values["max_iter"] = validate.integer("max_iter", self.given.get("max_iter", 0)) or n_bits
         passed = {n: self.values.get(n, v) if n in (*UPDATE_RULE, "max_iter") else v for n, v in self.given.items()}
         self.options = make_options(method, {n: v for n, v in passed.items() if n in own or n not in LDPC_OPTIONS})
         if "osd_method" not in own:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.bridges.direct import Shot
-from qldlc_plugin.decoders.bridges.stages import Stages
+from qldlc_plugin.decoders.bridges.signed_weights import Stages
 from qldlc_plugin.decoders.engines.analog_bp.engine import outcome_of
 from qldlc_plugin.decoders.engines.analog_bp.single import ITERATION, MET
 from qldlc_plugin.decoders.ldpc_attributes import LdpcAttributes
+from qldlc_plugin.support.types import Array, Sparse
 
 
 class LdpcRecord(LdpcAttributes):

@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Sparse
 from qldlc_plugin.decoders.bridges.logical_classes import inner_refusal
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.exhaustive import all_codewords
 from qldlc_plugin.decoders.engines.analog_bp.options import EFFORTS, AnalogBpOptions
 from qldlc_plugin.decoders.engines.bposd import BpOsd, BpOsdOptions
 from qldlc_plugin.decoders.engines.closest_point import ALWAYS_EXACT_SIZE, ClosestPoint, ClosestPointOptions
+from qldlc_plugin.decoders.engines.coset.engine import CosetOptions, refuse_bare_checks
 from qldlc_plugin.decoders.engines.coset.near_points import LARGEST_EASY_SIZE
-from qldlc_plugin.decoders.engines.coset.options import CosetOptions, refuse_bare_checks
 from qldlc_plugin.decoders.engines.interface import Method
 from qldlc_plugin.decoders.engines.matching import Matching, MatchingOptions, is_graphlike
 from qldlc_plugin.decoders.engines.message_passing.engine import MessagePassing
@@ -42,6 +40,8 @@ from qldlc_plugin.gkp.nested import NestedBlock
 from qldlc_plugin.gkp.problem import Block, GeneralBlock, OuterBlock
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
 from qldlc_plugin.lattice.min_weight import has_light_word
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Sparse
 
 _LARGEST_ENUMERATED_QUDIT_BLOCK = 64
 # Propagation works further from the bound as the modulus grows, so enumeration then wins for longer.
@@ -95,14 +95,14 @@ def option_names(method: str) -> tuple[str, ...]:
 
 
 def make_options(method: str, given: dict[str, Any]) -> Any:
-    _validate.known_options(method, given, [*option_names(method), "threads"])
+    validate.known_options(method, given, [*option_names(method), "threads"])
     given = dict(given)
     if "preset" in given and method == "tesseract":
         presets = tesseract_presets()
         name = str(given.pop("preset")).removeprefix("tesseract-")
-        given = presets[_validate.choice("preset", name, presets)] | given
+        given = presets[validate.choice("preset", name, presets)] | given
     elif "preset" in given:
-        _validate.choice("preset", given.pop("preset"), ("paper",))
+        validate.choice("preset", given.pop("preset"), ("paper",))
         grid = {"resolution": 1 / 32, "widening": True, "gamma": 0.0} if method == "mp-quantized" else {}
         given = PAPER_SETTING | grid | given
     return MODEL_METHODS[method].options(**given)
@@ -115,8 +115,8 @@ def _takes(method: str, options: dict[str, Any]) -> bool:
 def _common_options(given: dict[str, Any]) -> tuple[str, int, dict[str, Any]]:
     """The effort and the seed, which ``auto`` accepts whatever it runs, and the other options."""
     options = dict(given)
-    effort = _validate.choice("effort", options.pop("effort", "balanced"), EFFORTS)
-    return effort, _validate.integer("seed", options.pop("seed", 0)), options
+    effort = validate.choice("effort", options.pop("effort", "balanced"), EFFORTS)
+    return effort, validate.integer("seed", options.pop("seed", 0)), options
 
 
 def _suit_analog_bp(graphs: list[Sparse], effort: str, has_readings: bool) -> bool:

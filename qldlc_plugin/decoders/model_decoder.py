@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, ArrayLike
 from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model, merged
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.circuits.stim_errors import decomposed_model
@@ -19,6 +17,8 @@ from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.methods import MODEL_METHODS, choose_for_circuit, make_options
 from qldlc_plugin.lattice.signatures import row_keys, signatures
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, ArrayLike
 
 
 def _is_simple_graph(model: ErrorModel, parts: list[tuple[Array, Array]]) -> bool:
@@ -84,7 +84,7 @@ class ModelDecoder(Decoder):
         self._width = model.check_matrix.shape[0]
         self._priors = model.priors
         options = dict(options)
-        basis = _validate.choice("basis", options.pop("basis", "auto"), ("auto", "own", "both"))
+        basis = validate.choice("basis", options.pop("basis", "auto"), ("auto", "own", "both"))
         stim_model = None if basis == "own" or method == "auto" else _stim_model_for(method, source)
         prefers_own = basis == "auto" and method in ("relay", "matching") and stim_model is None
         own = _on_own_basis(model) if basis == "own" or prefers_own else None
@@ -153,7 +153,7 @@ class ModelDecoder(Decoder):
         Raises:
             ValueError: For a wrong shape, or detectors that no faults can give.
         """
-        shot = _validate.one_shot("detectors", _validate.numeric("detectors", detectors), self._width)
+        shot = validate.one_shot("detectors", validate.numeric("detectors", detectors), self._width)
         return np.asarray(self.decode_batch(shot)[0])
 
     def decode_batch(self, detectors: ArrayLike) -> Array:
@@ -166,10 +166,10 @@ class ModelDecoder(Decoder):
             ValueError: For a wrong shape, or detectors that no faults can give. Only detectors that bear on the
                 observables are looked at.
         """
-        fired = _validate.many_shots("detectors", _validate.numeric("detectors", detectors), self._width)
+        fired = validate.many_shots("detectors", validate.numeric("detectors", detectors), self._width)
         is_binary = fired.dtype == np.bool_ or (fired.dtype == np.uint8 and fired.max(initial=0) <= 1)
         # Copying the shots would add a good part to the time of a quick peer.
-        fired = np.ascontiguousarray(fired).view(np.uint8) if is_binary else _validate.bits("detectors", fired)
+        fired = np.ascontiguousarray(fired).view(np.uint8) if is_binary else validate.bits("detectors", fired)
         if not len(self._priors) and fired.any():
             raise ValueError("detectors fired, but the circuit has no noise; give it some, or use circuits.GkpCircuit")
         return self._run(len(fired), self._predictor.chunk, lambda rows, answers: self._solve(fired[rows], answers))

@@ -1,12 +1,12 @@
 """Monte Carlo comparisons: sweeps, result files, statistics and plots."""
 
-from qldlc_plugin.experiments.plots import plot
-from qldlc_plugin.experiments.rate_plot import Reach, find_reaches
-from qldlc_plugin.experiments.results import Result, read_results
-from qldlc_plugin.experiments.statistics import Paired, binomial_interval
+from qldlc_plugin.experiments.reports.plots import plot
+from qldlc_plugin.experiments.reports.rate_plot import Reach, find_reaches
+from qldlc_plugin.experiments.reports.statistics import Paired, binomial_interval
+from qldlc_plugin.experiments.reports.tables import format_table
+from qldlc_plugin.experiments.reports.threshold import NoCrossingError, Threshold, fit_threshold
+from qldlc_plugin.experiments.storage.results import Result, read_results
 from qldlc_plugin.experiments.sweep import compare
-from qldlc_plugin.experiments.tables import format_table
-from qldlc_plugin.experiments.threshold import NoCrossingError, Threshold, fit_threshold
 
 __all__ = [
     "NoCrossingError",

@@ -14,9 +14,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin import _validate
 from qldlc_plugin.experiments import noise
 from qldlc_plugin.experiments.trials import Trials, digest
+from qldlc_plugin.support import validate
 
 Metadata = dict[str, Any]
 
@@ -111,7 +111,7 @@ def kinds() -> list[type[Experiment]]:
 def kind_for(subject: Any, name: str | None) -> type[Experiment]:
     """The named kind of experiment, or the subject's usual one."""
     if name is not None:
-        _validate.choice("noise", name, [kind.name for kind in kinds()])
+        validate.choice("noise", name, [kind.name for kind in kinds()])
     wanted = [kind for kind in kinds() if (kind.is_default if name is None else kind.name == name)]
     for kind in wanted:
         if isinstance(subject, kind.subjects):

@@ -7,21 +7,22 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from qldlc_plugin import __version__, _validate
+from qldlc_plugin import __version__
 from qldlc_plugin import codes as library
-from qldlc_plugin._types import PathLike
 from qldlc_plugin.adapters import FileFormatError
 from qldlc_plugin.experiments.experiment import Experiment, kind_for
-from qldlc_plugin.experiments.identity import libraries_of, stream_id
-from qldlc_plugin.experiments.jobs import Contender, Job
-from qldlc_plugin.experiments.result_file import ResultFile
-from qldlc_plugin.experiments.results import Result, totals
-from qldlc_plugin.experiments.rows import Row
-from qldlc_plugin.experiments.scheduling import Point, run_points
+from qldlc_plugin.experiments.running.jobs import Contender, Job
+from qldlc_plugin.experiments.running.scheduling import Point, run_points
+from qldlc_plugin.experiments.running.workers import dask_pool, local_pool
 from qldlc_plugin.experiments.specs import DecoderSpec, stored_labels
 from qldlc_plugin.experiments.specs import parse_decoder as parse_decoder
+from qldlc_plugin.experiments.storage.identity import libraries_of, stream_id
+from qldlc_plugin.experiments.storage.result_file import ResultFile
+from qldlc_plugin.experiments.storage.results import Result, totals
+from qldlc_plugin.experiments.storage.rows import Row
 from qldlc_plugin.experiments.trials import digest
-from qldlc_plugin.experiments.workers import dask_pool, local_pool
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import PathLike
 
 MAX_WORKERS = 512
 
@@ -142,21 +143,21 @@ def compare(
     """
     from tqdm import tqdm
 
-    shots, seed = _validate.integer("shots", shots, 1), _validate.integer("seed", seed)
-    max_errors = None if max_errors is None else _validate.integer("max_errors", max_errors, 1)
-    workers = _validate.integer("workers", workers, 1, MAX_WORKERS)
+    shots, seed = validate.integer("shots", shots, 1), validate.integer("seed", seed)
+    max_errors = None if max_errors is None else validate.integer("max_errors", max_errors, 1)
+    workers = validate.integer("workers", workers, 1, MAX_WORKERS)
     if scheduler is not None and workers > 1:
         raise ValueError("give workers or a scheduler, not both")
     one_pair = isinstance(decoders, tuple) and len(decoders) == 2 and isinstance(decoders[1], dict)
     parsed = map(parse_decoder, _listed("decoder", [decoders] if one_pair else decoders))
     specs = {label: (method, options) for label, method, options in parsed}
-    reference = None if baseline is None else _validate.choice("baseline", parse_decoder(baseline)[0], specs)
+    reference = None if baseline is None else validate.choice("baseline", parse_decoder(baseline)[0], specs)
     levels, stored = _listed("noise level", sigmas), stored_labels(specs)
     specs = {stored[label]: spec for label, spec in specs.items()}
     subjects = [library.get(code) if isinstance(code, str) else code for code in _listed("code", codes)]
     curves = [[kind_for(subject, noise)(subject, level, sector) for level in levels] for subject in subjects]
     family = [curve[0] for curve in curves]
-    one_method = _validate.flag("one_method", one_method)
+    one_method = validate.flag("one_method", one_method)
     made = {label: _decoders(family, *spec, one_method) for label, spec in specs.items()}
     jobs = []
     for index, curve in enumerate(curves):

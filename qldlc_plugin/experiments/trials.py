@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._types import Array
+from qldlc_plugin.support.types import Array
 
 
 class Trials(NamedTuple):

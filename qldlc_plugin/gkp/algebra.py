@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Exact, Matrix
 from qldlc_plugin.gkp import working_basis
 from qldlc_plugin.gkp.gram import integer_gram
-from qldlc_plugin.gkp.normal_form import NormalForm, symplectic_normal_form
+from qldlc_plugin.gkp.logic.normal_form import NormalForm, symplectic_normal_form
 from qldlc_plugin.gkp.units import symplectic_form
 from qldlc_plugin.lattice import exact, float_lll
 from qldlc_plugin.lattice.membership import Probes
 from qldlc_plugin.lattice.reduction import lll
+from qldlc_plugin.support.types import Array, Exact, Matrix
 
 MAX_GENERAL_ROWS = 1200
 

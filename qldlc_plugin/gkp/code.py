@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, ArrayLike, Matrix
-from qldlc_plugin.gkp import distance as _distance
 from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS, LatticeAlgebra
+from qldlc_plugin.gkp.analysis import distance as _distance
 from qldlc_plugin.gkp.failure import FailureTest
 from qldlc_plugin.gkp.problem import DecodingProblem, general_blocks
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, parity_rows
 from qldlc_plugin.lattice import exact, products
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, ArrayLike, Matrix
 
 
 class GkpCode:
@@ -58,7 +58,7 @@ class GkpCode:
         elif isinstance(generator, list | tuple) and len(generator) > MAX_GENERAL_ROWS:
             _check_shape(len(generator), 0)
         rational = exact.rational_matrix(generator.toarray() if sparse.issparse(generator) else generator)
-        rows = _validate.real_matrix("generator", generator if rational is None else exact.to_floats(rational))
+        rows = validate.real_matrix("generator", generator if rational is None else exact.to_floats(rational))
         _check_shape(*rows.shape)
         self.n_modes: int = rows.shape[1] // 2
         self.checks: Matrix = rows if sparse.issparse(generator) else rows.toarray()
@@ -153,7 +153,7 @@ class GkpCode:
         """
         if self.dimension == 1:
             raise ValueError("this code encodes nothing (its dimension is 1), so it has no distance")
-        lower, upper = self._distance_bounds(_validate.integer("budget", budget, 1))
+        lower, upper = self._distance_bounds(validate.integer("budget", budget, 1))
         if lower < upper * (1 - 1e-9):
             raise _distance.DistanceBoundsError(lower, upper)
         return upper
@@ -174,8 +174,8 @@ class GkpCode:
         return _distance.lattice_bounds(self.problem.blocks, self.algebra.probes, budget)
 
     def _displacements(self, name: str, value: ArrayLike) -> tuple[Array, bool]:
-        array = _validate.reals(name, value, -1e9, 1e9)
-        shape = _validate.one_shot if array.ndim == 1 else _validate.many_shots
+        array = validate.reals(name, value, -1e9, 1e9)
+        shape = validate.one_shot if array.ndim == 1 else validate.many_shots
         return shape(name, array, 2 * self.n_modes), array.ndim == 1
 
     @cached_property

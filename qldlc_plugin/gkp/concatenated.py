@@ -7,20 +7,20 @@ from typing import Any, TypeGuard
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Matrix, Sparse
 from qldlc_plugin.gkp.algebra import LatticeAlgebra
+from qldlc_plugin.gkp.analysis.distance import lattice_bounds
+from qldlc_plugin.gkp.analysis.nested_distance import fits_trellis, nested_bounds, weight_bounds
 from qldlc_plugin.gkp.code import GkpCode
-from qldlc_plugin.gkp.distance import lattice_bounds
 from qldlc_plugin.gkp.failure import FailureTest, inner_probes
 from qldlc_plugin.gkp.inner_qubit import InnerQubit
-from qldlc_plugin.gkp.nested_distance import fits_trellis, nested_bounds, weight_bounds
 from qldlc_plugin.gkp.outer_algebra import OuterAlgebra
 from qldlc_plugin.gkp.problem import DecodingProblem, outer_blocks
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, on_each_mode, parity_rows, split_rows, symplectic_form
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE
 from qldlc_plugin.lattice.membership import ROUNDING, Probes
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, Matrix, Sparse
 
 MAX_MODES = 200_000
 SQUARE = np.eye(2)
@@ -39,7 +39,7 @@ def rectangular(aspect: float) -> Array:
     Raises:
         ValueError: If the ratio is out of range.
     """
-    stretch = math.sqrt(_validate.number("aspect", aspect, 1e-4, 1e4))
+    stretch = math.sqrt(validate.number("aspect", aspect, 1e-4, 1e4))
     return np.diag([stretch, 1 / stretch])
 
 
@@ -52,7 +52,7 @@ def inner_matrix(inner: Any) -> Array:
                 f"inner must be 'square', 'hexagonal', adapters.rectangular(aspect) or a 2 x 2 matrix; got {inner!r}"
             )
         return np.array(named[inner])
-    matrix = _validate.reals("inner", inner, -1e3, 1e3)
+    matrix = validate.reals("inner", inner, -1e3, 1e3)
     if matrix.shape != (2, 2):
         raise ValueError(f"inner must be a 2 x 2 matrix, not of shape {matrix.shape}")
     determinant = float(matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0])
@@ -85,13 +85,13 @@ class ConcatenatedCode(GkpCode):
 
     def __init__(self, stabilizers: Matrix, *, inner: Any = "square", modulus: int = 2, name: str | None = None):
         self.name = name
-        self.modulus = _validate.integer("modulus", modulus, 2, _validate.MAX_MODULUS)
-        self.stabilizers: Sparse = _validate.modular_matrix("stabilizers", stabilizers, self.modulus)
+        self.modulus = validate.integer("modulus", modulus, 2, validate.MAX_MODULUS)
+        self.stabilizers: Sparse = validate.modular_matrix("stabilizers", stabilizers, self.modulus)
         self.inner = inner_matrix(inner)
         width = self.stabilizers.shape[1]
         if width % 2:
             raise ValueError(f"a symplectic matrix [X | Z] needs an even number of columns, not {width}")
-        self.n_modes = _validate.integer("the number of modes", width // 2, 1, MAX_MODES)
+        self.n_modes = validate.integer("the number of modes", width // 2, 1, MAX_MODES)
         require_commuting(self.stabilizers, self.modulus)
         self._outer = OuterAlgebra(self.stabilizers, self.modulus)
         self.checks = self._embed(sparse.vstack([self._outer.centred_rows, self.modulus * sparse.eye_array(width)]))

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, on_each_mode, split_rows
 from qldlc_plugin.lattice import membership
-from qldlc_plugin.lattice.elimination import Elimination
+from qldlc_plugin.lattice.sparse_systems import Elimination
+from qldlc_plugin.support.types import Array, Sparse
 
 
 class OuterStabilizers:

@@ -4,9 +4,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from qldlc_plugin._types import Array, Exact
 from qldlc_plugin.gkp.units import symplectic_form
 from qldlc_plugin.lattice import exact
+from qldlc_plugin.support.types import Array, Exact
 
 _EPSILON = 2.0**-52
 _MOST_DIGITS = 13  # With more, a number is not told from one at full precision.

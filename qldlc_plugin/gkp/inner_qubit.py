@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.gram import symplectic_products
+from qldlc_plugin.support.types import Array
 
 
 class InnerQubit:

@@ -6,27 +6,27 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Matrix, Sparse
 from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS, LatticeAlgebra
+from qldlc_plugin.gkp.analysis.nested_distance import nested_bounds
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import MAX_MODES, require_commuting
 from qldlc_plugin.gkp.failure import FailureTest
 from qldlc_plugin.gkp.inner_qubit import InnerQubit
-from qldlc_plugin.gkp.nested_distance import nested_bounds
 from qldlc_plugin.gkp.outer_algebra import OuterAlgebra
 from qldlc_plugin.gkp.problem import Block, DecodingProblem
 from qldlc_plugin.gkp.units import parity_rows, symplectic_form
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.check_lattice import CheckLattice
 from qldlc_plugin.lattice.membership import Probes
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, Matrix, Sparse
 
 MAX_INNER_MODES = MAX_GENERAL_ROWS // 2
 
 
 def check_inner(code: GkpCode, label: str) -> None:
     """Raise unless the code can stand for one qubit."""
-    _validate.integer(f"the number of modes of {label}", code.n_modes, 1, MAX_INNER_MODES)
+    validate.integer(f"the number of modes of {label}", code.n_modes, 1, MAX_INNER_MODES)
     if code.dimension != 2:
         raise ValueError(f"{label} must encode one qubit, but its dimension is {code.dimension}")
 
@@ -41,14 +41,14 @@ class NestedCode(GkpCode):
 
     def __init__(self, stabilizers: Matrix, qubits: Sequence[InnerQubit], *, name: str | None = None) -> None:
         self.name, self.qubits = name, tuple(qubits)
-        self.stabilizers: Sparse = _validate.modular_matrix("stabilizers", stabilizers)
+        self.stabilizers: Sparse = validate.modular_matrix("stabilizers", stabilizers)
         if self.stabilizers.shape[1] != 2 * len(qubits):
             raise ValueError(
                 f"the outer code has {self.stabilizers.shape[1] / 2:g} qubits, but {len(qubits)} inner codes are given"
             )
         require_commuting(self.stabilizers, 2)
         self._first_modes = np.cumsum([0, *(qubit.code.n_modes for qubit in qubits)])
-        self.n_modes = _validate.integer("the number of modes", self._first_modes[-1], 1, MAX_MODES)
+        self.n_modes = validate.integer("the number of modes", self._first_modes[-1], 1, MAX_MODES)
         self.outer = OuterAlgebra(self.stabilizers, 2)
         self.inner_logicals = self._pairs_first([qubit.logicals for qubit in qubits])
         inner_checks = self._side_by_side([qubit.code.checks for qubit in qubits])

@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Exact, Sparse
 from qldlc_plugin.gkp.failure import OuterStabilizers
 from qldlc_plugin.gkp.units import symplectic_form
 from qldlc_plugin.lattice import exact, modular
 from qldlc_plugin.lattice.trellis import Cosets
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Exact, Sparse
 
 
 class OuterAlgebra:
@@ -39,7 +39,7 @@ class OuterAlgebra:
     @cached_property
     def is_free(self) -> bool:
         """Whether every pivot is a unit, as it is for any prime modulus."""
-        return bool(_validate.is_prime(self.modulus) or (self.echelon.leads == 1).all())
+        return bool(validate.is_prime(self.modulus) or (self.echelon.leads == 1).all())
 
     @cached_property
     def basis(self) -> Sparse:

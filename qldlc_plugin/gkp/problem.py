@@ -14,8 +14,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Matrix, Sparse
 from qldlc_plugin.gkp.algebra import LatticeAlgebra
 from qldlc_plugin.gkp.syndrome_reader import SyndromeReader
 from qldlc_plugin.gkp.units import on_each_mode, parity_rows, split_rows, symplectic_form
@@ -23,6 +21,8 @@ from qldlc_plugin.lattice import exact
 from qldlc_plugin.lattice.check_lattice import CheckLattice, ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.lattice.trellis import Cosets
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, Matrix, Sparse
 
 
 class Block(ABC):
@@ -55,7 +55,7 @@ class DecodingProblem:
 
     def blocks_of(self, sector: str, code_name: str | None = None) -> list[Block]:
         """The blocks that decode a sector. The name goes into the error if the code has no such sector."""
-        _validate.choice("sector", sector, ("q", "p", "both"))
+        validate.choice("sector", sector, ("q", "p", "both"))
         if found := [block for block in self.blocks if sector in ("both", block.sector)]:
             return found
         raise ValueError(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice import modular, products
+from qldlc_plugin.support.types import Array, Sparse
 
 
 class SyndromeReader:

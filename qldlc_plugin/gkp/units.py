@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Matrix, Sparse
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, Matrix, Sparse
 
 PHYSICAL_PER_LATTICE = math.sqrt(2 * math.pi)
 QUBIT_SHIFT = math.sqrt(math.pi)  # The square qubit's logical displacement, in physical units.
@@ -57,7 +57,7 @@ def sigma_from_squeezing(db: float) -> float:
     >>> round(sigma_from_squeezing(10), 4)
     0.2236
     """
-    return math.sqrt(10 ** (-_validate.number("squeezing in dB", db, -60, 100) / 10) / 2)
+    return math.sqrt(10 ** (-validate.number("squeezing in dB", db, -60, 100) / 10) / 2)
 
 
 def decibels_of(sigma: Any) -> Any:
@@ -67,7 +67,7 @@ def decibels_of(sigma: Any) -> Any:
 
 def per_variable(sigma: Any, size: int, *, pair: bool = False) -> Array:
     """One sigma for each variable, from one value, one a variable, or (if allowed) a q and p pair."""
-    values = _validate.reals("sigma", sigma, *SIGMA_RANGE)
+    values = validate.reals("sigma", sigma, *SIGMA_RANGE)
     if pair and values.shape == (2,):
         return np.repeat(values, size // 2)
     if values.shape not in ((), (size,)):

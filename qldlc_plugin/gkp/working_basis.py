@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Exact
 from qldlc_plugin.gkp.gram import symplectic_products
 from qldlc_plugin.lattice import exact, float_lll
 from qldlc_plugin.lattice.membership import ROUNDING, Probes
 from qldlc_plugin.lattice.reduction import lll
+from qldlc_plugin.support.types import Array, Exact
 
 LARGEST_EXACT_SIZE = 100  # Rows. Exact reduction and inversion take seconds here, and minutes at 500.
 _MOST_CANCELLATION = 1e3  # In basis times inverse: three digits lost of sixteen.

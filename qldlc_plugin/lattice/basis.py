@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.lattice import exact, modular
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, Sparse
 
 MAX_OVERCOMPLETE_ROWS = 400
 _LARGEST_DIRECT_SOLVE = 2000
@@ -84,7 +84,7 @@ def grid_form(checks: Sparse) -> tuple[Sparse, int, Array] | None:
     for value in np.unique(ratios.data.round(12)):
         fraction = Fraction(value).limit_denominator(1000)
         modulus = math.lcm(modulus, fraction.denominator)
-        if abs(fraction - value) > 1e-9 or modulus > _validate.MAX_MODULUS:
+        if abs(fraction - value) > 1e-9 or modulus > validate.MAX_MODULUS:
             return None
     modulus = max(modulus, 2)
     ratios.data = np.rint(ratios.data * modulus)

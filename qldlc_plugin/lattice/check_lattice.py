@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.enumeration import Frame, make_frame
 from qldlc_plugin.lattice.reduction import MAX_BKZ_SIZE, reduce_basis
+from qldlc_plugin.support.types import Array, Sparse
 
 MAX_ENUMERATION_SIZE = MAX_BKZ_SIZE
 MAX_LLL_SIZE = 1200

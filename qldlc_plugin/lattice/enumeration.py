@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array
+from qldlc_plugin.kernels.compiling import helper, kernel
+from qldlc_plugin.support.types import Array
 
 NODES_PER_CALL = 20_000_000  # Return to Python this often, so that Ctrl-C is heard.
 _SHRINK = 1 - 1e-12  # A tie is no improvement.

@@ -7,7 +7,7 @@ from typing import Any
 import flint
 import numpy as np
 
-from qldlc_plugin._types import Array, Exact
+from qldlc_plugin.support.types import Array, Exact
 
 
 def integer_matrix(array: Array) -> Exact:

@@ -5,9 +5,9 @@ Rounding can make the result less reduced but never wrong, since the transform i
 
 import numpy as np
 
-from qldlc_plugin._jit import lean_kernel
-from qldlc_plugin._types import Array, Exact
+from qldlc_plugin.kernels.compiling import lean_kernel
 from qldlc_plugin.lattice import exact
+from qldlc_plugin.support.types import Array, Exact
 
 _LOVASZ = 0.9
 _STEPS_PER_ROUND = 300_000  # Between fresh factorisations, which clear rounding errors and let Ctrl-C in.

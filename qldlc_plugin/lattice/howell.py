@@ -8,8 +8,8 @@ import flint
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import lean_kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import lean_kernel
+from qldlc_plugin.support.types import Array, Sparse
 
 MAX_DENSE_CELLS = 100_000_000
 

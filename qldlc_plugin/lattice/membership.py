@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import lean_kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import lean_kernel
 from qldlc_plugin.lattice import products
+from qldlc_plugin.support.types import Array, Sparse
 
 TOLERANCE = 1e-5  # The farthest that a coordinate may be from an integer and still count as one.
 ROUNDING = 8 * 2.0**-52  # Of a few operations, relative to the size of their terms.

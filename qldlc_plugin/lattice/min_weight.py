@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.enumeration import NODES_PER_CALL
 from qldlc_plugin.lattice.shortest import Shortest
+from qldlc_plugin.support.types import Array, Sparse
 
 _Lists = tuple[Array, Array]  # CSR or CSC pointers and indices
 

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.lattice.elimination import Elimination, HowellSolver
 from qldlc_plugin.lattice.howell import MAX_DENSE_CELLS, Echelon, centred, echelon, reduce_mod
+from qldlc_plugin.lattice.sparse_systems import Elimination, HowellSolver
 from qldlc_plugin.lattice.triangle import find_triangle
+from qldlc_plugin.support.types import Array, Sparse
 
 __all__ = [
     "MAX_DENSE_CELLS",

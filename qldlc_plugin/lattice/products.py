@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array, Matrix
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.support.types import Array, Matrix
 
 
 class Rows(NamedTuple):

@@ -5,9 +5,9 @@ import math
 import flint
 import numpy as np
 
-from qldlc_plugin._types import Array, Exact
 from qldlc_plugin.lattice import exact, float_lll
 from qldlc_plugin.lattice.optional_fpylll import bkz_transform
+from qldlc_plugin.support.types import Array, Exact
 
 MAX_BKZ_SIZE = 160
 _PRECISION_BITS = 30

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array
+from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice.enumeration import NODES_PER_CALL, Frame, Walk, advance, finished, make_walk, start
+from qldlc_plugin.support.types import Array
 
 
 class Shortest(NamedTuple):

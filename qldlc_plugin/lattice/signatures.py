@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import helper, kernel
+from qldlc_plugin.support.types import Array, Sparse
 
 
 class Lookup(NamedTuple):

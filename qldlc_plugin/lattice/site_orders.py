@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.lattice.graphs import as_graph, tanner_graph
 from qldlc_plugin.lattice.spans import Ends, swap_neighbours
+from qldlc_plugin.support.types import Array, Sparse
 
 _SMOOTHING_WORK = 4_000_000  # Entries visited. Larger codes are narrow only as strips, which need no smoothing.
 _DIRECTIONS = 12  # On each side of a square, so that neighbouring sweeps differ by at most 5 degrees.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, kernel, lean_kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import helper, kernel, lean_kernel
+from qldlc_plugin.support.types import Array, Sparse
 
 
 class Ends(NamedTuple):

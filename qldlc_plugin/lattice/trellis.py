@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.lattice import site_orders, spans
 from qldlc_plugin.lattice.howell import reduce_mod
+from qldlc_plugin.support.types import Array, Sparse
 
 MAX_COLUMNS = 10_000
 MAX_WIDTH = 22  # log2 of the states between two sites.

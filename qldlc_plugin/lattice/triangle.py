@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import lean_kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import lean_kernel
+from qldlc_plugin.support.types import Array, Sparse
 
 _PRODUCTS_PER_CALL = 200_000_000  # Return to Python this often, so that Ctrl-C is heard.
 

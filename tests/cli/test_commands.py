@@ -9,7 +9,7 @@ from oracles import analog_shots, dense
 from qldlc_plugin import LdlcDecoder, adapters, codes
 from qldlc_plugin.cli import main
 from qldlc_plugin.experiments import read_results
-from qldlc_plugin.gkp.lda.logicals import shortest_cycle
+from qldlc_plugin.gkp.construct.lda.logicals import shortest_cycle
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from qldlc_plugin import adapters, codes, gkp, make_decoder
 from qldlc_plugin.decoders import UnreachableSyndromeError
-from qldlc_plugin.decoders.bridges import planes, qudit_pairs, qudit_quadrature
+from qldlc_plugin.decoders.bridges import both_quadratures, qudit_pairs, qudit_quadrature
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.qudit_bp import propagation
 from qldlc_plugin.decoders.engines.qudit_bp.engine import QuditBp
@@ -77,7 +77,7 @@ def test_class_costs_are_comb_sums(seed, modulus, width):
 def test_joint_and_marginal_costs_are_sums_over_the_inner_lattice(seed, modulus, inner, joint):
     rng, frame = np.random.default_rng(seed), INNERS[inner] * ROOT_2PI / np.sqrt(modulus)
     sigma, reading = rng.uniform(0.15, 0.6, 2), rng.uniform(-0.5, 0.5, (1, 2))
-    reduced = planes.reduced_planes(frame, sigma)
+    reduced = both_quadratures.reduced_planes(frame, sigma)
     costs = np.empty((1, 1, modulus**2) if joint else (1, 2, modulus), np.float32)
     qudit_pairs.class_costs(reading, reduced, qudit_pairs.plane_metrics(frame, reduced, sigma), modulus, costs)
     points = all_vectors(range(-25, 26), 2)

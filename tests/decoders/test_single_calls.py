@@ -11,12 +11,13 @@ from hypothesis import strategies as st
 from oracles import HAMMING, analog_shots, seeds, syndromes_of
 from scipy import sparse
 
-from qldlc_plugin import LdlcDecoder, _validate, codes
-from qldlc_plugin._binary_matrix import binary_matrix
+from qldlc_plugin import LdlcDecoder, codes
 from qldlc_plugin.decoders.engines.analog_bp.exhaustive import all_codewords
 from qldlc_plugin.decoders.engines.analog_bp.graph import make_graph
 from qldlc_plugin.decoders.engines.analog_bp.groups import GROUP_SIZE, make_groups
 from qldlc_plugin.decoders.engines.analog_bp.single import SPACES
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.validate import binary_matrix
 
 shapes = st.sampled_from([(1, 1), (4, 9), (3, 600), (20, 26), (40, 80), (150, 200), (700, 1400)])
 
@@ -177,4 +178,4 @@ def test_the_short_way_to_check_a_matrix_agrees_with_the_long_one(seed, form):
             return str(error)
         return type(found), found.dtype, found.indptr.tolist(), found.indices.tolist(), found.data.tolist()
 
-    assert result(binary_matrix) == result(_validate.modular_matrix)
+    assert result(binary_matrix) == result(validate.modular_matrix)

@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from qldlc_plugin import codes, experiments, gkp
-from qldlc_plugin.experiments.plots import curve_style
-from qldlc_plugin.experiments.rate_plot import Reach, draw_reaches
+from qldlc_plugin.experiments.reports.plots import curve_style
+from qldlc_plugin.experiments.reports.rate_plot import Reach, draw_reaches
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,7 @@ import qldlc_plugin
 from qldlc_plugin import GkpCode, adapters, codes
 from qldlc_plugin.cli.report import print_report
 from qldlc_plugin.experiments import Result, compare, fit_threshold, format_table, plot, read_results
-from qldlc_plugin.experiments.identity import content_id
+from qldlc_plugin.experiments.storage.identity import content_id
 
 STORED = Path(__file__).parent.parent / "stored/results-1.csv"
 METHODS = ["analog-bp", "bposd-hard", "bposd-analog", "matching", "closest-point", "mp-lsd"]
@@ -26,7 +26,7 @@ CHANGES = {
     "ldpc": ("ldpc.__version__", "9.9", {"bposd-hard", "bposd-analog"}),
     "pymatching": ("pymatching.__version__", "9.9", {"matching"}),
     "flint": ("flint.__version__", "9.9", {"closest-point", "mp-lsd"}),
-    "reducer": ("qldlc_plugin.experiments.identity.reducer_name", lambda: "LLL", {"closest-point"}),
+    "reducer": ("qldlc_plugin.experiments.storage.identity.reducer_name", lambda: "LLL", {"closest-point"}),
     "version": ("qldlc_plugin.experiments.sweep.__version__", "9.9", set(METHODS)),
     "stream": ("numpy.random.SFC64", np.random.PCG64, set(METHODS)),
     "numpy, with the same stream": ("numpy.__version__", "2.99.0", set()),
@@ -173,7 +173,7 @@ def test_reports_and_plots_take_sweeps_one_by_one(capsys):
 
 
 def test_an_unsound_pymatching_is_refused(monkeypatch):
-    from qldlc_plugin._versions import sound_pymatching
+    from qldlc_plugin.support.imports import sound_pymatching
 
     for version in ("2.3.1", "2.10.0", "3.0.dev1"):
         monkeypatch.setattr("pymatching.__version__", version)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from oracles import form, seeds, unimodular
 
 from qldlc_plugin import GkpCode, codes, gkp
-from qldlc_plugin.gkp.reduced import balanced_split
+from qldlc_plugin.gkp.construct.reduced import balanced_split
 
 diagonals = st.lists(st.integers(1, 60), min_size=1, max_size=4)
 
@@ -52,7 +52,7 @@ def test_balancing_finds_the_least_largest_dimension(diagonal, seed):
 
 
 def test_balancing_says_when_its_search_is_cut_short(monkeypatch):
-    monkeypatch.setattr("qldlc_plugin.gkp.balancing._SEARCH_NODES", 2)
+    monkeypatch.setattr("qldlc_plugin.gkp.construct.balancing._SEARCH_NODES", 2)
     with pytest.warns(RuntimeWarning, match="better balanced form may exist"):
         assert gkp.balance_dimensions(canonical([1, 36])).factors == (1, 36)
 

@@ -32,7 +32,7 @@ def test_sizes_that_cannot_work_are_refused():
 
 @pytest.mark.parametrize("sequence", [[1, 0.5, 0.5], [1, 1, 1]])
 def test_estimated_determinant_is_close_per_dimension(sequence, monkeypatch):
-    monkeypatch.setattr("qldlc_plugin.gkp.classical._LARGEST_EXACT_DETERMINANT", 500)
+    monkeypatch.setattr("qldlc_plugin.gkp.construct.classical._LARGEST_EXACT_DETERMINANT", 500)
     checks = gkp.classical_ldlc(1000, sequence=sequence).checks.toarray()
     assert abs(np.linalg.slogdet(checks)[1]) / 1000 < 0.01
 

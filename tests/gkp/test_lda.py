@@ -12,15 +12,15 @@ from hypothesis import strategies as st
 from oracles import failures, is_qudit_logical, noise, rank_mod, seeds
 
 from qldlc_plugin import adapters, codes, gkp, make_decoder
-from qldlc_plugin.gkp.lda.construction import LdaSearch
-from qldlc_plugin.gkp.lda.cycles import short_cycles
-from qldlc_plugin.gkp.lda.scaling import Scales
+from qldlc_plugin.gkp.construct.lda.construction import LdaSearch
+from qldlc_plugin.gkp.construct.lda.cycles import short_cycles
+from qldlc_plugin.gkp.construct.lda.scaling import Scales
 
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
     """Nothing here depends on how far the search for words reaches."""
-    monkeypatch.setattr("qldlc_plugin.gkp.lda.words._FULL_SIZE", 4000)
+    monkeypatch.setattr("qldlc_plugin.gkp.construct.lda.words._FULL_SIZE", 4000)
 
 
 @settings(max_examples=8)

@@ -11,9 +11,9 @@ from oracles import all_vectors, is_qudit_logical, seeds
 from scipy import sparse
 
 from qldlc_plugin import adapters, codes
-from qldlc_plugin.gkp.lda.construction import LdaSearch
-from qldlc_plugin.gkp.lda.cycles import short_cycles
-from qldlc_plugin.gkp.lda.words import short_words
+from qldlc_plugin.gkp.construct.lda.construction import LdaSearch
+from qldlc_plugin.gkp.construct.lda.cycles import short_cycles
+from qldlc_plugin.gkp.construct.lda.words import short_words
 
 # Of release 0.2.0: the library's codes, and random_lda for (n_modes, modulus, check_weight, seed).
 RELEASED = {

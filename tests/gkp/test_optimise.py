@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 from qldlc_plugin import GkpCode, adapters, codes, gkp
 from qldlc_plugin.cli import main
-from qldlc_plugin.gkp import climb, climb_starts
+from qldlc_plugin.gkp.construct import climb, optimise
 
 
 @pytest.mark.parametrize(("n_modes", "published"), [(1, 0.7598), (2, 0.9999), (3, 1.067), (7, 1.328)])
@@ -55,8 +55,8 @@ def test_a_start_keeps_what_it_encodes_and_never_gets_worse(name, n_modes, gain)
 @given(seeds, st.integers(1, 9))
 def test_a_random_start_is_a_qubit_with_its_symmetry(seed, n_modes):
     rng, j = np.random.default_rng(seed), form(n_modes)
-    lattice, symmetry = climb_starts.symmetric_qubit(n_modes, rng)
-    lattice = climb_starts.shaken(lattice, climb.squeezing_directions(n_modes, symmetry), 1.0, rng)
+    lattice, symmetry = optimise.symmetric_qubit(n_modes, rng)
+    lattice = optimise.shaken(lattice, climb.squeezing_directions(n_modes, symmetry), 1.0, rng)
     assert np.allclose(symmetry @ j @ symmetry.T, j) and np.allclose(symmetry @ symmetry.T, np.eye(2 * n_modes))
     assert same_lattice(lattice.dual @ symmetry, lattice.dual) and lattice.code().dimension == 2
 

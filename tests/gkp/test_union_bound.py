@@ -79,7 +79,7 @@ def test_refusals(code, options, error, message):
 def test_the_default_radius_shrinks_to_a_list_that_fits(monkeypatch):
     code = codes.get("ldlc-10")
     whole = gkp.union_bound(code, 0.2)
-    monkeypatch.setattr("qldlc_plugin.gkp.low_noise.MAX_LOGICALS", whole.terms // 4)
+    monkeypatch.setattr("qldlc_plugin.gkp.analysis.low_noise.MAX_LOGICALS", whole.terms // 4)
     with pytest.warns(RuntimeWarning, match="shrank.*short logicals to list.*radius"):
         smaller = gkp.union_bound(code, 0.2)
     assert code.distance() < smaller.radius < whole.radius

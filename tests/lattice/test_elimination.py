@@ -7,7 +7,7 @@ from oracles import all_vectors, seeds, span
 from scipy import sparse
 
 from qldlc_plugin.lattice import modular
-from qldlc_plugin.lattice.elimination import Elimination
+from qldlc_plugin.lattice.sparse_systems import Elimination
 
 
 def random_columns(rng, height, width, weight, modulus):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
+from qldlc_plugin.kernels.compiling import kernel
+from qldlc_plugin.support.types import Array
 
 _STEPS = 512
 _TOOTH_STEPS = range(-8, 9, 2)

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
 from qldlc_plugin.decoders.engines.analog_bp.engine import is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
@@ -15,6 +14,7 @@ from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
 from qldlc_plugin.decoders.engines.levels import find_levels
 from qldlc_plugin.decoders.engines.structure import structured_engine
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+from qldlc_plugin.support.types import Array, Sparse
 
 _MISREADING_WEIGHTS = 1.0, 20.0  # In nats. A misread check is never free, and never dearer than an impossible bit.
 

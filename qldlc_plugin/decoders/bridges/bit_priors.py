@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, ArrayLike
 from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
 from qldlc_plugin.decoders.engines.weights import weights_from_probabilities, weights_inside
 from qldlc_plugin.gkp.units import QUBIT_SHIFT, per_variable
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array, ArrayLike
 
 _DEFAULT_ERROR_RATE = 0.01
 
@@ -26,7 +26,7 @@ def probabilities(name: str, value: Any, n_bits: int) -> Array:
     """A probability for each bit. Only an ``error_rate`` may be one number for all."""
     if name == "error_rate" and isinstance(value, float) and 0 <= value <= 1:
         return np.full(n_bits, value)
-    values = _validate.reals(name, value, 0, 1)
+    values = validate.reals(name, value, 0, 1)
     if values.shape == (n_bits, 1):
         values = values[:, 0]
     if values.shape != (n_bits,) and (values.ndim or name != "error_rate"):
@@ -37,14 +37,14 @@ def probabilities(name: str, value: Any, n_bits: int) -> Array:
 def _from_channel(channel: Array) -> tuple[Array, Array, bool]:
     if not len(channel):
         return channel, np.zeros((1, 0), np.float32), False
-    least, most = _validate.extremes(channel)
+    least, most = validate.extremes(channel)
     weights = (weights_inside if least > 0 and most < 1 else weights_from_probabilities)(channel[None])
     return channel, weights, most >= 0.5 and bool(weights.min() < 0)
 
 
 def _refuse_readings(analog: Array) -> None:
     try:
-        _validate.reals("analog", analog, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
+        validate.reals("analog", analog, -QUBIT_SHIFT / 2, QUBIT_SHIFT / 2)
     except ValueError as error:
         raise ValueError(f"{error}; readings must be wrapped to +-sqrt(pi)/2") from None
 

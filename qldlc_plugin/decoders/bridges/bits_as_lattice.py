@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.bridges import analog_weights
 from qldlc_plugin.decoders.engines.closest_point import ClosestPoint
 from qldlc_plugin.decoders.engines.interface import Method, Outcome, PointEngine
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, QUBIT_SHIFT
 from qldlc_plugin.lattice.check_lattice import ModularLattice
+from qldlc_plugin.support.types import Array, Sparse
 
 _REFERENCE_SIGMA = 0.45  # For priors that come with no noise level; the variance floor suits it.
 _METRICS_KEPT = 16

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.decoders.bridges.planes import reduced_planes
 from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
 from qldlc_plugin.decoders.engines.interface import BitEngine, Method, Outcome
 from qldlc_plugin.decoders.engines.weights import probabilities_from_weights, weights_from_probabilities
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
+from qldlc_plugin.kernels.compiling import kernel
+from qldlc_plugin.support.types import Array, Sparse
 
 _MOST_EXCESS = 10.0  # In nats. Half of it must stay well within the 13 nats that one message can carry.
 
@@ -151,3 +150,23 @@ class BothQuadraturesBridge:
         chosen = np.take_along_axis(shifts, kinds[:, :, None, None], axis=2)[:, :, 0]
         estimates[:, : self._n], estimates[:, self._n :] = chosen[:, :, 0], chosen[:, :, 1]
         return outcome
+
+
+def _gauss_reduction(basis: Array) -> Array:
+    """The inverse of the integer matrix that makes a planar basis as short as it can be, then that matrix."""
+    transform = np.eye(2)
+    while True:
+        short, long = transform @ basis
+        if short @ short > long @ long * (1 + 1e-9):
+            transform = transform[::-1].copy()
+        elif abs(ratio := short @ long / (short @ short)) > 0.5 + 1e-9:
+            transform[1] -= np.rint(ratio) * transform[0]
+        else:
+            (a, b), (c, d) = transform
+            return np.array([np.sign(a * d - b * c) * np.array([[d, -b], [-c, a]]), transform])
+
+
+def reduced_planes(frame: Array, sigma: Array) -> Array:
+    """[mode, 0] takes logical shifts to a basis that is short under the mode's noise, and [mode, 1] back."""
+    biases, kinds = np.unique(np.divide(*sigma.reshape(2, -1)), return_inverse=True)
+    return np.asarray(np.array([_gauss_reduction(frame / [bias, 1]) for bias in biases])[kinds])

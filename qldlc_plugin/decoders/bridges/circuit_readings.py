@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.columns import Columns, Priors, to_weights
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders.bridges.observables import Flips
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.support.types import Array
 
 
 class CircuitBridge:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numba
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.bridges.bit_priors import BitPriors
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.engines.analog_bp.single import Space
+from qldlc_plugin.support.types import Array
 
 _MEMO_BYTES, _BYTES_AN_ENTRY = 2**21, 500
 

@@ -11,11 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.bridges.mode_classes import Combs, Planes, Reading, Sites
-from qldlc_plugin.decoders.engines.coset.engine import TrellisSums
+from qldlc_plugin.decoders.engines.coset.engine import CosetOptions, TrellisSums
 from qldlc_plugin.decoders.engines.coset.near_points import LARGEST_EASY_SIZE, NearPoints
-from qldlc_plugin.decoders.engines.coset.options import CosetOptions
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
 from qldlc_plugin.gkp.inner_qubit import InnerQubit
 from qldlc_plugin.gkp.nested import NestedBlock
@@ -23,6 +21,7 @@ from qldlc_plugin.gkp.problem import Block, GeneralBlock, OuterBlock
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.lattice.reduction import reduce_basis
+from qldlc_plugin.support.types import Array
 
 MAX_SUMMED_SIZE, MAX_SUMMED_CLASSES = 60, 4096
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from qldlc_plugin._jit import lean_kernel
-from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.bridges.planes import reduced_planes
+from qldlc_plugin.decoders.bridges.both_quadratures import reduced_planes
 from qldlc_plugin.decoders.engines.coset.near_points import NearPoints
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
+from qldlc_plugin.kernels.compiling import lean_kernel
+from qldlc_plugin.support.types import Array
 
 _NEGLIGIBLE = 37.0  # In nats: a tooth this much dearer than the nearest adds nothing to a float64 sum.
 _PLANE_TOLERANCE, _PLANE_NODES = 1e-14, 10**6  # A plane's sum never takes more than a thousand nodes.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.interface import Method, Outcome, PointEngine
 from qldlc_plugin.gkp.problem import Block
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
+from qldlc_plugin.support.types import Array
 
 
 class NearestPointBridge:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.bridges.both_quadratures import PauliSolver
 from qldlc_plugin.decoders.bridges.logical_classes import InnerCodes, inner_refusal, warn_if_cut_short
-from qldlc_plugin.decoders.engines.coset.options import CosetOptions
+from qldlc_plugin.decoders.engines.coset.engine import CosetOptions
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
 from qldlc_plugin.gkp.nested import NestedBlock
+from qldlc_plugin.support.types import Array
 
 _INNER_SUMS = CosetOptions(tolerance=1e-3)  # Propagation errs by more than this.
 

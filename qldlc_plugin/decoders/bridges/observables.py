@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.decoders.engines.two_bases.split import find_bases
+from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice.graphs import tanner_graph
+from qldlc_plugin.support.types import Array, Sparse
 
 _MOST_PIECES = 16  # More are decoded together, since each costs a call.
 

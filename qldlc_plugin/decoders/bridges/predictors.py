@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.stim_errors import ListedErrors, has_hyperedges
 from qldlc_plugin.decoders.bridges.observables import Flips, pieces
@@ -18,6 +17,7 @@ from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.engines.peers import PyMatching
 from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+from qldlc_plugin.support.types import Array
 
 
 class _Piece(NamedTuple):

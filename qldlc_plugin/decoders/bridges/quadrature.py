@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
 from qldlc_plugin.decoders.engines.interface import BitEngine, Method, Outcome
 from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
+from qldlc_plugin.kernels.compiling import kernel
+from qldlc_plugin.support.types import Array
 
 
 class QuadratureBridge:

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.bridges.planes import reduced_planes
+from qldlc_plugin.decoders.bridges.both_quadratures import reduced_planes
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
 from qldlc_plugin.decoders.engines.qudit_bp.engine import is_within_limits
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
+from qldlc_plugin.kernels.compiling import helper, kernel
+from qldlc_plugin.support.types import Array
 
 LARGEST_JOINT_MODULUS = 61
 _FAR = 50.0  # In nats. Points dearer than this are left out, and a class with no other costs more than all that are in.

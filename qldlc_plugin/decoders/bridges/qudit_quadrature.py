@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
+from qldlc_plugin.kernels.compiling import kernel
+from qldlc_plugin.support.types import Array
 
 _NEGLIGIBLE = 16.0  # In nats: a member this much dearer than the cheapest adds nothing to a float32 sum.
 _FAR = 60.0  # A class this dear needs no more than its cheapest member.

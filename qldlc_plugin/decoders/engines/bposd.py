@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._displaced import ORIGINALS
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_converged
 from qldlc_plugin.decoders.engines.ldpc_spellings import long_form, osd_settings, update_rule_value
 from qldlc_plugin.decoders.engines.weights import probabilities_from_weights
 from qldlc_plugin.lattice import modular
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.imports import ORIGINALS
+from qldlc_plugin.support.types import Array, Sparse
 
 
 @dataclass
@@ -27,7 +27,7 @@ class BpOsdOptions:
     osd_order: int | None = None  # By default 20 with "osd_cs", and 7 with "osd_e".
 
     def __post_init__(self) -> None:
-        self.max_iter = _validate.integer("max_iter", self.max_iter, 0, 2**31 - 1)
+        self.max_iter = validate.integer("max_iter", self.max_iter, 0, 2**31 - 1)
         for option in ("bp_method", "ms_scaling_factor", "schedule"):
             setattr(self, option, update_rule_value(option, getattr(self, option), 0))
         if self.osd_order is None and self.osd_method is not None:

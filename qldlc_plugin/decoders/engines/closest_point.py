@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.interface import Outcome
+from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice import enumeration
 from qldlc_plugin.lattice.check_lattice import CheckLattice
 from qldlc_plugin.lattice.enumeration import NODES_PER_CALL, Frame, Walk
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array
 
 ALWAYS_EXACT_SIZE = 24  # Up to here pruning saves nothing.
 _THRESHOLD_STEP = 1.0
@@ -35,11 +35,11 @@ class ClosestPointOptions:
     block_size: int | None = None  # Of the BKZ reduction; by default 20 to 30.
 
     def __post_init__(self) -> None:
-        _validate.choice("mode", self.mode, ("exact", "noise-aware"))
-        self.budget = _validate.integer("budget", self.budget, 1, 2**60)
-        self.margin = _validate.number("margin", self.margin, 0, 100)
-        self.bases = None if self.bases is None else _validate.integer("bases", self.bases, 1, 256)
-        self.block_size = None if self.block_size is None else _validate.integer("block_size", self.block_size, 2, 44)
+        validate.choice("mode", self.mode, ("exact", "noise-aware"))
+        self.budget = validate.integer("budget", self.budget, 1, 2**60)
+        self.margin = validate.number("margin", self.margin, 0, 100)
+        self.bases = None if self.bases is None else validate.integer("bases", self.bases, 1, 256)
+        self.block_size = None if self.block_size is None else validate.integer("block_size", self.block_size, 2, 44)
 
 
 class _Pruning(NamedTuple):

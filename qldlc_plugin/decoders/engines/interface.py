@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.support.types import Array, Sparse
 
 if TYPE_CHECKING:
     from qldlc_plugin.decoders.engines.peers import StimPeer
@@ -109,3 +109,16 @@ class ScratchPool(Generic[Scratch]):
             scratch = self._make(*self._arguments)
         yield scratch
         self._idle.append(scratch)
+
+
+class FirstRun(NamedTuple):
+    ratios: Array  # log(P(0) / P(1)) of each bit
+    decision: Array
+
+
+class StagedEngine(BitEngine, Protocol):
+    def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
+        """Repeat one shot's first run. If it misses the syndrome and is ``searched``, order 0 gives the decision.
+
+        An unreachable syndrome is no error here.
+        """

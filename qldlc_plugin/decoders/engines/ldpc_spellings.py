@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
+from qldlc_plugin.support import validate
 
 MAX_EXHAUSTIVE_ORDER = 24
 
@@ -55,7 +55,7 @@ def long_form(option: str, value: Any) -> str:
 
 def osd_settings(method: Any, order: Any) -> tuple[str, int]:
     """The method's long form and the order. An order alone means the combination sweep."""
-    order = 0 if order is None else _validate.integer("osd_order", order)
+    order = 0 if order is None else validate.integer("osd_order", order)
     method = ("OSD_CS" if order else "OSD_0") if method is None else long_form("osd_method", method)
     if method == "OSD_0" and order:
         raise ValueError(f"osd_order must be 0 with osd_method 'osd0', not {order}; use 'osd_cs' or 'osd_e'")
@@ -69,16 +69,16 @@ def osd_settings(method: Any, order: Any) -> tuple[str, int]:
 def update_rule_value(option: str, value: Any, n_bits: int) -> Any:
     """The checked, canonical value of one of the options in ``UPDATE_RULE``."""
     if option == "ms_scaling_factor":
-        return _validate.number(option, value, 0)
+        return validate.number(option, value, 0)
     if option == "random_serial_schedule":
-        return _validate.flag(option, value)
+        return validate.flag(option, value)
     if option == "random_schedule_seed":
-        return _validate.integer(option, value, -2)
+        return validate.integer(option, value, -2)
     if option != "serial_schedule_order":
         return long_form(option, value)
     if value is None:
         return None
-    order = _validate.numeric(option, value)
+    order = validate.numeric(option, value)
     if order.shape != (n_bits,) or (np.sort(order) != np.arange(n_bits)).any():
         raise ValueError(f"serial_schedule_order must list each of the {n_bits} bits once")
     return order.astype(np.int64).tolist()

@@ -11,11 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin.lattice.graphs import tanner_graph
+from qldlc_plugin.kernels.compiling import helper, kernel
+from qldlc_plugin.lattice.graphs import tanner_graph, without_repeats
 from qldlc_plugin.lattice.modular import Elimination
-from qldlc_plugin.lattice.repeats import without_repeats
+from qldlc_plugin.support.types import Array, Sparse
 
 KEPT = 2  # A window keeps this many overlaps' worth of levels.
 _LEAST_COLUMNS_A_CHECK = 2.5  # Nearly all codes have fewer, which spares them the search for levels.

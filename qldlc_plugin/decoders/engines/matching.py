@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin._versions import sound_pymatching
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_converged
 from qldlc_plugin.lattice import modular
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.imports import sound_pymatching
+from qldlc_plugin.support.types import Array, Sparse
 
 _CELLS_A_CALL = 2**20
 _FIRST_CAP = 128.0  # In nats: no real error uses such an edge.
@@ -21,7 +21,7 @@ class MatchingOptions:
     correlated: bool = False  # PyMatching's second pass, which reweighs edges by the faults that they share.
 
     def __post_init__(self) -> None:
-        self.correlated = _validate.flag("correlated", self.correlated)
+        self.correlated = validate.flag("correlated", self.correlated)
 
 
 def is_graphlike(matrix: Sparse) -> bool:

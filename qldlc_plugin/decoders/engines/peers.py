@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array, Sparse
-from qldlc_plugin._versions import sound_pymatching
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_converged
 from qldlc_plugin.decoders.engines.matching import MatchingOptions, decode_all
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.imports import sound_pymatching
+from qldlc_plugin.support.types import Array, Sparse
 
 _DETECTORS_A_CALL = 2**22
 _SLOW_CHUNK = 16  # Shots can take seconds.
@@ -32,11 +32,11 @@ class RelayOptions:
 
     def __post_init__(self) -> None:
         for name in ("gamma0", "gamma_low", "gamma_high"):
-            setattr(self, name, _validate.number(name, getattr(self, name), -2, 2))
+            setattr(self, name, validate.number(name, getattr(self, name), -2, 2))
         for name in ("pre_iter", "num_sets", "set_max_iter", "stop_nconv"):
-            setattr(self, name, _validate.integer(name, getattr(self, name), 1, 10**5))
-        self.gamma_high = _validate.number("gamma_high", self.gamma_high, self.gamma_low, 2)
-        self.seed = _validate.integer("seed", self.seed)
+            setattr(self, name, validate.integer(name, getattr(self, name), 1, 10**5))
+        self.gamma_high = validate.number("gamma_high", self.gamma_high, self.gamma_low, 2)
+        self.seed = validate.integer("seed", self.seed)
 
 
 @dataclass
@@ -56,16 +56,16 @@ class TesseractOptions:
 
     def __post_init__(self) -> None:
         for name, most in (("det_beam", 65_535), ("pqlimit", 10**9), ("num_det_orders", 1000)):
-            setattr(self, name, _validate.integer(name, getattr(self, name), 1, most))
+            setattr(self, name, validate.integer(name, getattr(self, name), 1, most))
         for name in ("beam_climbing", "no_revisit_dets", "sparsify_errors"):
-            setattr(self, name, _validate.flag(name, getattr(self, name)))
+            setattr(self, name, validate.flag(name, getattr(self, name)))
         for name in ("sparsify_base_degree", "sparsify_max_degree", "sparsify_reactivate_limit"):
-            setattr(self, name, _validate.integer(name, getattr(self, name), -1, 2**31 - 1))
+            setattr(self, name, validate.integer(name, getattr(self, name), -1, 2**31 - 1))
             if getattr(self, name) != -1 and not self.sparsify_errors:
                 raise ValueError(f"{name} needs sparsify_errors=True")
         if self.sparsify_errors and self.sparsify_base_degree < 1:
             raise ValueError("sparsify_errors needs a sparsify_base_degree: 2 for surface codes, 3 for colour codes")
-        self.seed = _validate.integer("seed", self.seed)
+        self.seed = validate.integer("seed", self.seed)
 
 
 @dataclass

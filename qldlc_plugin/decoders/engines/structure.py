@@ -2,14 +2,17 @@
 
 from functools import partial
 
-from qldlc_plugin._types import Sparse
+import numpy as np
+
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
-from qldlc_plugin.decoders.engines.first_run import StagedEngine
+from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, StagedEngine
 from qldlc_plugin.decoders.engines.levels import find_levels
 from qldlc_plugin.decoders.engines.two_bases.engine import TwoBases
 from qldlc_plugin.decoders.engines.two_bases.split import find_bases
 from qldlc_plugin.decoders.engines.windows import Windows
+from qldlc_plugin.lattice.modular import UnreachableSyndromeError
+from qldlc_plugin.support.types import Array, Sparse
 
 
 def _in_one_piece(options: AnalogBpOptions, matrix: Sparse, observables: Sparse | None) -> StagedEngine:
@@ -21,3 +24,17 @@ def structured_engine(matrix: Sparse, options: AnalogBpOptions, observables: Spa
     if not options.windows or (levels := find_levels(matrix)) is None:
         return _in_one_piece(options, matrix, observables)
     return Windows(matrix, levels, partial(_in_one_piece, options), observables)
+
+
+class NoColumns:
+    """A :class:`~qldlc_plugin.decoders.engines.interface.StagedEngine`. Only the zero syndrome can be reached."""
+
+    chunk = 4096
+
+    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+        if (fired := np.asarray(syndromes.any(axis=1))).any():
+            raise UnreachableSyndromeError(int(fired.argmax()))
+        return Outcome(~fired, np.zeros(len(fired), np.int32))
+
+    def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
+        return FirstRun(np.zeros(0), np.zeros(0, np.uint8))

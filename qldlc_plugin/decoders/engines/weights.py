@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qldlc_plugin._types import Array
+from qldlc_plugin.support.types import Array
 
 CERTAIN = 1e6  # The weight of a probability of zero; any other probability gives less than 745.
 

@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp.engine import TooLargeError
-from qldlc_plugin.decoders.engines.first_run import FirstRun, StagedEngine
-from qldlc_plugin.decoders.engines.interface import Outcome, all_converged
+from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, StagedEngine, all_converged
 from qldlc_plugin.decoders.engines.levels import KEPT, Levels, Overlaps, window_starts
+from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError, renumbered
+from qldlc_plugin.support.types import Array, Sparse
 
 MakeEngine = Callable[[Sparse, Sparse | None], StagedEngine]
 
@@ -51,7 +50,7 @@ def _content(*matrices: Sparse | None) -> bytes:
 
 
 class Windows:
-    """A :class:`~qldlc_plugin.decoders.engines.first_run.StagedEngine`. Equal windows share an engine."""
+    """A :class:`~qldlc_plugin.decoders.engines.interface.StagedEngine`. Equal windows share an engine."""
 
     def __init__(self, matrix: Sparse, levels: Levels, make_engine: MakeEngine, observables: Sparse | None) -> None:
         self._by_column = sparse.csc_array(matrix)

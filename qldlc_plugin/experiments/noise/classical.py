@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders import LatticeDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata, is_level
-from qldlc_plugin.experiments.identity import content_id
+from qldlc_plugin.experiments.storage.identity import content_id
 from qldlc_plugin.experiments.trials import Trials, chunk_shots
-from qldlc_plugin.gkp.classical import ClassicalLdlc, capacity_gap_db
+from qldlc_plugin.gkp.construct.classical import ClassicalLdlc, capacity_gap_db
 from qldlc_plugin.gkp.problem import fingerprint
 from qldlc_plugin.gkp.units import SIGMA_RANGE
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array
 
 
 class NoisyWords(Experiment):
@@ -27,7 +27,7 @@ class NoisyWords(Experiment):
 
     def __init__(self, code: ClassicalLdlc, level: Any, sector: str) -> None:
         self._code, self._sector, self.chunk_shots = code, sector, max(1, chunk_shots(code.size) // 10)
-        self._sigma, content = _validate.number("sigma", level, *SIGMA_RANGE), fingerprint(code.checks)
+        self._sigma, content = validate.number("sigma", level, *SIGMA_RANGE), fingerprint(code.checks)
         self.metadata = {
             "code": code.name or f"code-{content[:6]}",
             "sigma": self._sigma,

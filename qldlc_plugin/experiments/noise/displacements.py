@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders import LatticeDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata, is_level
-from qldlc_plugin.experiments.identity import code_metadata, content_id
+from qldlc_plugin.experiments.storage.identity import code_metadata, content_id
 from qldlc_plugin.experiments.trials import Trials, chunk_shots
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.units import SIGMA_RANGE
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Array
 
 _SAME = 1e-9
 _RATIO_TOLERANCE = 2e-3  # People round the p levels that they type.
@@ -50,7 +50,7 @@ class Displacements(Experiment):
     is_default = True
 
     def __init__(self, code: GkpCode, level: Any, sector: str) -> None:
-        values = _validate.reals("sigma", level, *SIGMA_RANGE)
+        values = validate.reals("sigma", level, *SIGMA_RANGE)
         if values.shape not in ((), (2,)):
             raise ValueError(f"each noise level must be a number or a (q, p) pair, not {level!r}")
         q, p = np.broadcast_to(values, 2).tolist()

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin import _validate
-from qldlc_plugin._types import Sparse
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.memories import qubit_logicals
 from qldlc_plugin.decoders import ModelDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment
-from qldlc_plugin.experiments.identity import code_metadata, content_id
+from qldlc_plugin.experiments.storage.identity import code_metadata, content_id
 from qldlc_plugin.experiments.trials import Trials, chunk_shots, observable_trials
 from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import Sparse
 
 
 class PlainFlips(Experiment):
@@ -26,9 +26,9 @@ class PlainFlips(Experiment):
     subjects = (GkpCode,)
 
     def __init__(self, code: Any, level: Any, sector: str) -> None:
-        self._rate, self._code = _validate.number("the error rate", level, 0, 0.5), code
+        self._rate, self._code = validate.number("the error rate", level, 0, 0.5), code
         self._logicals, self.chunk_shots = qubit_logicals(code, "plain flips need"), chunk_shots(code.n_modes)
-        _validate.choice("sector", sector, ("q", "p", "both"))
+        validate.choice("sector", sector, ("q", "p", "both"))
         self.metadata = code_metadata(code) | {"noise": self.name, "sector": sector, "error_rate": self._rate}
 
     def _products(self, operators: Sparse) -> Sparse:

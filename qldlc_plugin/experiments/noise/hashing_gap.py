@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from qldlc_plugin import _validate
 from qldlc_plugin.experiments.experiment import Axis, Metadata, is_level
 from qldlc_plugin.experiments.noise.displacements import Displacements
+from qldlc_plugin.gkp.analysis.hashing import sigma_from_hashing_gap
 from qldlc_plugin.gkp.code import GkpCode
-from qldlc_plugin.gkp.hashing import sigma_from_hashing_gap
+from qldlc_plugin.support import validate
 
 
 class HashingGap(Displacements):
@@ -17,7 +17,7 @@ class HashingGap(Displacements):
     is_default = False
 
     def __init__(self, code: GkpCode, level: Any, sector: str) -> None:
-        gap = _validate.number("the gap in dB", level, -60, 100)
+        gap = validate.number("the gap in dB", level, -60, 100)
         # Rounded, so that the seeds do not rest on the last digit of a power.
         super().__init__(code, float(f"{sigma_from_hashing_gap(code, gap):.10g}"), sector)
         self.metadata |= {"noise": self.name, "gap_db": gap}

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.lattice.graphs import first_copies
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
-from qldlc_plugin.lattice.repeats import first_copies
+from qldlc_plugin.support.types import Array, Sparse
 
 _HEAVY = 1.5  # Times the weight of a light check. A sum of two checks that share few bits has about twice that.
 _LEAST_HEAVY_WEIGHT = 6

@@ -5,19 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp import single
 from qldlc_plugin.decoders.engines.analog_bp.distinct_checks import DistinctChecks
 from qldlc_plugin.decoders.engines.analog_bp.exhaustive import all_codewords, make_trials, try_all
 from qldlc_plugin.decoders.engines.analog_bp.graph import make_graph
 from qldlc_plugin.decoders.engines.analog_bp.groups import make_groups
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
+from qldlc_plugin.decoders.engines.analog_bp.post_processing import (
+    RERUNS,
+    all_stand,
+    make_reruns,
+    order_zero,
+    second_looks,
+)
 from qldlc_plugin.decoders.engines.analog_bp.propagation import BELIEFS, first_runs, make_beliefs
-from qldlc_plugin.decoders.engines.analog_bp.second_look import RERUNS, all_stand, make_reruns, order_zero, second_looks
-from qldlc_plugin.decoders.engines.bundles import Bundle
-from qldlc_plugin.decoders.engines.first_run import FirstRun
-from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
+from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, ScratchPool
+from qldlc_plugin.kernels.bundles import Bundle
 from qldlc_plugin.lattice import modular
+from qldlc_plugin.support.types import Array, Sparse
 
 MAX_CHECKS = 100_000
 MAX_ELIMINATION_BITS = 2**35  # Checks times bits.
@@ -59,7 +64,7 @@ def outcome_of(status: int) -> Outcome:
 
 
 class AnalogBp:
-    """A :class:`~qldlc_plugin.decoders.engines.first_run.StagedEngine`."""
+    """A :class:`~qldlc_plugin.decoders.engines.interface.StagedEngine`."""
 
     def __init__(self, matrix: Sparse, options: AnalogBpOptions) -> None:
         height, width = matrix.shape

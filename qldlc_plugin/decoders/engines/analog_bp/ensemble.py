@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, check_weight
-from qldlc_plugin.decoders.engines.simd import (
+from qldlc_plugin.kernels.compiling import helper
+from qldlc_plugin.kernels.vectors import (
     Lanes,
     aligned_rows,
     equal,
@@ -21,6 +20,7 @@ from qldlc_plugin.decoders.engines.simd import (
     unsigned_difference,
     where,
 )
+from qldlc_plugin.support.types import Array
 
 LANES = 32
 ALL_LANES = (1 << LANES) - 1

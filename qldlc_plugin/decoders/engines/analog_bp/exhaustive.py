@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, make_graph
-from qldlc_plugin.decoders.engines.simd import count_bits, lowest_bit
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.vectors import count_bits, lowest_bit
 from qldlc_plugin.lattice import modular
+from qldlc_plugin.support.types import Array, Sparse
 
 # Propagation is least reliable on the smallest matrices, whose cycles are short, so those get the most trials.
 _LOG_TRIAL_CELLS, _FEWEST_FREE_BITS, _MOST_FREE_BITS = 15, 2, 10

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import helper
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import helper
+from qldlc_plugin.support.types import Array, Sparse
 
 SATURATED_WEIGHT = np.float32(55)  # Propagation cannot tell heavier bits apart; the search can.
 COMMON_WEIGHT = 6  # Loops over a check get a second copy for this weight, which the compiler unrolls.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph
-from qldlc_plugin.decoders.engines.simd import lowest_bit
+from qldlc_plugin.kernels.compiling import lean_kernel
+from qldlc_plugin.kernels.vectors import lowest_bit
+from qldlc_plugin.support.types import Array
 
 GROUP_SIZE = 8  # Half a vector. Small codes have too few independent checks to fill a whole one.
 _OPEN_GROUPS = 60  # A check moves no further forward than this many groups, so a circuit keeps its order in time.

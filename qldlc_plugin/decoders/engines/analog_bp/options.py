@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from qldlc_plugin import _validate
 from qldlc_plugin.decoders.engines.analog_bp.ensemble import Disorder
 from qldlc_plugin.decoders.engines.analog_bp.osd import Depth
+from qldlc_plugin.decoders.engines.analog_bp.post_processing import Doubt, Plan, Quorum
 from qldlc_plugin.decoders.engines.analog_bp.progress import LEAST_PATIENCE, Length
-from qldlc_plugin.decoders.engines.analog_bp.second_look import Doubt, Plan, Quorum
 from qldlc_plugin.decoders.engines.analog_bp.tuning import CIRCUIT_TUNINGS, TUNINGS, Tuning
 from qldlc_plugin.decoders.engines.ldpc_spellings import osd_settings
+from qldlc_plugin.support import validate
 
 EFFORTS = tuple(TUNINGS)
 
@@ -25,12 +25,12 @@ class AnalogBpOptions:
     windows: bool = True  # Whether a long memory may be decoded in windows.
 
     def __post_init__(self) -> None:
-        _validate.choice("effort", self.effort, EFFORTS)
-        self.max_iter = _validate.integer("max_iter", self.max_iter)
+        validate.choice("effort", self.effort, EFFORTS)
+        self.max_iter = validate.integer("max_iter", self.max_iter)
         self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
-        self.rerun_all = _validate.flag("rerun_all", self.rerun_all)
-        self.windows = _validate.flag("windows", self.windows)
-        self.seed = _validate.integer("seed", self.seed)
+        self.rerun_all = validate.flag("rerun_all", self.rerun_all)
+        self.windows = validate.flag("windows", self.windows)
+        self.seed = validate.integer("seed", self.seed)
 
     @property
     def tuning(self) -> Tuning:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, large_helper
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT, Graph
-from qldlc_plugin.decoders.engines.simd import lowest_bit
+from qldlc_plugin.kernels.compiling import helper, large_helper
+from qldlc_plugin.kernels.vectors import lowest_bit
+from qldlc_plugin.support.types import Array
 
 # Columns far past those that reach the syndrome are too unlikely to improve on it, so elimination stops early.
 _FURTHER_COLUMNS, _CHECKS_A_FURTHER_COLUMN = 16, 2

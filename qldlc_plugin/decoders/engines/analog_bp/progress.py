@@ -6,7 +6,7 @@ move on. A run that is caught in a small trap misses few, and only reruns free i
 
 from typing import NamedTuple
 
-from qldlc_plugin._jit import helper
+from qldlc_plugin.kernels.compiling import helper
 
 LEAST_PATIENCE = 10
 UNCOUNTED = 2**40

@@ -4,8 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp.graph import (
     COMMON_WEIGHT,
     SATURATED_WEIGHT,
@@ -17,9 +15,10 @@ from qldlc_plugin.decoders.engines.analog_bp.graph import (
 )
 from qldlc_plugin.decoders.engines.analog_bp.groups import Groups, smallest_groups
 from qldlc_plugin.decoders.engines.analog_bp.progress import UNCOUNTED, Length, after_count, is_counted
-from qldlc_plugin.decoders.engines.bundles import Bundler
-from qldlc_plugin.decoders.engines.scalars import decay
-from qldlc_plugin.decoders.engines.simd import (
+from qldlc_plugin.kernels.bundles import Bundler
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.scalars import decay
+from qldlc_plugin.kernels.vectors import (
     aligned_rows,
     less,
     load,
@@ -31,6 +30,7 @@ from qldlc_plugin.decoders.engines.simd import (
     store,
     where,
 )
+from qldlc_plugin.support.types import Array
 
 _ODDS_LIMIT = np.float32(1e24)  # With a message of at most 1e6 on top, float32 still holds it.
 _DAMPING = np.float32(1 - 2**-18)  # Keeps messages finite.

@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp.exhaustive import Codewords, Trials, keeps_answer, make_trials
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, check_weight, missed_checks, smallest_graph
 from qldlc_plugin.decoders.engines.analog_bp.groups import GROUP_SIZE, Groups, smallest_groups
+from qldlc_plugin.decoders.engines.analog_bp.post_processing import Doubt, is_doubtful
 from qldlc_plugin.decoders.engines.analog_bp.progress import UNCOUNTED, Length, after_count, is_counted
 from qldlc_plugin.decoders.engines.analog_bp.propagation import Messages, prior_odds, update_check
-from qldlc_plugin.decoders.engines.analog_bp.second_look import Doubt, is_doubtful
-from qldlc_plugin.decoders.engines.bundles import Bundler
-from qldlc_plugin.decoders.engines.simd import half_rows
+from qldlc_plugin.kernels.bundles import Bundler
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.vectors import half_rows
+from qldlc_plugin.support.types import Array
 
 # A call's status is a sum of these. Without ``UNSETTLED``, ``MET`` also says that the first run's answer stands.
 MET, UNSETTLED, ITERATION = 1, 2, 4

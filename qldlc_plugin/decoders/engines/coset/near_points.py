@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array
+from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.lattice.enumeration import NODES_PER_CALL, Frame, make_frame
+from qldlc_plugin.support.types import Array
 
 LARGEST_EASY_SIZE = 24  # Up to here, a far coset can afford its points down to ``tolerance`` times its nearest.
 _NARROW_MISS = 0.05  # On each level, for the search that follows one that was cut short.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.engines.simd import aligned_rows, less, load, maximum, splat, store
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.vectors import aligned_rows, less, load, maximum, splat, store
 from qldlc_plugin.lattice.trellis import Trellis
+from qldlc_plugin.support.types import Array
 
 LANES = 8
 _START, _TRUSTED, _LEAST_STATE = 2.0**1000, 2.0**100, 1.0

@@ -4,20 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.engines.message_passing import local_search, mixture, quantized
-from qldlc_plugin.decoders.engines.message_passing.graph import Channel, make_graph
+from qldlc_plugin.decoders.engines.message_passing.graph import Channel, make_graph, reliability_orders
 from qldlc_plugin.decoders.engines.message_passing.options import (
     LsdOptions,
     MessageOptions,
     NearestOptions,
     QuantizedOptions,
 )
-from qldlc_plugin.decoders.engines.message_passing.schedule import reliability_orders
 from qldlc_plugin.lattice.basis import CheckBasis, grid_form
 from qldlc_plugin.lattice.check_lattice import CheckLattice
-from qldlc_plugin.lattice.repeats import without_repeats
+from qldlc_plugin.lattice.graphs import without_repeats
+from qldlc_plugin.support.types import Array
 
 MAX_STATE_BYTES = 2**32  # For one shot.
 MAX_PRODUCTS = 1_000_000  # Of Gaussians, in one variable's posterior.

@@ -5,9 +5,9 @@ import itertools
 
 import numpy as np
 
-from qldlc_plugin._types import Array
 from qldlc_plugin.lattice import enumeration
 from qldlc_plugin.lattice.reduction import reduce_basis
+from qldlc_plugin.support.types import Array
 
 MAX_BOX_POINTS = 1_000_000
 _SPHERE_NODES = 1_000_000

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from qldlc_plugin import _validate
 from qldlc_plugin.decoders.engines.message_passing.local_search import MAX_BOX_POINTS
+from qldlc_plugin.support import validate
 
 PAPER_SETTING = {"graph": "square", "schedule": "serial", "gamma": 0.15, "max_iter": 50, "early_stop": False}
 
@@ -25,23 +25,23 @@ class MessageOptions:
     damping: float = 0.0  # The share of a variable's last message that stays in its next.
 
     def __post_init__(self) -> None:
-        _validate.choice("graph", self.graph, ("overcomplete", "square"))
+        validate.choice("graph", self.graph, ("overcomplete", "square"))
         self.schedule = "flooding" if self.schedule == "parallel" else self.schedule
-        _validate.choice("schedule", self.schedule, ("serial", "reliability", "flooding"))
-        self.damping = _validate.number("damping", self.damping, 0, 1)
+        validate.choice("schedule", self.schedule, ("serial", "reliability", "flooding"))
+        self.damping = validate.number("damping", self.damping, 0, 1)
         if self.damping == 1:
             raise ValueError("damping must be below 1, or no message would ever change")
         if self.gamma is not None:
-            self.gamma = _validate.reals("gamma", self.gamma, -1, 1).tolist()
-        self.max_iter = _validate.integer("max_iter", self.max_iter, 1, 1_000_000)
-        self.early_stop = _validate.flag("early_stop", self.early_stop)
-        self.record = _validate.flag("record", self.record)
+            self.gamma = validate.reals("gamma", self.gamma, -1, 1).tolist()
+        self.max_iter = validate.integer("max_iter", self.max_iter, 1, 1_000_000)
+        self.early_stop = validate.flag("early_stop", self.early_stop)
+        self.record = validate.flag("record", self.record)
         if self.variance_floor is not None:
-            self.variance_floor = _validate.number("variance_floor", self.variance_floor, 0, 1e6)
-        self.local_search = _validate.integer("local_search", self.local_search, 0, 64)
-        _validate.choice("reliability", self.reliability, ("distance", "variance"))
-        _validate.choice("search", self.search, ("sphere", "box"))
-        self.box_radius = _validate.integer("box_radius", self.box_radius, 0, 1000)
+            self.variance_floor = validate.number("variance_floor", self.variance_floor, 0, 1e6)
+        self.local_search = validate.integer("local_search", self.local_search, 0, 64)
+        validate.choice("reliability", self.reliability, ("distance", "variance"))
+        validate.choice("search", self.search, ("sphere", "box"))
+        self.box_radius = validate.integer("box_radius", self.box_radius, 0, 1000)
         if self.search == "box" and (2 * self.box_radius + 1) ** self.local_search > MAX_BOX_POINTS:
             raise ValueError(
                 f"a box of radius {self.box_radius} in {self.local_search} coordinates has more than "
@@ -56,8 +56,8 @@ class LsdOptions(MessageOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.list_margin = _validate.number("list_margin", self.list_margin, 0, 1000)
-        self.list_steps = _validate.integer("list_steps", self.list_steps, 1, 10_000_000)
+        self.list_margin = validate.number("list_margin", self.list_margin, 0, 1000)
+        self.list_steps = validate.integer("list_steps", self.list_steps, 1, 10_000_000)
 
 
 @dataclass
@@ -68,9 +68,9 @@ class NearestOptions(MessageOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.radius is not None:
-            self.radius = _validate.number("radius", self.radius, 0, float("inf"))
+            self.radius = validate.number("radius", self.radius, 0, float("inf"))
         if self.gaussians is not None:
-            self.gaussians = _validate.integer("gaussians", self.gaussians, 1, 64)
+            self.gaussians = validate.integer("gaussians", self.gaussians, 1, 64)
             if self.radius is not None:
                 raise ValueError("radius belongs to the two-Gaussian rule, which gaussians replaces; give one of them")
 
@@ -83,8 +83,8 @@ class QuantizedOptions(MessageOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.bins = _validate.integer("bins", self.bins, 4, 16384)
-        self.resolution = _validate.number("resolution", self.resolution, 1 / 1024, 1 / 2)
+        self.bins = validate.integer("bins", self.bins, 4, 16384)
+        self.resolution = validate.number("resolution", self.resolution, 1 / 1024, 1 / 2)
         if abs(1 / self.resolution - round(1 / self.resolution)) > 1e-6:
             raise ValueError(f"1 / resolution must be a whole number, not {1 / self.resolution:g}")
-        self.widening = _validate.flag("widening", self.widening)
+        self.widening = validate.flag("widening", self.widening)

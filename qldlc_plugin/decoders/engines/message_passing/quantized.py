@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.message_passing.graph import Channel, Graph, channel_message
+from qldlc_plugin.kernels.compiling import helper, kernel
+from qldlc_plugin.support.types import Array
 
 _SMALLEST = 1e-14  # Below this the inverse transform holds only rounding.
 

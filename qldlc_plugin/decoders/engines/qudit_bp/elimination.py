@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.support.types import Array, Sparse
 
 _MOVE_ENTRIES_A_COLUMN = 64
 _MOST_UPDATES = 300_000_000  # A shot that needs more has far too many errors for a search to mend.

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
 from qldlc_plugin.decoders.engines.qudit_bp.elimination import make_elimination, unit_inverses
@@ -14,7 +13,8 @@ from qldlc_plugin.decoders.engines.qudit_bp.propagation import LANES, make_belie
 from qldlc_plugin.decoders.engines.qudit_bp.runs import Batch, first_runs, second_look
 from qldlc_plugin.decoders.engines.qudit_bp.tuning import make_plan
 from qldlc_plugin.lattice import modular
-from qldlc_plugin.lattice.repeats import first_copies
+from qldlc_plugin.lattice.graphs import first_copies
+from qldlc_plugin.support.types import Array, Sparse
 
 MAX_CHECKS = 32_768
 MAX_STATE_BYTES = 2**32  # For one thread.

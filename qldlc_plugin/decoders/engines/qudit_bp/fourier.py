@@ -7,9 +7,9 @@ and for the moduli in use, which are small primes, less than a fast transform's.
 
 import numpy as np
 
-from qldlc_plugin._jit import helper
-from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.engines.simd import Lanes, load, splat, store
+from qldlc_plugin.kernels.compiling import helper
+from qldlc_plugin.kernels.vectors import Lanes, load, splat, store
+from qldlc_plugin.support.types import Array
 
 _ROWS_AT_ONCE = 3  # Six running sums keep the processor's adders busy.
 _NEGLIGIBLE = np.float32(2**-30)

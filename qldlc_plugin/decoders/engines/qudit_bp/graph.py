@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.support.types import Array, Sparse
 
 
 class Graph(NamedTuple):

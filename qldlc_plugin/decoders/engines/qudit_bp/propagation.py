@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.qudit_bp import fourier
 from qldlc_plugin.decoders.engines.qudit_bp.graph import Graph
-from qldlc_plugin.decoders.engines.scalars import decay
-from qldlc_plugin.decoders.engines.simd import aligned_rows, less, load, maximum, splat, store, where
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.scalars import decay
+from qldlc_plugin.kernels.vectors import aligned_rows, less, load, maximum, splat, store, where
+from qldlc_plugin.support.types import Array
 
 LANES = 16
 ALL_LANES = (1 << LANES) - 1

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, kernel, lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.qudit_bp import propagation, search
 from qldlc_plugin.decoders.engines.qudit_bp.elimination import Elimination, eliminate
 from qldlc_plugin.decoders.engines.qudit_bp.graph import Graph
 from qldlc_plugin.decoders.engines.qudit_bp.propagation import ALL_LANES, LANES, Beliefs
 from qldlc_plugin.decoders.engines.qudit_bp.tuning import Plan
-from qldlc_plugin.decoders.engines.scalars import mix
+from qldlc_plugin.kernels.compiling import helper, kernel, lean_kernel
+from qldlc_plugin.kernels.scalars import mix
+from qldlc_plugin.support.types import Array
 
 _SAME_COST = 1e-4  # In nats.
 _BUCKETS = 1024

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.qudit_bp.elimination import Moves
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.support.types import Array
 
 _GAIN = 1e-4  # In nats. Less is rounding.
 _PAIR_OPENINGS = 2  # The first move of a pair tries this many of its spare column's likeliest other values.

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
 from qldlc_plugin.decoders.engines.two_bases.solutions import paired_cost, unpack
 from qldlc_plugin.decoders.engines.two_bases.splicing import Splicer, compare, next_difference, take, weigh
+from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.lattice.signatures import find
+from qldlc_plugin.support.types import Array
 
 _RIVALS = 3
 _HOPELESS = 10 * UNITS_PER_NAT  # A rival that costs this much more cannot win.

@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp.distinct_checks import DistinctChecks
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
-from qldlc_plugin.decoders.engines.first_run import FirstRun
-from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
+from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, ScratchPool
 from qldlc_plugin.decoders.engines.two_bases.classes import choose_class
-from qldlc_plugin.decoders.engines.two_bases.mending import Cluster, make_cluster
+from qldlc_plugin.decoders.engines.two_bases.clusters import Cluster, make_cluster
 from qldlc_plugin.decoders.engines.two_bases.parts import (
     UNITS_PER_NAT,
     Costs,
@@ -30,6 +28,7 @@ from qldlc_plugin.decoders.engines.two_bases.solutions import unpack, word_count
 from qldlc_plugin.decoders.engines.two_bases.splicing import Splicer, make_splicer, splice
 from qldlc_plugin.decoders.engines.two_bases.tuning import TUNINGS
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError, renumbered
+from qldlc_plugin.support.types import Array, Sparse
 
 _WORK_A_CALL = 2**23  # Shots times parts. Enough to keep the lanes busy, and few enough for Ctrl-C.
 _LEAST_RATIO = 1 / UNITS_PER_NAT
@@ -52,7 +51,7 @@ def _packed(chosen: Array) -> Array:
 
 
 class TwoBases:
-    """A :class:`~qldlc_plugin.decoders.engines.first_run.StagedEngine`. ``second`` marks one basis's checks."""
+    """A :class:`~qldlc_plugin.decoders.engines.interface.StagedEngine`. ``second`` marks one basis's checks."""
 
     def __init__(self, matrix: Sparse, second: Array, options: AnalogBpOptions, observables: Sparse | None) -> None:
         self._distinct = distinct = DistinctChecks(matrix)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin._jit import kernel
-from qldlc_plugin._types import Array, Sparse
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, make_graph
+from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice.signatures import Lookup, make_lookup, row_keys, signatures
+from qldlc_plugin.support.types import Array, Sparse
 
 UNITS_PER_NAT = 32
 _MUCH_LIKELIER = UNITS_PER_NAT

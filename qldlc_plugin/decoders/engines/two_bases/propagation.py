@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp.ensemble import random_lanes
-from qldlc_plugin.decoders.engines.simd import (
+from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.vectors import (
     aligned_rows,
     equal,
     high_product,
@@ -23,7 +23,7 @@ from qldlc_plugin.decoders.engines.simd import (
     store,
     where,
 )
-from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
+from qldlc_plugin.support.types import Array
 
 LANES = 32
 _MAX_COST = 60 * UNITS_PER_NAT  # Propagation cannot tell dearer faults apart; splicing can.

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
 from qldlc_plugin.decoders.engines.analog_bp.graph import unsatisfied_lanes
-from qldlc_plugin.decoders.engines.scalars import mix
-from qldlc_plugin.decoders.engines.two_bases.mending import Cluster, mend
+from qldlc_plugin.decoders.engines.two_bases.clusters import Cluster, mend
 from qldlc_plugin.decoders.engines.two_bases.parts import Costs, Parts
 from qldlc_plugin.decoders.engines.two_bases.propagation import LANES, Beliefs, sweep
 from qldlc_plugin.decoders.engines.two_bases.solutions import Solution, pack, unpack
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.scalars import mix
+from qldlc_plugin.support.types import Array
 
 _MOST_FAILED_MENDS = 3  # Such a run has far too many errors.
 

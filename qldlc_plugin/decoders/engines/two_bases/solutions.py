@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.engines.simd import lowest_bit
 from qldlc_plugin.decoders.engines.two_bases.parts import Costs, Parts
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.vectors import lowest_bit
+from qldlc_plugin.support.types import Array
 
 _MOST_RIVAL_TIES = 8  # So many are paired exactly, and more greedily.
 

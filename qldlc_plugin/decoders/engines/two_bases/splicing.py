@@ -8,9 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin._jit import helper, lean_kernel
-from qldlc_plugin._types import Array
-from qldlc_plugin.decoders.engines.simd import count_bits, lowest_bit
 from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
 from qldlc_plugin.decoders.engines.two_bases.solutions import (
     Pairing,
@@ -22,6 +19,9 @@ from qldlc_plugin.decoders.engines.two_bases.solutions import (
     unpack,
     word_count,
 )
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.vectors import count_bits, lowest_bit
+from qldlc_plugin.support.types import Array
 
 _MISS_COST = 12 * UNITS_PER_NAT  # About what it takes to explain one more check.
 _ALWAYS_WIDE = 20  # In parts.

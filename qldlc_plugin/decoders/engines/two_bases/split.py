@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qldlc_plugin._jit import helper, kernel
-from qldlc_plugin._types import Array, Sparse
+from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.lattice.graphs import as_graph
 from qldlc_plugin.lattice.signatures import Lookup, find, make_lookup, row_keys, signatures
+from qldlc_plugin.support.types import Array, Sparse
 
 _LEAST_COLUMNS_A_CHECK = 6  # Codes have about 2, and circuits with Y faults 10 and more.
 _LEAST_MIXED_SHARE = 0.4  # With fewer mixed columns, the whole graph is not much larger than the two bases.

@@ -1,0 +1,1 @@
+"""Statistics, tables, threshold fits and plots."""

@@ -1,0 +1,105 @@
+"""Names for tables, curves and fits, which keep unlike results apart."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+
+from qldlc_plugin.experiments.experiment import kind_of
+from qldlc_plugin.experiments.storage.identity import differing_libraries
+from qldlc_plugin.experiments.storage.results import Result
+
+Label = Callable[[Result], str]
+
+_WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "faults": "{} faults a shot"}
+
+
+def noise_label(result: Result) -> str:
+    """The noise level with its symbol."""
+    kind = kind_of(result.metadata)
+    return f"{kind.axis.symbol} = {kind.level_label(result.metadata)}"
+
+
+def with_notes(name: str, notes: Sequence[str]) -> str:
+    return f"{name} ({', '.join(notes)})" if notes else name
+
+
+def _varies(results: Sequence[Result], key: str, within: Callable[[Result], Hashable]) -> Callable[[Result], bool]:
+    """Whether the results of one's group have several values for a key of the metadata."""
+    values = defaultdict(set)
+    for result in results:
+        values[within(result)].add(result.metadata.get(key))
+    return lambda result: len(values[within(result)] - {None}) > 1
+
+
+def method_notes(result: Result) -> list[str]:
+    """What ran, where the decoder's label does not say."""
+    method = result.metadata.get("method")
+    return [str(method)] if method and result.decoder.partition(":")[0] == "auto" else []
+
+
+def size_notes(result: Result, keys: Iterable[str]) -> list[str]:
+    notes = [_WORDS[key].format(result.metadata[key]) for key in keys if key in result.metadata]
+    return [note.removesuffix("s") if note.startswith("1 ") else note for note in notes]
+
+
+def code_labels(results: Sequence[Result], *, with_rounds: bool = False) -> Label:
+    """The code's name, and what differs where unlike codes share it: in words if they serve, and else by their ids.
+
+    ``with_rounds`` gives the rounds of every circuit, unless all have the same.
+    """
+    rounds_vary = _varies(results, "rounds", lambda r: None if with_rounds else r.code)
+    modes_vary = _varies(results, "n_modes", lambda r: (r.code, r.rounds))
+    faults_vary = _varies(results, "faults", lambda r: (r.code, r.rounds, r.metadata.get("n_modes")))
+
+    def words(result: Result) -> list[str]:
+        varying = {"rounds": rounds_vary, "n_modes": modes_vary, "faults": faults_vary}
+        return size_notes(result, [key for key, varies in varying.items() if varies(result)])
+
+    # A GKP circuit's id covers its idle noise, which the noise's own label names.
+    other_checks = _varies(results, "code_id", lambda r: (r.code, *words(r), r.metadata.get("idle")))
+    other_form = _varies(results, "content_id", lambda r: (r.code, r.metadata.get("code_id")))
+
+    def label(result: Result) -> str:
+        keys = ["code_id"] * other_checks(result) + ["content_id"] * other_form(result)
+        ids = [str(result.metadata[key])[:6] for key in keys if key in result.metadata]
+        return with_notes(result.code, words(result) + ids)
+
+    return label
+
+
+def software_labels(results: Sequence[Result]) -> Label:
+    """The decoder's label, with the versions in which the results differ."""
+    several_versions = len({result.metadata.get("version") for result in results}) > 1
+    several_streams = _varies(results, "stream_id", lambda _: None)
+    libraries = differing_libraries(result.metadata for result in results)
+
+    def label(result: Result) -> str:
+        metadata = result.metadata
+        notes = [str(metadata.get("version", "no version"))] * several_versions
+        notes += [f"{name} {version}" for name, version in metadata.get("libraries", {}).items() if name in libraries]
+        if several_streams(result) and "stream_id" in metadata:
+            notes.append(f"stream {metadata['stream_id']}")
+        return with_notes(result.decoder, notes)
+
+    return label
+
+
+def decoder_labels(results: Sequence[Result]) -> Label:
+    """As :func:`software_labels`, with the start of the id wherever not even the method tells results apart."""
+    code, software = code_labels(results), software_labels(results)
+
+    def shown(result: Result) -> Hashable:
+        return code(result), software(result), *method_notes(result), result.sector, noise_label(result)
+
+    ids = defaultdict(set)
+    for result in results:
+        ids[shown(result)].add(result.strong_id)
+    return lambda r: with_notes(software(r), [f"id {r.strong_id[:6]}"] * (len(ids[shown(r)]) > 1))
+
+
+def sweep_labels(results: Sequence[Result]) -> Label:
+    """The settings that stay fixed along a result's curve, such as the noise on p. Empty if there are none."""
+    points = defaultdict(list)
+    for result in results:
+        points[kind_of(result.metadata)].append(result.metadata)
+    names = {kind: kind.sweep_names(own) for kind, own in points.items()}
+    return lambda result: names[kind_of(result.metadata)](result.metadata)

@@ -1,0 +1,272 @@
+"""Figures from results."""
+
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qldlc_plugin.experiments.experiment import Axis, kind_of
+from qldlc_plugin.experiments.reports.labels import (
+    Label,
+    code_labels,
+    decoder_labels,
+    method_notes,
+    noise_label,
+    size_notes,
+    sweep_labels,
+    with_notes,
+)
+from qldlc_plugin.experiments.reports.rate_plot import draw_reaches, find_reaches
+from qldlc_plugin.experiments.storage.results import Result
+from qldlc_plugin.gkp.units import decibels_of
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.files import atomic_write
+from qldlc_plugin.support.types import PathLike
+
+KINDS = ("sigma", "distance", "time", "rate")
+PANELS = ("auto", "code", "decoder", "none")
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
+_DASHES = ((0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
+_MARKERS = "osD^Ph"
+_MARKER_SIZES = (9, 4.5, 7.5, 5.5, 10)
+_STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
+
+
+def image_format(path: PathLike) -> str:
+    return validate.choice(f"the suffix of {path}", Path(path).suffix.lower(), (".png", ".pdf", ".svg"))[1:]
+
+
+def curve_style(index: int) -> dict[str, Any]:
+    """Matplotlib's options for one of several curves.
+
+    Curves often coincide. So markers are hollow and differ in size, and each line leaves gaps for those beneath it.
+    """
+    colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+    dashes = _DASHES[(index - 1) % len(_DASHES)] if index else "-"  # Only the lowest line may be solid.
+    size = _MARKER_SIZES[index % len(_MARKER_SIZES)]
+    return {"color": colour, "marker": marker, "ms": size, "mfc": "none", "mew": 1.2, "ls": dashes, "lw": 1.4}
+
+
+def _labels(results: Sequence[Result]) -> tuple[Label, Label]:
+    """Labels for code and decoder that keep apart whatever must not be joined by a line."""
+    code = code_labels(results, with_rounds=True)
+    several_sectors = len({result.sector for result in results}) > 1
+
+    def label(result: Result) -> str:
+        is_unnamed = re.fullmatch(r"(code|circuit)-[0-9a-f]{6}", result.code)
+        size = size_notes(result, ["n_modes"]) if is_unnamed else []
+        return with_notes(code(result), size + [result.sector] * several_sectors)
+
+    return label, decoder_labels(results)
+
+
+def _name_methods(results: Sequence[Result], decoder: Label) -> tuple[Label, Callable[[Result], list[str]]]:
+    """The decoder's label with what ``auto`` ran; and notes for the curves, where it ran several methods."""
+    methods = defaultdict(set)
+    for result in results:
+        methods[decoder(result)].update(method_notes(result))
+
+    def curve_notes(result: Result) -> list[str]:
+        return method_notes(result) if len(methods[decoder(result)]) > 1 else []
+
+    return lambda r: with_notes(decoder(r), [] if curve_notes(r) else method_notes(r)), curve_notes
+
+
+def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result], float]]:
+    if kind == "time":
+        return "Time a shot (s)", lambda result: result.seconds_per_shot
+    if kind == "distance":
+        distances = {result.metadata.get("qubit_distance") for result in results}
+        if None not in distances and len(distances) > 1:
+            return "Distance of the outer code", lambda result: result.metadata["qubit_distance"]
+        return "Number of modes", lambda result: result.metadata.get("n_modes", 0)
+    axis = _noise_axis(results)
+    fixed = set(map(sweep_labels(results), results))  # If they differ, the legend gives them.
+    title = with_notes(axis.title, list(filter(None, fixed)) if len(fixed) == 1 else [])
+    return title, lambda result: float(result.metadata.get(axis.key, result.level))
+
+
+def _noise_axis(results: Sequence[Result]) -> Axis:
+    points = [result.metadata for result in results]
+    kinds = list(dict.fromkeys(map(kind_of, points)))
+    kinds = [kind for kind in kinds if not set(kind.__bases__) & set(kinds)]  # A special case has its base's axis too.
+    if len(keys := sorted({kind.axis.key for kind in kinds})) > 1:
+        raise ValueError(
+            f"these results have no common noise axis, but {' and '.join(keys)}; keep one kind with --code"
+        )
+    return kinds[0].plot_axis(points) if len(kinds) == 1 else kinds[0].axis
+
+
+def _grouping(results: Sequence[Result], kind: str, panels: str) -> tuple[Label, Label]:
+    """What names a panel, and what names a curve within it."""
+    code, decoder = _labels(results)
+    decoder, curve_notes = _name_methods(results, decoder)
+    panel, curve = _panels_and_curves(results, kind, panels, code, decoder)
+    return panel, lambda result: with_notes(curve(result), curve_notes(result))
+
+
+def _panels_and_curves(
+    results: Sequence[Result], kind: str, panels: str, code: Label, decoder: Label
+) -> tuple[Label, Label]:
+    if kind == "distance":
+        sectors = len({result.sector for result in results}) > 1
+        by_decoder: Label = lambda r: decoder(r) + f" ({r.sector})" * sectors  # noqa: E731
+        panel, curve = (
+            (noise_label, by_decoder) if len(set(map(noise_label, results))) == 1 else (by_decoder, noise_label)
+        )
+        size = _x_axis(results, kind)[1]
+        places = {(panel(r), curve(r), size(r), *method_notes(r)) for r in results}
+        if len(places) < len(results):  # These codes are not one family.
+            return panel, lambda r: f"{code(r)}, {curve(r)}"
+        return panel, curve
+    if kind == "time":
+        return lambda r: f"{code(r)}, {noise_label(r)}", decoder
+    if len(set(map(sweep := sweep_labels(results), results))) > 1:
+        plain = decoder
+
+        def decoder(result: Result) -> str:
+            return ", ".join(filter(None, [plain(result), sweep(result)]))
+
+    codes, decoders = (len(set(map(label, results))) for label in (code, decoder))
+    if panels == "none":
+        return lambda _: "", code if decoders == 1 else lambda r: f"{code(r)}, {decoder(r)}"
+    by_code = panels == "code" or (panels == "auto" and decoders > 1 and codes <= 4)
+    return (code, decoder) if by_code else (decoder, code)
+
+
+def _rate(result: Result, per_round: bool) -> tuple[float, float, float]:
+    return (result.rate_per_round, *result.interval_per_round) if per_round else (result.rate, *result.interval)
+
+
+def draw_curve(
+    axes: Any, results: list[Result], x: Callable[[Result], float], style: dict[str, Any], per_round: bool = False
+) -> Any:
+    """Draw the rates with their intervals, and return the line for a legend."""
+    seen = sorted((result for result in results if result.errors), key=x)
+    rates, bounds = np.hsplit(np.array([_rate(r, per_round) for r in seen]).reshape(-1, 3), [1])
+    rates = rates[:, 0]
+    places = list(map(x, seen))
+    axes.errorbar(places, rates, np.abs(bounds.T - rates), fmt="none", color=style["color"], capsize=2, lw=0.9)
+    for result in results:
+        if not result.errors:
+            axes.plot(x(result), _rate(result, per_round)[2], **style | {"marker": "v", "ls": ""})
+    return axes.plot(places, rates, **style)[0]
+
+
+def _add_squeezing_scale(axes: Any) -> None:
+    scale = axes.secondary_xaxis("top", functions=(decibels_of, lambda db: np.sqrt(10 ** (-db / 10) / 2)))
+    scale.set_xlabel("The same as squeezing (dB)", fontsize=8)
+    scale.tick_params(labelsize=8)
+
+
+def _rate_title(results: Sequence[Result], per_round: bool) -> str:
+    sectors = {result.sector for result in results}
+    title = "Failure rate a round" if per_round else "Failure rate"
+    return f"{title}, {sectors.pop()} only" if sectors in ({"q"}, {"p"}) else title
+
+
+def _draw_failure_rates(
+    results: Sequence[Result], kind: str, panels: str, per_round: bool
+) -> tuple[Any, dict[str, Any]]:
+    """A figure, and the entries of its legend."""
+    from matplotlib import ticker
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    x_label, x = _x_axis(results, kind)
+    panel_of, curve_of = _grouping(results, kind, panels)
+    titles, curves = (list(dict.fromkeys(map(label, results))) for label in (panel_of, curve_of))
+    validate.integer("the number of panels", len(titles), 1, 48)
+    styles = {curve: curve_style(index) | ({"ls": ""} if kind == "time" else {}) for index, curve in enumerate(curves)}
+    columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 4 if len(titles) % 4 == 0 else 3
+    rows, handles = -(-len(titles) // columns), {}
+    figure = Figure(figsize=(max(5.2, 3.3 * columns), 0.8 + 3 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    for axes, name in itertools.zip_longest(grid.flat, titles):
+        axes.set_visible(name is not None)
+        for curve in curves:
+            if members := [r for r in results if panel_of(r) == name and curve_of(r) == curve]:
+                handles[curve] = draw_curve(axes, members, x, styles[curve], per_round)
+        axes.set_title(name or "", parse_math=False, fontsize=10)
+        axes.set(yscale="log", xscale="log" if kind == "time" else "linear", xlabel=x_label)
+        axes.tick_params(labelbottom=True)
+        axes.grid(alpha=0.25)
+        if kind == "distance":
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    for axes in grid[:, 0]:
+        axes.set_ylabel(f"{_rate_title(results, per_round)}\nwith 95% intervals")
+    low, high = grid[0, 0].get_ylim()
+    if high < 100 * low:  # Powers of ten alone would leave most of the axis without a number.
+        locator = ticker.LogLocator(subs=(1, 2, 5)) if high > 10 * low else ticker.MaxNLocator(6)
+        grid[0, 0].yaxis.set(major_locator=locator, major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
+    if kind == "sigma" and all(kind_of(result.metadata).name == "displacements" for result in results):
+        for axes in grid[0]:
+            if 0 < axes.get_xlim()[1] < 10 * axes.get_xlim()[0]:  # Over a wider range the numbers would crowd.
+                _add_squeezing_scale(axes)
+    handles = {curve: handles[curve] for curve in curves}
+    if not all(result.errors for result in results):
+        handles["no failure: upper bound"] = Line2D([], [], marker="v", color="0.3", mfc="none", ls="")
+    return figure, handles
+
+
+def plot(
+    results: Sequence[Result],
+    path: PathLike | None = None,
+    *,
+    kind: str = "sigma",
+    panels: str = "auto",
+    title: str | None = None,
+    per_round: bool = False,
+) -> Any:
+    """A matplotlib figure of failure rate against "sigma", "distance" or "time", saved as PNG, PDF or SVG.
+
+    Bars are 95% intervals, and a downward triangle is the upper bound where nothing failed.
+
+    Args:
+        results: From :func:`compare` or :func:`read_results`.
+        path: The image file, whose suffix picks the format. By default nothing is saved.
+        kind: "sigma" stands for whatever noise the experiment varied. "distance" is the outer code's if all have one
+            and they differ, and otherwise the number of modes. "time" is the time a shot. The kind "rate" takes sweeps
+            by the gap to the hashing bound. It draws each code's qubits a mode against the noise at which it fails 1%
+            of shots, beside that bound.
+        panels: Against the noise, it gives each "code" or each "decoder" its own axes, or "none". "auto" is "code" if
+            there are several decoders and at most four codes, and otherwise "decoder".
+        title: A title above the figure.
+        per_round: Whether the rates of circuits are drawn for one round.
+
+    Raises:
+        ValueError: For no results, an unknown suffix, ``kind`` or ``panels``, results with no common noise axis, more
+            than 48 panels, ``per_round`` without rounds or with the kind "rate", or where :func:`find_reaches` finds
+            nothing to draw.
+    """
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    if not results:
+        raise ValueError("there are no results to plot")
+    suffix = None if path is None else image_format(path)
+    kind, panels = validate.choice("kind", kind, KINDS), validate.choice("panels", panels, PANELS)
+    with rc_context(_STYLE):
+        if kind == "rate":
+            if per_round:
+                raise ValueError('the kind "rate" draws no failure rates, so it takes no per_round')
+            figure = Figure(figsize=(7.5, 5.5), layout="constrained")
+            handles = draw_reaches(figure.subplots(), find_reaches(results), curve_style)
+        else:
+            figure, handles = _draw_failure_rates(results, kind, panels, per_round)
+        across = max(1, min(len(handles), int(12.5 * figure.get_figwidth() / (7 + max(map(len, handles))))))
+        legend = figure.legend(
+            handles.values(), ["."] * len(handles), loc="outside lower center", ncols=across, frameon=False
+        )
+        for text, label in zip(legend.get_texts(), handles, strict=True):
+            text.set(text=label, parse_math=False)  # Set late, since a leading underscore would hide it.
+        if title:
+            figure.suptitle(title, parse_math=False)
+        if path is not None:
+            with atomic_write(path) as file:
+                figure.savefig(file, format=suffix, dpi=200)
+    return figure

@@ -1,0 +1,1 @@
+"""Running a sweep: its jobs, their scheduling, and the workers."""

@@ -1,0 +1,1 @@
+"""Results files: their rows, the ids of results, and totals."""

@@ -1,0 +1,1 @@
+"""Figures of merit: the distance, the union bound, the hashing bound, and convergence."""

@@ -1,0 +1,1 @@
+"""Constructions: classical and reduced LDLCs, LDA codes, and the optimiser."""

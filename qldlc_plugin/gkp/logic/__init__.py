@@ -1,0 +1,1 @@
+"""Logical gates and normal forms."""

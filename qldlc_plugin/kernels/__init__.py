@@ -1,0 +1,1 @@
+"""Compiling, the cache, vectors and bundles. No other code touches the internals of numba or NumPy. Internal."""

@@ -1,0 +1,1 @@
+"""What every layer needs: types, input checks, text, files and imports. Internal."""
