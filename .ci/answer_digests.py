@@ -3,9 +3,9 @@
 import hashlib
 import os
 
+import numba
 import numpy as np
 import stim
-from numba.core.registry import cpu_target
 
 from qldlc_plugin import LdlcDecoder, adapters, circuits, codes, gkp, make_decoder
 from qldlc_plugin.decoders.methods import METHODS
@@ -62,8 +62,7 @@ def on_circuit(name):
 
 
 if os.environ.get("NUMBA_CPU_NAME") == "generic":
-    _, processor, features = cpu_target.target_context.codegen().magic_tuple()
-    assert processor == "generic" and "+" not in features, "the kernels would still use this processor's features"
+    assert (numba.config.CPU_NAME, numba.config.CPU_FEATURES) == ("generic", ""), "this processor's features are in use"
 
 for method, properties in METHODS.items():
     for options in VARIANTS.get(method, [{}]):

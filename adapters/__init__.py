@@ -29,3 +29,7 @@ __all__ = [
     "write_code",
     "write_matrix",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

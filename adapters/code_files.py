@@ -37,7 +37,7 @@ def write_code(code: GkpCode, path: PathLike) -> None:
         OSError: The file cannot be written.
     """
     if not isinstance(code, GkpCode):
-        raise TypeError(f"expected write_code(code, path) with a GkpCode, not {type(code).__name__}")
+        raise TypeError(f"expected write_code(code, path) with a GkpCode, not {validate.misplaced(code)}")
     fields = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in to_document(code).items())
     with atomic_write(path) as file:
         file.write(("{\n" + ",\n".join(fields) + "\n}\n").encode())

@@ -18,7 +18,7 @@ def _unpacked(mask: Array | None, count: int) -> Array:
     return np.zeros(count, np.bool_) if mask is None else np.unpackbits(mask, count=count, bitorder="little") != 0
 
 
-class _Compiled(sinter.CompiledSampler):  # type: ignore[misc]
+class _CompiledSampler(sinter.CompiledSampler):  # type: ignore[misc]
     def __init__(self, task: Any, method: str, options: dict[str, Any]) -> None:
         metadata = task.json_metadata if isinstance(task.json_metadata, dict) else {}
         if not metadata.keys() & {"squeezing_db", "sigma"}:
@@ -48,5 +48,5 @@ class GkpSampler(sinter.Sampler):  # type: ignore[misc]
     def __init__(self, method: str, options: dict[str, Any]) -> None:
         self._method, self._options = method, options
 
-    def compiled_sampler_for_task(self, task: Any) -> _Compiled:
-        return _Compiled(task, self._method, self._options)
+    def compiled_sampler_for_task(self, task: Any) -> _CompiledSampler:
+        return _CompiledSampler(task, self._method, self._options)

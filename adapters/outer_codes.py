@@ -155,4 +155,4 @@ def from_code(obj: Any, inner: Any = "square", *, name: str | None = None) -> Co
     if hasattr(obj, "matrix"):
         build = from_stabilizers if hasattr(obj, "num_qudits") else from_parity_check
         return build(obj.matrix, inner, name=name)
-    raise TypeError(f"expected a bposd or qldpc code, not {type(obj).__name__}; for matrices, use from_css")
+    raise TypeError(f"expected a bposd or qldpc code, not {validate.misplaced(obj)}")

@@ -22,7 +22,7 @@ STIM_FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
 _DETS = re.compile(rb"shot(?: [MDL]\d|\r?\nshot)")
 
 
-class Columns(NamedTuple):
+class ShotColumns(NamedTuple):
     """What a shot holds. A file of observables alone has them appended to a ``width`` of zero."""
 
     width: int
@@ -35,7 +35,7 @@ class Columns(NamedTuple):
 class ShotFile:
     """Hands out the shots in order. A row has ``width`` entries, and ``shots`` counts those taken so far."""
 
-    def __init__(self, stream: Stream, columns: Columns, shot_format: str | None) -> None:
+    def __init__(self, stream: Stream, columns: ShotColumns, shot_format: str | None) -> None:
         self.path = stream.path
         self.width = columns.width + columns.observables
         self.shots = 0
@@ -123,7 +123,7 @@ class ShotFile:
 
 
 @contextmanager
-def open_shots(path: PathLike, columns: Columns, shot_format: str | None = None) -> Iterator[ShotFile]:
+def open_shots(path: PathLike, columns: ShotColumns, shot_format: str | None = None) -> Iterator[ShotFile]:
     """A file or pipe with one shot a row. Bits may be in one of stim's formats, by default as the suffix says."""
     with open(path, "rb") as file:
         yield ShotFile(Stream(path, file), columns, shot_format)

@@ -1,4 +1,4 @@
-"""Batches of bits into a file, one shot a row, in bounded memory. A failure leaves any old file whole."""
+"""Batches of bits or shifts into a file, one shot a row, in bounded memory. A failure leaves any old file whole."""
 
 import io
 import shutil
@@ -17,7 +17,9 @@ from qldlc_plugin.support.types import Array, PathLike
 
 
 def as_text(bits: Array, delimiter: str) -> bytes:
-    """A line for each shot. The delimiter is one character or none."""
+    """A line for each shot. The delimiter is one character or none. Real numbers keep every digit."""
+    if bits.dtype.kind == "f":
+        return "".join(delimiter.join(map(repr, row)) + "\n" for row in bits.tolist()).encode()
     step = 1 + len(delimiter)
     width = step * bits.shape[1] - len(delimiter)
     lines = np.full((len(bits), width + 1), ord(delimiter or "\n"), np.uint8)
@@ -58,8 +60,13 @@ def _array_header(dtype: Any, shape: tuple[int, ...]) -> bytes:
 
 def _write_npy(file: IO[bytes], batches: Iterable[Array], width: int, folder: Path) -> None:
     with tempfile.TemporaryFile(dir=folder) as body:
-        cells = sum(body.write(bits.tobytes()) for bits in batches)
-        file.write(_array_header(np.uint8, (cells // width, width)))
+        shots = 0
+        dtype = np.dtype(np.uint8)
+        for batch in batches:
+            body.write(batch.tobytes())
+            shots += len(batch)
+            dtype = batch.dtype
+        file.write(_array_header(dtype, (shots, width)))
         _append(file, body)
 
 
@@ -108,7 +115,7 @@ def _write_npz(file: IO[bytes], batches: Iterable[Array], width: int, folder: Pa
 def write_shots(batches: Iterable[Array], path: PathLike, width: int, shot_format: str) -> None:
     """In one of stim's formats, or as txt, csv, npy, npz or mtx.
 
-    The batches are uint8, and all but the last have a multiple of 64 shots.
+    The batches are uint8, or float64 for txt, csv and npy. All but the last have a multiple of 64 shots.
     """
     with atomic_write(path) as file:
         if shot_format in STIM_FORMATS:

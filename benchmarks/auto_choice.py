@@ -71,7 +71,7 @@ def row(subject, level, noise, methods):
         "Subject": ", ".join(filter(None, [own.code, kind, level and f"{level:.4g}"])),
         "`auto` runs": f"`{own.metadata['method']}`",
         "Failures": f"{own.errors:,} / {own.shots:,}",
-        "Time a shot": duration(own.seconds_per_shot),
+        "Time per shot": duration(own.seconds_per_shot),
         "Time / the fastest as accurate": f"{own.seconds / best.seconds:.1f}",
         "Faster methods: speed, and failures / `auto`": "; ".join(
             "`{}`: {:.1f}, {:.2f} ({:.2f} to {:.2f})".format(

@@ -20,7 +20,7 @@ COLOUR = {"preset": "long-beam-sparsify-color-code-like"}
 
 
 def race(ours, theirs, shots):
-    """The shots compared, how many answers differ, their seconds a shot, and the median of our time over theirs.
+    """The shots compared, how many answers differ, their seconds per shot, and the median of our time over theirs.
 
     The two take turns to go first on each block, so that both see the same machine.
     """
@@ -72,7 +72,7 @@ def summary(label, races):
         "Baseline": f"`{label}`",
         "Cases": len(names),
         "Answers that differ": f"{differing.sum():,.0f} of {shots.sum():,.0f}",
-        "Its time a shot": f"{duration(seconds.min())} to {duration(seconds.max())}",
+        "Its time per shot": f"{duration(seconds.min())} to {duration(seconds.max())}",
         "Our time / its, median": f"{np.median(ratios):.2f}",
         "At most": f"{ratios.max():.2f}, on {names[ratios.argmax()]}",
     }

@@ -74,7 +74,7 @@ def coset_threshold():
     yield {
         "Codes": ", ".join(names),
         "Sigmas": f"{len(sigmas)} from {sigmas[0]} to {sigmas[-1]}",
-        "Shots a point": f"{shots:,}",
+        "Shots per point": f"{shots:,}",
     } | fit_cells("Threshold sigma", fit, 4)
 
 
@@ -113,8 +113,8 @@ def coset_speed():
         yield {
             "Code": name,
             "Width": width(code),
-            "`coset`, µs a shot": f"{1e6 * coset:.1f}",
-            "`matching`, µs a shot": f"{1e6 * matching:.1f}",
+            "`coset`, µs per shot": f"{1e6 * coset:.1f}",
+            "`matching`, µs per shot": f"{1e6 * matching:.1f}",
             "Times as fast": f"{matching / coset:.1f}",
         }
 

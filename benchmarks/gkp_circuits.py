@@ -152,7 +152,7 @@ def gkp_speed():
         yield {
             "Peer": f"`{peer}`",
             "Its shots": f"{batch * BATCHES:,}",
-            "Its time a shot": duration(theirs.each),
+            "Its time per shot": duration(theirs.each),
             "`auto`": duration(balanced.each),
             "Speed / peer": time_ratio(theirs, balanced),
             'With `effort="thorough"`': time_ratio(theirs, thorough),

@@ -7,7 +7,8 @@ Row 0 of ``rows`` holds the marks and row i + 1 the neighbours of i, as bits.
 
 import numba
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+
+from qldlc_plugin.kernels.vectors import lowest_bit
 
 
 @numba.njit
@@ -44,7 +45,7 @@ def _least_cost(rows, masks, costs, to_beat):
                         return 0.0
     chosen, z, least = 0, 0, np.inf
     for step in range(1, 1 << len(rows)):  # A Gray code.
-        row = trailing_zeros(step)
+        row = lowest_bit(np.int64(step))
         chosen, z = chosen ^ 1 << row, z ^ rows[row]
         least = min(least, _cost(chosen, z, rows[0], masks, costs))
         if least <= to_beat:

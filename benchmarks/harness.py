@@ -97,7 +97,7 @@ def gaussian_errors(code, sigma, shots, sector="both", seed=SEED):
 
 
 def run_decoder(decoder, code, errors):
-    """Which shots failed, the estimates, and the seconds a shot."""
+    """Which shots failed, the estimates, and the seconds per shot."""
     syndromes = code.syndrome(errors)
     decoder.decode_batch(syndromes[:2])
     estimates, seconds = timed(decoder.decode_batch, syndromes)

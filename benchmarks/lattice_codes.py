@@ -35,7 +35,7 @@ def classical():
             "Wrong symbols": wrong.sum(),
             "Symbol error rate": f"{wrong.mean():.1e}",
             "Iterations a word": f"{decoder.batch_iter.mean():.1f}",
-            "Time an iteration": duration(seconds / decoder.batch_iter.sum()),
+            "Time per iteration": duration(seconds / decoder.batch_iter.sum()),
             "Construction": duration(built),
         }
 
@@ -55,7 +55,7 @@ def message_passing():
     ]:
         failed, _, seconds = run_decoder(make_decoder(method, code, sigma=0.45, sector="q", **options), code, errors)
         label = method + "".join(f":{name}={value}" for name, value in options.items())
-        yield {"Decoder": f"`{label}`", "Failures": rate(failed.sum(), len(errors)), "Time a shot": duration(seconds)}
+        yield {"Decoder": f"`{label}`", "Failures": rate(failed.sum(), len(errors)), "Time per shot": duration(seconds)}
 
 
 def against_fpylll():
@@ -79,7 +79,7 @@ def against_fpylll():
             "Decoder": label,
             "Failures": rate(failed.sum(), len(errors)),
             "Failures / fpylll": "1" if label == "fpylll" else failure_ratio(failed, theirs),
-            "Time a shot": duration(own),
+            "Time per shot": duration(own),
             "Speed / fpylll": f"{seconds / len(errors) / own:.0f}",
         }
 
@@ -101,7 +101,7 @@ def native():
             "sigma": sigma,
             "Failures": rate(failed.sum(), shots),
             "The search's fault": (failed & ((errors**2).sum(axis=1) < (estimates**2).sum(axis=1))).sum(),
-            "Time a shot": duration(seconds),
+            "Time per shot": duration(seconds),
             "Reduction, once": duration(prepared),
             "`random_ldlc`, slowest of 5": duration(
                 max(timed(codes.random_ldlc, modes, seed=SEED + i)[1] for i in range(5))

@@ -97,7 +97,7 @@ def compare_on(circuit, seconds, labels):
             "Decoder": f"`{short_label(label)}`",
             "Failures": rate(failed.sum(), len(failed)),
             "Failures / `auto`": failure_ratio(failed[:shared], ours[:shared]) if has_ratio else "",
-            "Time a shot": duration(times.each),
+            "Time per shot": duration(times.each),
             "Time / `auto`": "" if is_first else time_ratio(times, our_times),
         }
 
@@ -139,8 +139,8 @@ def length_row(rounds):
     return {
         "Rounds": f"{rounds:,}",
         "Failures": rate(failures, len(detectors)),
-        "Rate a round": f"{(1 - (1 - 2 * failures / len(detectors)) ** (1 / rounds)) / 2:.2e}",
-        "Time a round": duration(seconds / len(detectors) / rounds),
+        "Rate per round": f"{(1 - (1 - 2 * failures / len(detectors)) ** (1 / rounds)) / 2:.2e}",
+        "Time per round": duration(seconds / len(detectors) / rounds),
         "Construction": duration(built),
         "Peak MB": peak_megabytes(),
     }

@@ -72,7 +72,7 @@ def own_loop(label, matrix, level, analog):
 
 
 def contend(label, name, level, analog, shots):
-    """Failures, the median block's seconds a shot, and peak memory."""
+    """Failures, the median block's seconds per shot, and peak memory."""
     code = codes.get(name)
     prepare = (peer_loop if label in PEERS else own_loop)(label, code.hz, level, analog)
     prepare(*draw(code.hz, level, analog, 50, 0)[1:])()
@@ -105,7 +105,7 @@ def analog():
                 "Decoder": label,
                 "Failures": rate(failed.sum(), shots),
                 "Failures / baseline": "1" if label == BASELINE else failure_ratio(failed, results[BASELINE][0]),
-                "Time a shot": duration(seconds),
+                "Time per shot": duration(seconds),
                 "Speed / baseline": f"{results[BASELINE][1] / seconds:.1f}",
                 "Peak MB": memory,
             }
@@ -148,7 +148,7 @@ def bit_flips():
             "BP+OSD fails": theirs.sum(),
             "Ours fails": ours.sum(),
             "Ratio": failure_ratio(ours, theirs),
-            "Time a shot": duration(quick),
+            "Time per shot": duration(quick),
             "Speed / BP+OSD": f"{slow / quick:.1f}",
         }
 
@@ -204,7 +204,7 @@ def circuit():
             "Decoder": label,
             "Failures": rate(failed.sum(), shots),
             "Failures / baseline": "1" if label == BASELINE else failure_ratio(failed, results[BASELINE][0]),
-            "Time a shot": duration(seconds / shots),
+            "Time per shot": duration(seconds / shots),
             "Speed / baseline": f"{results[BASELINE][1] / seconds:.0f}",
         }
 

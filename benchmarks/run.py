@@ -32,11 +32,12 @@ import small_codes  # noqa: E402
 import sparse_lattices  # noqa: E402
 import system  # noqa: E402
 import thresholds  # noqa: E402
+import tuning_cases  # noqa: E402
 from harness import WORKERS, in_fresh_process, markdown  # noqa: E402
 
 DOCS = Path(__file__).parent.parent / "docs"
 MODULES = [system, qubit_codes, single_calls, lattice_codes, qubit_circuits, gkp_circuits, published_circuits]
-MODULES += [coset, sparse_lattices, thresholds, small_codes, baselines, auto_choice]
+MODULES += [coset, sparse_lattices, thresholds, small_codes, baselines, auto_choice, tuning_cases]
 TIMED = {section.__name__: section for module in MODULES for section in module.TIMED}
 SECTIONS = TIMED | {section.__name__: section for module in MODULES for section in module.COUNTED}
 
@@ -45,7 +46,7 @@ def measure(name):
     """The table, or None if the section fails, which must not cost the hours of the others; and the seconds."""
     start, table = time.perf_counter(), None
     try:
-        table = markdown(list(SECTIONS[name]()))
+        table = tuning_cases.marked(markdown(list(SECTIONS[name]())))
     except Exception:
         traceback.print_exc()
     return table, time.perf_counter() - start

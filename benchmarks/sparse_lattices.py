@@ -32,7 +32,7 @@ def by_gap(code, decoder, gap, **options):
 def count_row(code, result):
     return {
         "Code": code.name,
-        "Qubits a mode": f"{gkp.qubits_per_mode(code):.2f}",
+        "Qubits per mode": f"{gkp.qubits_per_mode(code):.2f}",
         "Gap, dB": f"{gkp.hashing_gap_db(code, result.sigma):.2f}",
         "sigma": f"{result.sigma:.4f}",
         "Failures": rate(result.errors, result.shots),
@@ -52,7 +52,7 @@ def lda_distances():
     for entry in first_versions():
         yield {
             "Code": f"`{entry.name}`",
-            "Qubits a mode": f"{entry.logical_qubits / entry.n_modes:.2f}",
+            "Qubits per mode": f"{entry.logical_qubits / entry.n_modes:.2f}",
             "Distance": bounds(entry.name),
             "Distance of `-v2`": bounds(f"{entry.name}-v2"),
         }
@@ -109,7 +109,7 @@ def lda_reach():
         yield {
             "Code": reach.code,
             "Decoder": f"`{reach.decoder}`",
-            "Qubits a mode": f"{reach.qubits_per_mode:.2f}",
+            "Qubits per mode": f"{reach.qubits_per_mode:.2f}",
             "sigma": "{:.3f} ({:.3f} to {:.3f})".format(reach.sigma, *reach.sigma_interval),
             "Gap, dB": f"{reach.gap_db:.2f}",
         }
@@ -166,7 +166,7 @@ def lda_speed():
                 "Gap, dB": gap,
                 "Decoder": label,
                 "Failures": rate(failures[name], blocks * size),
-                "Time a shot": duration(seconds[name] / blocks),
+                "Time per shot": duration(seconds[name] / blocks),
                 "Speed / scalar": f"{seconds['scalar'] / seconds[name]:.1f}",
             }
 
@@ -188,7 +188,7 @@ def size_row(n_modes):
         "Construction": duration(built),
         "First shot, decoded and scored": duration(scored),
         "Peak MB": memory,
-        "Time an iteration": duration(seconds),
+        "Time per iteration": duration(seconds),
         "For each mode": f"{1e9 * seconds / n_modes:.0f} ns",
     }
 

@@ -32,7 +32,7 @@ from qldlc_plugin import LdlcDecoder
 from qldlc_plugin.decoders.engines.analog_bp import post_processing
 from qldlc_plugin.decoders.engines.analog_bp import propagation
 LdlcDecoder([[1, 1, 0], [0, 1, 1]]).decode_batch([[1, 0], [0, 1]])
-for kernel, operation in ((propagation.first_runs, "divps|fdiv"), (post_processing.second_looks, "pminsw|smin")):
+for kernel, operation in ((propagation.first_runs, "divps|fdiv"), (post_processing.post_process, "pminsw|smin")):
     lines = re.findall(rf"^\\s*v?(?:{operation})\\b.*", "".join(kernel.inspect_asm().values()), re.MULTILINE)
     print(len(lines), *sorted({register for line in lines for register in re.findall(r"[xyz]mm|\\.[48][sh]", line)}))
 """
@@ -87,9 +87,9 @@ def scale_case(lift):
         "Modes": f"{code.n_modes:,}",
         "Build": duration(built),
         "Failures": rate(failures, 20 * 128),
-        "Time a shot": duration(np.median(times)),
+        "Time per shot": duration(np.median(times)),
         "Iterations": f"{decoder.batch_iter.mean():.1f}",
-        "Time a mode": f"{np.median(times) / code.n_modes * 1e9:.0f} ns",
+        "Time per mode": f"{np.median(times) / code.n_modes * 1e9:.0f} ns",
         "Peak MB": peak_megabytes(),
     }
 

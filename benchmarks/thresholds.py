@@ -21,7 +21,7 @@ def thresholds():
         yield {
             "Codes": ", ".join(names),
             "Decoder": f"`{decoder}`",
-            "Shots a point": f"{shots:,}",
+            "Shots per point": f"{shots:,}",
         } | fit_cells("Threshold sigma", fit, 4)
 
 

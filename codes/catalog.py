@@ -199,6 +199,10 @@ def document(name: str) -> tuple[dict[str, Any], bool]:
         close = [known for known in names() if known.startswith(f"{plain.lower()}-")][:4]
         close = close or difflib.get_close_matches(plain.lower(), names(), n=3)
         hint = f"did you mean {' or '.join(close)}?" if close else "codes.names() and 'qldlc codes' list them"
+        if name.lower().endswith((".stim", ".dem")):
+            hint = "circuits.NoisyCircuit and circuits.GkpCircuit read a circuit's file"
+        elif "." in name or "/" in name:
+            hint = "adapters.read_code reads a code's file"
         raise ValueError(f"no code is named {name!r}; {hint}")
     if plain != name and data.get("summary", {}).get("family") == "small":
         raise ValueError(f"{plain} has its own choice of inner codes or none, so it has no -hex form")

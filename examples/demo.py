@@ -52,7 +52,7 @@ def sparse_lattices(axes, compare):
     for index, name in enumerate(["lda-296-w8-mod17", "lda-1096-w8-mod17"]):
         code, gaps = codes.get(name), [[1.0, 1.2, 1.4, 1.6], [0.8, 1.0, 1.2]][index]
         results = compare(code, "auto", gaps, shots=4000, max_errors=60, noise="hashing-gap")
-        label = f"{code.n_modes:,} modes, {gkp.qubits_per_mode(code):.2f} qubits a mode"
+        label = f"{code.n_modes:,} modes, {gkp.qubits_per_mode(code):.2f} qubits per mode"
         draw_curve(
             axes, results, lambda result: result.level, curve_style(index) | {"color": ("#E69F00", "black")[index]}
         ).set_label(label)
@@ -69,7 +69,7 @@ def sparse_lattices(axes, compare):
     )
     axes.set_ylim(bottom=1e-4)
     axes.set(xlabel="Distance from the hashing bound (dB); more is less noise", ylabel="Logical failure rate")
-    return "Two qubits a mode, near the noise limit", "Sparse lattice codes; GKP qubits hold at most one"
+    return "Two qubits per mode, near the noise limit", "Sparse lattice codes; GKP qubits hold at most one"
 
 
 def main():

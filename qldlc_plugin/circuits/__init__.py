@@ -4,14 +4,24 @@ from typing import TYPE_CHECKING
 
 from qldlc_plugin.support.imports import lazy_exports
 
-__all__ = ["GkpCircuit", "NoisyCircuit", "Shots", "memory"]
+__all__ = ["GkpCircuit", "NoisyCircuit", "QubitShots", "Shots", "memory"]
 
 if TYPE_CHECKING:
     from qldlc_plugin.circuits.gkp_circuit import GkpCircuit, Shots
     from qldlc_plugin.circuits.memories import memory
-    from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
+    from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit, QubitShots
 else:  # Late, so that decoding a code does not load stim and networkx.
     __getattr__ = lazy_exports(
         __name__,
-        {"GkpCircuit": "gkp_circuit", "Shots": "gkp_circuit", "memory": "memories", "NoisyCircuit": "noisy_circuit"},
+        {
+            "GkpCircuit": "gkp_circuit",
+            "Shots": "gkp_circuit",
+            "memory": "memories",
+            "NoisyCircuit": "noisy_circuit",
+            "QubitShots": "noisy_circuit",
+        },
     )
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.circuits.elementary import TINY, F, exp2
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
 from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.scalars import TINY, F, exp2
+from qldlc_plugin.kernels.vectors import aligned_rows
 from qldlc_plugin.support.types import Array
 
 TILE = 512  # Locations that a kernel takes at a time, so that its work space stays in the fastest cache.
@@ -45,8 +46,7 @@ class Workspace(NamedTuple):
 
 def tiles(count: int) -> Array:
     """Rows in which no vector straddles a cache line."""
-    raw = np.zeros(count * TILE + 16, F)
-    return raw[-raw.ctypes.data % 64 // 4 :][: count * TILE].reshape(count, TILE)
+    return aligned_rows(count * TILE // 16, F).reshape(count, TILE)
 
 
 def workspace(members: int) -> Workspace:

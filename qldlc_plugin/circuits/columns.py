@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import connected_components
 
 from qldlc_plugin.circuits import channels
 from qldlc_plugin.circuits.edges import Bits, split_into_edges
-from qldlc_plugin.circuits.elementary import F, log
 from qldlc_plugin.circuits.error_models import incidence
 from qldlc_plugin.circuits.fault_map import FaultMap
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.kernels.compiling import kernel
+from qldlc_plugin.kernels.scalars import F, log
 from qldlc_plugin.lattice.graphs import tanner_graph
 from qldlc_plugin.support.types import Array
 

@@ -30,7 +30,7 @@ def incidence(columns: list[frozenset[int]], height: int) -> Sparse:
     return sparse.csc_array((np.ones(len(rows), np.uint8), rows, starts), shape=(height, len(columns))).tocsr()
 
 
-class _Block(NamedTuple):
+class _RepeatBlock(NamedTuple):
     """Errors in order. A target is 2 i for detector i, and 2 i + 1 for observable i."""
 
     priors: Array
@@ -39,15 +39,15 @@ class _Block(NamedTuple):
     shift: int  # of the detectors, by the end
 
 
-def _repeated(body: _Block, count: int, start: int) -> _Block:
+def _repeated(body: _RepeatBlock, count: int, start: int) -> _RepeatBlock:
     copies = count if len(body.priors) else 0
     targets = body.targets + 2 * (start + body.shift * np.arange(copies))[:, None] * (1 - body.targets % 2)
-    return _Block(
+    return _RepeatBlock(
         np.tile(body.priors, copies), np.tile(body.sizes, copies), targets.ravel(), start + body.shift * count
     )
 
 
-def _read(model: Any) -> _Block:
+def _read(model: Any) -> _RepeatBlock:
     """Each instruction is read once, however often it is repeated."""
     blocks, shift = [], 0
     priors: list[float] = []
@@ -55,7 +55,9 @@ def _read(model: Any) -> _Block:
     targets: list[int] = []
 
     def close() -> None:
-        blocks.append(_Block(np.array(priors, np.float64), np.array(sizes, np.int64), np.array(targets, np.int64), 0))
+        blocks.append(
+            _RepeatBlock(np.array(priors, np.float64), np.array(sizes, np.int64), np.array(targets, np.int64), 0)
+        )
         del priors[:], sizes[:], targets[:]
 
     for step in model:
@@ -71,7 +73,7 @@ def _read(model: Any) -> _Block:
             blocks.append(_repeated(_read(step.body_copy()), step.repeat_count, shift))
             shift = blocks[-1].shift
     close()
-    return _Block._make([*(np.concatenate(arrays) for arrays in list(zip(*blocks, strict=True))[:3]), shift])
+    return _RepeatBlock._make([*(np.concatenate(arrays) for arrays in list(zip(*blocks, strict=True))[:3]), shift])
 
 
 def merged(model: ErrorModel) -> ErrorModel:

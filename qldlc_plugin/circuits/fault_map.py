@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.circuits.locations import Walk
+from qldlc_plugin.circuits.locations import CircuitWalk
 from qldlc_plugin.circuits.model_size import MAX_FLIPS, TOO_MANY_FLIPS, check_circuit
 from qldlc_plugin.circuits.operations import correlated_sets
 from qldlc_plugin.support.types import Array
@@ -17,7 +17,7 @@ Symptom = tuple[int, ...]  # The detectors that flip, then the observables, whic
 LAYOUT = np.dtype([("operation", "U16"), ("location", "i4"), ("layer", "i4"), ("qubit", "i4"), ("quadrature", "U3")])
 
 
-class Group(NamedTuple):
+class LocationGroup(NamedTuple):
     """One set of correlated readings, at all ``size`` locations of an operation."""
 
     operation: str
@@ -26,7 +26,9 @@ class Group(NamedTuple):
     size: int
 
 
-def _errors(walk: Walk, n_detectors: int, n_observables: int) -> tuple[dict[int, Symptom], list[tuple[Symptom, float]]]:
+def _errors(
+    walk: CircuitWalk, n_detectors: int, n_observables: int
+) -> tuple[dict[int, Symptom], list[tuple[Symptom, float]]]:
     """The symptom of each label, and the circuit's own independent errors. stim keeps labelled errors apart."""
     import stim
 
@@ -54,7 +56,7 @@ class FaultMap:
     """
 
     def __init__(self, circuit: Any, idle: bool) -> None:
-        walk = Walk(circuit, idle)
+        walk = CircuitWalk(circuit, idle)
         self.n_qubits: int = walk.n_qubits
         self.n_detectors: int = circuit.num_detectors
         self.n_observables: int = circuit.num_observables
@@ -62,12 +64,14 @@ class FaultMap:
             raise ValueError(f"a GKP circuit needs 1 to {MAX_OBSERVABLES:,} observables; see stim's OBSERVABLE_INCLUDE")
         check_circuit(circuit)  # Its own noise has no labels, but is part of the model.
         labelled, independent = _errors(walk, self.n_detectors, self.n_observables)
-        self.groups: list[Group] = []
+        self.groups: list[LocationGroup] = []
         symptoms: list[Symptom] = []
         self._places: dict[str, tuple[Array, Array, Array]] = {}
         for operation, places in walk.locations.items():
             for members in correlated_sets(operation):
-                self.groups.append(Group(operation, members, len(symptoms) + members * len(places), len(places)))
+                self.groups.append(
+                    LocationGroup(operation, members, len(symptoms) + members * len(places), len(places))
+                )
             for member in range(len(places[0].quadratures)):
                 symptoms += [labelled[place.first_label + member] for place in places]
             layers, qubits, quadratures, _ = zip(*places, strict=True)

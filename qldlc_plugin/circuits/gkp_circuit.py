@@ -100,7 +100,7 @@ class GkpCircuit:
             if not isinstance(circuit, stim.Circuit):
                 raise FileFormatError(path, None, "this is a detector error model, and GKP noise needs the circuit")
         if not isinstance(circuit, stim.Circuit):
-            raise TypeError(f"circuit must be a stim.Circuit or the path of one, not {type(circuit).__name__}")
+            raise TypeError(f"circuit must be a stim.Circuit or the path of one, not {validate.misplaced(circuit)}")
         self.faults = FaultMap(circuit, self._idle)
         self.name = str(name or f"circuit-{self.faults.digest[:6]}")
 

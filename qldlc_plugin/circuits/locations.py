@@ -77,7 +77,7 @@ def _text(step: Any) -> str:
     return f"{step.name}({arguments}){targets.partition(')')[2]}" if arguments else targets
 
 
-class Walk:
+class CircuitWalk:
     """``locations`` by operation, the circuit's own exclusive ``channels``, and the labelled circuit's ``lines``."""
 
     def __init__(self, circuit: Any, idle: bool) -> None:

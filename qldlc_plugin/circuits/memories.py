@@ -51,7 +51,7 @@ def _round(checks: list[Check], n: int) -> tuple[str, str]:
 def qubit_logicals(code: GkpCode, who_needs: str) -> Sparse:
     """The binary rows [X | Z] of the logicals X1..Xk, Z1..Zk of a code on square qubits."""
     if not isinstance(code, GkpCode):
-        raise TypeError(f"code must be a code, such as codes.get('surface-3'), not {type(code).__name__}")
+        raise TypeError(f"code must be a code, such as codes.get('surface-3'), not {validate.misplaced(code)}")
     if not is_on_square_qubits(code):
         raise ValueError(f"{who_needs} a qubit code on square GKP qubits, and {code.name or 'this'} is not")
     if code.dimension == 1:

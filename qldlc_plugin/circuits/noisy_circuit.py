@@ -4,7 +4,7 @@ import hashlib
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,26 @@ from qldlc_plugin.support.files import FileFormatError
 from qldlc_plugin.support.types import Array
 
 
+class QubitShots(NamedTuple):
+    """What :meth:`NoisyCircuit.sample` draws, with one shot a row.
+
+    Attributes:
+        detectors: Booleans that say which detectors flipped.
+        observables: Booleans that say which observables flipped.
+    """
+
+    detectors: Array
+    observables: Array
+
+
 def _detector_error_model(source: Any) -> Any:
     if is_stim_model(source):
         check_model(source)
         return source
     if not hasattr(source, "detector_error_model"):
-        raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {type(source).__name__}")
+        raise TypeError(
+            f"expected a stim.Circuit, a stim.DetectorErrorModel or a path, not {validate.misplaced(source)}"
+        )
     check_circuit(source)
     try:
         model = source.detector_error_model(approximate_disjoint_errors=True)
@@ -81,7 +95,7 @@ class NoisyCircuit:
         # stim pickles its print, which it could not read back here.
         return vars(self) | {"source": self._as_printed, "digest": self.digest}
 
-    def sample(self, shots: int, seed: int | None = None) -> tuple[Array, Array]:
+    def sample(self, shots: int, seed: int | None = None) -> QubitShots:
         """Detectors and observables from stim's own sampler, as booleans with one shot a row.
 
         Args:
@@ -97,4 +111,4 @@ class NoisyCircuit:
         else:
             sampler = self._as_printed.compile_detector_sampler(seed=seed)
             detectors, observables = sampler.sample(shots, separate_observables=True)
-        return np.asarray(detectors), np.asarray(observables)
+        return QubitShots(np.asarray(detectors), np.asarray(observables))

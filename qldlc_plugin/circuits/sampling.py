@@ -3,9 +3,9 @@
 import numpy as np
 
 from qldlc_plugin.circuits.channels import TILE, Channel, Workspace, weigh_classes
-from qldlc_plugin.circuits.elementary import F, direction, radius, random_word
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
 from qldlc_plugin.kernels.compiling import helper, kernel, lean_kernel
+from qldlc_plugin.kernels.scalars import F, direction, radius, random_word
 from qldlc_plugin.support.types import Array
 
 _SHIFT, _PER_SHIFT = F(QUBIT_SHIFT), F(1 / QUBIT_SHIFT)

@@ -4,12 +4,14 @@ import argparse
 import io
 import os
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from qldlc_plugin import __version__
-from qldlc_plugin.cli import codes, compare, construct, decode, plot, run
+from qldlc_plugin.cli import codes, compare, construct, decode, plot, run, warmup
+from qldlc_plugin.cli.common import DECODER_HELP
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,12 +26,16 @@ def _say(kind: str, message: Any) -> None:
 def _parser() -> _Parser:
     raw = argparse.RawDescriptionHelpFormatter
     description = "Build, decode and compare GKP codes."
+    decoders = "decoders:\n" + textwrap.indent(textwrap.fill(DECODER_HELP, 76, break_on_hyphens=False), "  ")
     parser = _Parser(
-        prog="qldlc", description=description, epilog=f"example:\n  {compare.EXAMPLE}", formatter_class=raw
+        prog="qldlc",
+        description=description,
+        epilog=f"{decoders}\n\nexample:\n  {compare.EXAMPLE}",
+        formatter_class=raw,
     )
     parser.add_argument("--version", action="version", version=f"qldlc-plugin {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for module in (compare, plot, decode, codes, construct, run):
+    for module in (compare, plot, decode, codes, construct, warmup, run):
         name, epilog = module.__name__.rpartition(".")[2], f"example:\n  {module.EXAMPLE}"
         command = commands.add_parser(
             name,

@@ -1,18 +1,23 @@
-"""List the library's codes, show one, or export its matrices."""
+"""List the library's codes, describe one or a code file, or export its matrices."""
 
 import argparse
 import itertools
 import json
+import math
 import warnings
 from pathlib import Path
+from typing import Any
 
+from qldlc_plugin.cli.common import add_file_options, check_file_options, is_code_file, load_code
 from qldlc_plugin.codes import catalog
 from qldlc_plugin.support.text import align
 
 EXAMPLE = (
     "qldlc codes --family bb --modes :150\n  qldlc codes --modes :12 --sort failure-rate\n"
-    "  qldlc codes gb-30-8-4 --export matrices --format mtx"
+    "  qldlc codes gb-30-8-4 --export matrices --format mtx\n  qldlc codes my_code.json"
 )
+_MOST_SEARCHED_MODES = 30
+_SEARCH_NODES = 20_000_000
 _FILTERS = {
     "n_modes": "--modes",
     "logical_qubits": "--logical-qubits",
@@ -32,7 +37,7 @@ def _range(text: str) -> catalog.Range:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", help="show this code")
+    parser.add_argument("name", nargs="?", metavar="NAME_OR_FILE", help="show this code")
     filters = parser.add_argument_group(
         "filters", "a number, or LOW:HIGH with either end left out; --distance is in lattice units"
     )
@@ -54,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="txt",
         help="of exported matrices (default: txt)",
     )
+    add_file_options(parser.add_argument_group("files"))
 
 
 def _distance(distance: catalog.Distance | None, digits: int) -> str:
@@ -106,13 +112,45 @@ def _ranked_tables(entries: list[catalog.Entry], sort: str) -> str:
     return "\n\n".join([*tables, caveat] if sort == "failure-rate" else tables)
 
 
-def _export(name: str, folder: Path, suffix: str) -> None:
+def _distance_of(code: Any) -> catalog.Distance | None:
+    """From a short search on a small code, and else what the search that made the file found."""
+    from qldlc_plugin.gkp import DistanceBoundsError
+
+    upper = math.inf
+    if code.dimension > 1 and code.n_modes <= _MOST_SEARCHED_MODES:
+        try:
+            return catalog.Distance(code.distance(budget=_SEARCH_NODES), "exact")
+        except DistanceBoundsError as bounds:
+            upper = bounds.upper
+        except ValueError as refusal:
+            warnings.warn(str(refusal), stacklevel=1)
+    recorded = (code.origin or {}).get("distance_bounds")
+    if isinstance(recorded, list) and recorded and isinstance(recorded[-1], float) and recorded[-1] < upper:
+        return catalog.Distance(recorded[-1], "upper bound, as the file records")
+    return catalog.Distance(upper, "upper bound") if upper < math.inf else None
+
+
+def _file_entry(path: str, code: Any) -> catalog.Entry:
     import numpy as np
 
-    from qldlc_plugin import adapters, codes
+    rows = getattr(code, "stabilizers", None)
+    if rows is None:
+        weights = (code.checks != 0).sum(axis=1)
+    else:  # A check's weight counts its qudits.
+        half = rows.shape[1] // 2
+        weights = (abs(rows[:, :half]) + abs(rows[:, half:]) != 0).sum(axis=1)
+    distinct = tuple(np.unique(weights[weights > 0]).tolist())
+    distance: Any = _distance_of(code)
+    return catalog.Entry(code.name, "-", code.n_modes, code.dimension, distance, None, distinct, path)
+
+
+def _export(code: Any, folder: Path, suffix: str) -> None:
+    import numpy as np
+
+    from qldlc_plugin import adapters
     from qldlc_plugin.gkp.concatenated import ConcatenatedCode
 
-    code = codes.get(name)
+    name = Path(code.name).name
     matrices = {"checks": code.checks}
     if isinstance(code, ConcatenatedCode):
         matrices = {"hx": code.hx, "hz": code.hz} if code.is_css else {"stabilizers": code.stabilizers}
@@ -139,12 +177,18 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("give a name or filters, not both")
     if arguments.name and (arguments.sort != "name" or arguments.sigma is not None):
         raise ValueError("--sort and --sigma order a list, so they do not go with a name")
+    check_file_options(arguments, [arguments.name] if arguments.name else [], False)
     if arguments.export:
         if not arguments.name:
             raise ValueError("--export needs the name of a code")
-        _export(arguments.name, Path(arguments.export), arguments.format)
+        _export(load_code(arguments.name, arguments), Path(arguments.export), arguments.format)
     elif arguments.name:
-        entry = catalog.info(arguments.name)
+        is_file = is_code_file(arguments.name)
+        entry = (
+            _file_entry(arguments.name, load_code(arguments.name, arguments))
+            if is_file
+            else catalog.info(arguments.name)
+        )
         dimension = str(entry.dimension) if entry.logical_qubits < 200 else f"2^{entry.logical_qubits:.6g}"
         fields = _cells(entry) | {"dimension": dimension, "origin": entry.origin}
         fields |= _rate_cells(entry) if entry.failure_rates else {}

@@ -6,6 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+# Spelt out, so that --help need not load the decoders.
+DECODER_HELP = (
+    "auto, analog-bp, coset, closest-point, mp-lsd, mp-nearest, mp-quantized, matching, bposd-analog or bposd-hard; "
+    "on qubit circuits also relay, tesseract or chromobius. auto and analog-bp take an effort of fast, balanced or "
+    "thorough, as in auto:effort=thorough"
+)
+
 
 def whole_number(text: str) -> int:
     """Takes 1e6 too."""
@@ -41,7 +48,18 @@ def file_options(arguments: argparse.Namespace) -> dict[str, Any]:
 def is_code_file(name: str) -> bool:
     from qldlc_plugin import codes
 
+    if name.lower().endswith((".stim", ".dem")):
+        raise ValueError(f"{name} is a circuit, not a code; it goes to qldlc compare --circuit or qldlc decode --model")
     return name not in codes.names() and (Path(name).is_file() or bool(Path(name).suffix) or "/" in name)
+
+
+def load_code(name: str, arguments: argparse.Namespace) -> Any:
+    """A code from the library, or from a file with the options of :func:`add_file_options`."""
+    from qldlc_plugin import adapters, codes
+
+    if is_code_file(name):
+        return adapters.read_code(name, kind=arguments.kind, **file_options(arguments))
+    return codes.get(name)
 
 
 def check_file_options(arguments: argparse.Namespace, names: list[str], has_matrix: bool) -> None:

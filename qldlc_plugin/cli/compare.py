@@ -7,6 +7,7 @@ from typing import Any
 
 from qldlc_plugin.cli import gkp_circuits
 from qldlc_plugin.cli.common import (
+    DECODER_HELP,
     add_file_options,
     check_file_options,
     check_output,
@@ -76,7 +77,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     p.add_argument("--sigma-p", **levels, help="other noise for p: one value, or one for each level")
     p.add_argument("--squeezing-db-p", **levels, help="the same as squeezing")
     parser.add_argument(
-        "--decoder", **several, metavar="METHOD[:OPTION=VALUE,...]", help="default: auto, with BP+OSD on qubit codes"
+        "--decoder",
+        **several,
+        metavar="METHOD[:OPTION=VALUE,...]",
+        help=f"{DECODER_HELP} (default: auto, with BP+OSD on qubit codes)",
     )
     parser.add_argument(
         "--sector", choices=("q", "p", "both"), default="both", help="the quadrature to score (default: both)"
@@ -165,6 +169,7 @@ def run(arguments: argparse.Namespace) -> None:
             for name in ("shots", "max_errors", "seed", "sector", "out", "baseline", "workers", "scheduler")
         },
     )
-    print_report(results, threshold=arguments.threshold)
+    unit = "squeezing_db" if arguments.squeezing_db else "sigma" if arguments.sigma else None
+    print_report(results, threshold=arguments.threshold, unit=unit)
     if arguments.plot:
         experiments.plot(results, arguments.plot)

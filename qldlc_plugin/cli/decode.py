@@ -1,4 +1,4 @@
-"""Turn a file of binary syndromes, one shot a row, into a file of corrections or predicted observables."""
+"""Turn a file of syndromes, one shot a row, into a file of corrections or predicted observables."""
 
 import argparse
 import sys
@@ -6,14 +6,16 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qldlc_plugin.cli.common import (
+    DECODER_HELP,
     add_file_options,
     check_file_options,
     check_output,
     file_options,
     is_code_file,
+    load_code,
     whole_number,
 )
 
@@ -27,17 +29,26 @@ _SHOTS_A_THREAD = 1024
 _CELLS_A_BATCH = 2**24
 
 
+class _Default(str):
+    """A value that the user did not give."""
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--matrix", metavar="FILE", help="a binary check matrix")
-    source.add_argument("--code", metavar="NAME_OR_FILE", help="a CSS qubit code, from the library or a file")
+    source.add_argument(
+        "--code",
+        metavar="NAME_OR_FILE",
+        help="a code from the library or a file. A CSS code on square qubits takes bits. "
+        "Any other takes the angles of code.syndrome and --sigma, and gives shifts",
+    )
     source.add_argument(
         "--model", metavar="FILE", help="a noisy stim circuit or error model, whose observables to predict"
     )
-    parser.add_argument("--sector", choices=("q", "p"), help="with --code: q uses hz (default), p uses hx")
+    parser.add_argument("--sector", choices=("q", "p"), help="with --code: q uses hz (default on bits), p uses hx")
     add_file_options(parser)
     shots = parser.add_mutually_exclusive_group(required=True)
-    shots.add_argument("--syndromes", metavar="FILE", help="a row of bits for each shot")
+    shots.add_argument("--syndromes", metavar="FILE", help="a row of bits or angles for each shot")
     shots.add_argument("--detectors", dest="syndromes", metavar="FILE", help="the same, by stim's name")
     parser.add_argument(
         "--syndromes-format",
@@ -59,7 +70,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     prior.add_argument("--sigma", type=float, help="physical noise")
     prior.add_argument("--error-rate", type=float, help="flip probability of each bit")
     parser.add_argument(
-        "--decoder", default="analog-bp", metavar="METHOD[:OPTION=VALUE,...]", help="default: analog-bp"
+        "--decoder",
+        default=_Default("analog-bp"),
+        metavar="METHOD[:OPTION=VALUE,...]",
+        help=f"{DECODER_HELP} (default: analog-bp on bits, and auto on angles)",
     )
     parser.add_argument("--threads", type=whole_number, default=1, help="default: 1")
     parser.add_argument("--out", metavar="FILE", help=".txt, .csv, .npy, .npz or .mtx (default: standard output)")
@@ -73,7 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _decode_files(
     arguments: argparse.Namespace, files: "list[ShotFile]", decode: "Callable[..., Array]", width: int, threads: int
 ) -> None:
-    """Write the answers of ``width`` bits that ``decode`` gives for a batch from each file, batch by batch."""
+    """Write the answers of ``width`` entries that ``decode`` gives for a batch from each file, batch by batch."""
     from tqdm import tqdm
 
     from qldlc_plugin.adapters import FileFormatError, shot_files, shot_writing
@@ -164,7 +178,7 @@ def _predict_observables(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     from qldlc_plugin import circuits, make_decoder
-    from qldlc_plugin.adapters.shot_files import Columns, open_shots
+    from qldlc_plugin.adapters.shot_files import ShotColumns, open_shots
     from qldlc_plugin.experiments.specs import parse_decoder
 
     _check_model_options(arguments)
@@ -174,10 +188,10 @@ def _predict_observables(arguments: argparse.Namespace) -> None:
     detectors = model.source.num_detectors
     observables = model.source.num_observables
     with ExitStack() as stack:
-        columns = Columns(detectors, "detectors", observables, arguments.appended_observables)
+        columns = ShotColumns(detectors, "detectors", observables, arguments.appended_observables)
         files = [stack.enter_context(open_shots(arguments.syndromes, columns, arguments.syndromes_format))]
         if arguments.observables:
-            columns = Columns(0, "observables", observables, appended=True)
+            columns = ShotColumns(0, "observables", observables, appended=True)
             files.append(stack.enter_context(open_shots(arguments.observables, columns, arguments.observables_format)))
         score = _Score(files[0], files[1] if arguments.observables else None)
 
@@ -191,12 +205,32 @@ def _predict_observables(arguments: argparse.Namespace) -> None:
     score.report()
 
 
+def _estimate_shifts(arguments: argparse.Namespace, code: Any) -> None:
+    from qldlc_plugin import make_decoder
+    from qldlc_plugin.adapters.shot_files import ShotColumns, open_shots
+    from qldlc_plugin.experiments.specs import parse_decoder
+
+    if arguments.sigma is None or arguments.analog or arguments.syndromes_format:
+        raise ValueError(
+            f"{arguments.code} is not CSS on square qubits, so it takes --sigma and a table of the angles that "
+            "code.syndrome gives, with no --analog; for bits, give its checks with --matrix"
+        )
+    if arguments.out and _out_format(arguments) not in ("txt", "csv", "npy"):
+        raise ValueError("shifts are written as .txt, .csv or .npy")
+    _, method, options = parse_decoder("auto" if isinstance(arguments.decoder, _Default) else arguments.decoder)
+    options = {"threads": arguments.threads, "sector": arguments.sector or "both"} | options
+    decoder = make_decoder(method, code, sigma=arguments.sigma, **options)
+    columns = ShotColumns(code.checks.shape[0], "angles", largest=1e9)
+    with open_shots(arguments.syndromes, columns) as file:
+        _decode_files(arguments, [file], decoder.decode_batch, 2 * code.n_modes, decoder.threads)
+
+
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
-    from qldlc_plugin import LdlcDecoder, adapters, codes
+    from qldlc_plugin import LdlcDecoder, adapters
     from qldlc_plugin.adapters import matrix_writing
-    from qldlc_plugin.adapters.shot_files import Columns, open_shots
+    from qldlc_plugin.adapters.shot_files import ShotColumns, open_shots
     from qldlc_plugin.experiments.specs import parse_decoder
     from qldlc_plugin.gkp.concatenated import is_on_square_qubits
     from qldlc_plugin.gkp.units import QUBIT_SHIFT
@@ -220,12 +254,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.matrix:
         matrix = adapters.read_matrix(arguments.matrix, modulus=2, **file_options(arguments))
     else:
-        reading = {"kind": arguments.kind} | file_options(arguments)
-        code = adapters.read_code(code_file, **reading) if code_file else codes.get(arguments.code)
-        if not is_on_square_qubits(code):
-            raise ValueError(f"{arguments.code} is not a code on square qubits; decode it in Python, with make_decoder")
-        if not code.is_css:
-            raise ValueError(f"{arguments.code} is not CSS; give its checks with --matrix, or use make_decoder")
+        code = load_code(arguments.code, arguments)
+        if not (is_on_square_qubits(code) and code.is_css):
+            _estimate_shifts(arguments, code)
+            return
         matrix = code.hx if arguments.sector == "p" else code.hz
         if not matrix.shape[0]:
             raise ValueError(f"{arguments.code} has no checks for sector {arguments.sector or 'q'}")
@@ -238,9 +270,9 @@ def run(arguments: argparse.Namespace) -> None:
         return decoder.decode_batch(syndromes, analog=None if readings is None else np.clip(readings, -edge, edge))
 
     with ExitStack() as stack:
-        columns = Columns(decoder.check_count, "checks")
+        columns = ShotColumns(decoder.check_count, "checks")
         files = [stack.enter_context(open_shots(arguments.syndromes, columns, arguments.syndromes_format))]
         if arguments.analog:  # Readings saved with few digits may be rounded just past the edge.
-            columns = Columns(decoder.bit_count, "readings", largest=edge + 0.005)
+            columns = ShotColumns(decoder.bit_count, "readings", largest=edge + 0.005)
             files.append(stack.enter_context(open_shots(arguments.analog, columns)))
         _decode_files(arguments, files, correct, decoder.bit_count, decoder.threads)

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--kind",
         choices=("sigma", "distance", "time", "rate"),
         default="sigma",
-        help="what failures are drawn against; 'rate' draws qubits a mode against the noise that fails 1%% of shots",
+        help="what failures are drawn against; 'rate' draws qubits per mode against the noise that fails 1%% of shots",
     )
     parser.add_argument(
         "--panels",

@@ -12,12 +12,12 @@ def add_report_arguments(parser: Any) -> None:
     )
 
 
-def print_report(results: Sequence[Any], *, threshold: bool) -> None:
+def print_report(results: Sequence[Any], *, threshold: bool, unit: str | None = None) -> None:
     from qldlc_plugin import experiments
     from qldlc_plugin.experiments.experiment import kind_of
     from qldlc_plugin.gkp.units import decibels_of
 
-    print(experiments.format_table(results))
+    print(experiments.format_table(results, unit=unit))
     for name, family in (_families(results) if threshold else {}).items():
         try:
             fit = experiments.fit_threshold(family)
@@ -33,6 +33,7 @@ def print_report(results: Sequence[Any], *, threshold: bool) -> None:
 
 def _families(results: Sequence[Any]) -> dict[str, list[Any]]:
     """The results that may share a fit, under the name that its line gets."""
+    from qldlc_plugin.experiments.experiment import kind_of
     from qldlc_plugin.experiments.reports.labels import method_notes, software_labels, sweep_labels, with_notes
 
     software = software_labels(results)
@@ -43,5 +44,6 @@ def _families(results: Sequence[Any]) -> dict[str, list[Any]]:
     for (decoder, sector), group in groups.items():
         sweep = sweep_labels(group)
         for result in group:
-            families[", ".join(filter(None, [decoder, f"sector {sector}", sweep(result)]))].append(result)
+            scored = f"sector {sector}" if kind_of(result.metadata).has_sectors else ""
+            families[", ".join(filter(None, [decoder, scored, sweep(result)]))].append(result)
     return families

@@ -23,3 +23,7 @@ else:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         DIRECT_IMPORTS.add((sys._getframe(1).f_globals.get("__name__"), name))  # noqa: SLF001 (documented)
         return import_name(f".{STAND_INS[name]}", name, __name__)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -17,7 +17,7 @@ from qldlc_plugin.support.types import Array, ArrayLike
 _OPTIONS = "max_iter bp_method ms_scaling_factor schedule omp_thread_count serial_schedule_order osd_method osd_order"
 
 
-class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
+class _CompiledDecoder(sinter.CompiledDecoder):  # type: ignore[misc]
     def __init__(self, dem: Any, options: dict[str, Any]) -> None:
         self.model = model = from_detector_error_model(dem)
         self.decoder = BpOsdDecoder(model.check_matrix, error_channel=model.priors, **options)
@@ -72,13 +72,13 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
         self.schedule, self.serial_schedule_order = schedule, serial_schedule_order
         self.omp_thread_count, self.osd_method, self.osd_order = omp_thread_count, osd_method, osd_order
 
-    def _compile(self, dem: Any) -> _Compiled:
-        return _Compiled(dem, {name: getattr(self, name) for name in _OPTIONS.split()})
+    def _compile(self, dem: Any) -> _CompiledDecoder:
+        return _CompiledDecoder(dem, {name: getattr(self, name) for name in _OPTIONS.split()})
 
     def _overrides(self, *methods: str) -> bool:
         return any(getattr(type(self), name) is not getattr(SinterBpOsdDecoder, name) for name in methods)
 
-    def compile_decoder_for_dem(self, *, dem: Any) -> _Compiled:
+    def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
         """What sinter's workers call. A subclass that decodes in its own way is called through files instead.
 
         Args:

@@ -1,4 +1,4 @@
-"""Decoders: :class:`LdlcDecoder` for bits, :func:`make_decoder` for lattices."""
+"""Decoders: :func:`make_decoder` for any subject, and :class:`LdlcDecoder` where ldpc's would stand."""
 
 from typing import TYPE_CHECKING
 
@@ -14,10 +14,10 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
-    from qldlc_plugin.decoders.lattice_decoders import LatticeDecoder, make_decoder
+    from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder, ModelDecoder
+    from qldlc_plugin.decoders.factory import make_decoder
+    from qldlc_plugin.decoders.lattice_decoders import LatticeDecoder
     from qldlc_plugin.decoders.ldlc_decoder import LdlcDecoder
-    from qldlc_plugin.decoders.model_decoder import ModelDecoder
     from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 else:
     __getattr__ = lazy_exports(
@@ -25,9 +25,13 @@ else:
         {
             "CircuitDecoder": "circuit_decoder",
             "LatticeDecoder": "lattice_decoders",
-            "make_decoder": "lattice_decoders",
+            "make_decoder": "factory",
             "LdlcDecoder": "ldlc_decoder",
-            "ModelDecoder": "model_decoder",
+            "ModelDecoder": "circuit_decoder",
             "UnreachableSyndromeError": "..lattice.modular",
         },
     )
+
+
+def __dir__() -> list[str]:
+    return __all__

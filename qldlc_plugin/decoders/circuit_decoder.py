@@ -1,69 +1,49 @@
-"""The decoder of a circuit on GKP qubits."""
+"""The decoder of circuits and error models."""
 
 import dataclasses
 from typing import Any
 
 import numpy as np
 
-from qldlc_plugin.circuits.columns import Columns
+from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.decoders.base import Decoder
-from qldlc_plugin.decoders.bridges.circuit_readings import CircuitBridge
+from qldlc_plugin.decoders.bridges.bit_priors import probabilities
+from qldlc_plugin.decoders.bridges.circuit_noise import GkpNoise, PauliNoise, remainders
 from qldlc_plugin.decoders.engines.analog_bp.engine import TooLargeError
-from qldlc_plugin.decoders.engines.analog_bp.options import GkpCircuitOptions
 from qldlc_plugin.decoders.engines.interface import Outcome
-from qldlc_plugin.decoders.engines.matching import is_graphlike
-from qldlc_plugin.decoders.methods import METHODS, choose_for_circuit, make_options
-from qldlc_plugin.gkp.units import QUBIT_SHIFT
-from qldlc_plugin.kernels.compiling import kernel
+from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS, make_options
+from qldlc_plugin.decoders.rules import Subject, choices
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array, ArrayLike
 
-_LARGEST_READING = 1e9
-_LARGEST_REMAINDER = np.float32(QUBIT_SHIFT / 2 * (1 + 1e-5))  # With room for single-precision rounding.
-
-
-@kernel
-def _are_remainders(readings: Array) -> bool:
-    flat, inside = readings.reshape(-1), True
-    for i in range(len(flat)):
-        inside &= abs(flat[i]) <= _LARGEST_REMAINDER
-    return inside
-
-
-def _remainders(readings: Array, first_shot: int) -> Array:
-    """Readings as float32 within half a logical shift of zero. Those that already are stay exactly as they are."""
-    if readings.dtype == np.float32 and readings.flags.c_contiguous and _are_remainders(readings):
-        return readings
-    values = readings.astype(np.float64)
-    if not (sound := np.abs(values) <= _LARGEST_READING).all():
-        shot, place = np.argwhere(~sound)[0]
-        raise ValueError(
-            f"analog must hold finite numbers of size at most {_LARGEST_READING:g}, "
-            f"but analog[{first_shot + shot}, {place}] is {values[shot, place]}"
-        )
-    reduced = values - QUBIT_SHIFT * np.rint(values / QUBIT_SHIFT)
-    return np.where(np.abs(values) <= _LARGEST_REMAINDER, values, reduced).astype(np.float32, order="C")
-
 
 class CircuitDecoder(Decoder):
-    """Predicts a GKP circuit's observables from its detectors and readings. :func:`make_decoder` builds one.
+    """Predicts a circuit's observables from its detectors and any GKP readings. :func:`make_decoder` builds one.
 
-    ``method`` and ``options`` say what runs, with defaults filled in. "auto" is ``analog-bp``. With the option
-    ``readings=False`` the readings are ignored, which lets a sweep show what they are worth; "auto" is then
-    ``matching`` if no fault that matters flips more than two detectors.
+    ``ModelDecoder`` is another name for this class. ``method`` and ``options`` say what runs, with defaults filled in.
+
+    On a GKP circuit, the option ``readings=False`` ignores the readings, which lets a sweep show what they are worth.
+    On a qubit circuit, ``basis="own"`` gives the method only the detectors of the basis that holds the observables, and
+    ``basis="both"`` all of them. Where the model has such a basis, it is the default for ``relay``, and for
+    ``matching`` if stim does not split the faults into edges.
 
     Args:
-        method: "auto", "analog-bp", "matching", "bposd-hard" or "bposd-analog".
-        model: The circuit, with the noise to assume.
+        method: "auto", "analog-bp", "matching", "bposd-hard" or "bposd-analog"; on a qubit circuit also "relay",
+            "tesseract" or "chromobius".
+        model: A ``circuits.GkpCircuit``, a ``circuits.NoisyCircuit``, or an error model as
+            ``adapters.from_detector_error_model`` gives it.
         threads: The number of threads that share a batch, from 1 to 1,024.
-        options: The method's options, and ``readings``.
+        options: The method's options, and ``readings`` or ``basis``.
 
     Attributes:
         method: The name of the method that runs, which is never "auto".
+        reason: Why that method runs, in a sentence or two.
 
     Raises:
-        ValueError: For a method that cannot decode the circuit, an unknown option, or a bad value.
+        ValueError: For a model with no observables, a method that cannot decode it, ``basis="own"`` where there is no
+            such basis, an unknown option, or a bad value.
 
     >>> from qldlc_plugin import circuits, codes, make_decoder
     >>> model = circuits.GkpCircuit(circuits.memory(codes.get("surface-3"), rounds=3), squeezing_db=13)
@@ -71,74 +51,113 @@ class CircuitDecoder(Decoder):
     >>> predicted = make_decoder("auto", model).decode_batch(shots.detectors, analog=shots.readings)
     >>> bool((predicted == shots.observables).all())
     True
+    >>> import stim
+    >>> model = stim.DetectorErrorModel("error(0.1) D0 L0\\nerror(0.1) D0 D1\\nerror(0.1) D1")
+    >>> make_decoder("auto", model).decode_batch([[1, 0], [0, 1]]).tolist()
+    [[True], [False]]
     """
 
-    def __init__(self, method: str, model: GkpCircuit, threads: int, options: dict[str, Any]) -> None:
-        super().__init__(threads, model.faults.n_observables, np.bool_)
+    def __init__(
+        self, method: str, model: GkpCircuit | NoisyCircuit | ErrorModel, threads: int, options: dict[str, Any]
+    ) -> None:
+        named = None if method == "auto" else MODEL_METHODS[method]
+        if named is not None and not named.on_bits:
+            usable = ", ".join(name for name, one in METHODS.items() if one.on_bits)
+            raise ValueError(f"{method} decodes lattices, not circuits; use auto, {usable}")
         options = dict(options)
-        wants_readings = validate.flag("readings", options.pop("readings", True))
-        columns = Columns(model.faults, graphlike=method == "matching")
-        is_graph = is_graphlike(columns.checks)
-        try:  # With readings, matching builds a graph for each shot.
-            self._build(*choose_for_circuit(method, is_graph and not wants_readings, options), columns, model)
-        except TooLargeError:
-            if method != "auto" or not is_graph:
-                raise
-            self._build(*choose_for_circuit(method, True, options), columns, model)
-        self._uses_readings = wants_readings and METHODS[self.method].analog
+        self._noise: GkpNoise | PauliNoise
+        if isinstance(model, GkpCircuit):
+            self._noise = GkpNoise(model, named, validate.flag("readings", options.pop("readings", True)))
+        else:
+            self._noise = PauliNoise(model, named, options.pop("basis", "auto"))
+        self._width = self._noise.seen.check_matrix.shape[0]
+        super().__init__(threads, self._noise.seen.observables.shape[0], np.bool_)
+        self._build(method, options)
 
-    def _build(self, method: str, options: dict[str, Any], columns: Columns, model: GkpCircuit) -> None:
-        self.method = method
-        self._model = model
-        self._options = make_options(method, options)
-        if method == "analog-bp":
-            self._options = GkpCircuitOptions(**dataclasses.asdict(self._options))
-        engine = None
-        if columns.checks.nnz:
-            engine = METHODS[method].bit_engine(columns.checks, self._options, columns.observables)
-        self._bridge = CircuitBridge(columns, model, engine)
+    def _build(self, method: str, options: dict[str, Any]) -> None:
+        """Only building the windows of ``analog-bp`` shows whether they are within its limits."""
+        is_graph = method == "auto" and self._noise.is_graph
+        subject = Subject(is_circuit=True, has_graph_of_faults=is_graph, has_readings=self._noise.has_readings)
+        refusals = []
+        for choice in choices(method, subject, options):
+            self.method = choice.method
+            self.reason = choice.reason
+            self._options = make_options(choice.method, choice.options)
+            try:
+                self._predictor = self._noise.predictor(MODEL_METHODS[choice.method], self._options)
+                return
+            except TooLargeError as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.method}>"
 
     @property
     def options(self) -> dict[str, Any]:
-        """The options of ``method`` with defaults filled in, and "readings", which says whether readings are used."""
-        return dataclasses.asdict(self._options) | {"readings": self._uses_readings}
+        """The options of ``method`` with defaults filled in, and whether "readings" are used or which "basis" is."""
+        return dataclasses.asdict(self._options) | self._noise.settings
+
+    def _gkp_noise(self) -> GkpNoise:
+        if not isinstance(self._noise, GkpNoise):
+            raise AttributeError("only the decoder of a GKP circuit has a model; this one has priors")
+        return self._noise
+
+    def _pauli_noise(self) -> PauliNoise:
+        if not isinstance(self._noise, PauliNoise):
+            raise AttributeError("the priors of a GKP circuit come from each shot's readings; its decoder has a model")
+        return self._noise
 
     @property
     def model(self) -> GkpCircuit:
-        """The assumed noise. It can be set to another model of the same circuit, which keeps the decoding graph.
+        """The GKP circuit, with the noise assumed. Setting it to the same circuit at other noise keeps the graph.
 
         Setting anything else, or a model with another ``idle``, raises ``ValueError``.
         """
-        return self._model
+        return self._gkp_noise().circuit
 
     @model.setter
     def model(self, value: GkpCircuit) -> None:
-        if not isinstance(value, GkpCircuit) or value.faults.digest != self._model.faults.digest:
+        if not isinstance(value, GkpCircuit) or value.faults.digest != self.model.faults.digest:
             raise ValueError("model must be a GkpCircuit of the same circuit, with the same idle setting")
-        # A new bridge, since a sweep's shallow copies of this decoder share the old one.
-        self._bridge = CircuitBridge(self._bridge.columns, value, self._bridge.engine)
-        self._model = value
+        self._noise = self._gkp_noise().at_level(value)
+
+    @property
+    def priors(self) -> Array:
+        """The probability of each error of a qubit circuit's model. Setting them keeps the decoding graph."""
+        return self._pauli_noise().priors.copy()
+
+    @priors.setter
+    def priors(self, value: ArrayLike) -> None:
+        noise = self._pauli_noise()
+        priors = probabilities("priors", value, len(noise.priors))
+        if not np.array_equal(priors, noise.priors):
+            noise = noise.at_level(priors)
+            self._predictor = self._predictor.with_priors(noise.seen.priors)
+            self._noise = noise
+
+    def _reading_count(self) -> int:
+        if not isinstance(self._noise, GkpNoise):
+            raise TypeError("a qubit circuit has no analog readings; circuits.GkpCircuit runs one on GKP qubits")
+        return self._noise.circuit.faults.n_readings
 
     def decode(self, detectors: ArrayLike, *, analog: ArrayLike | None = None) -> Array:
         """As :meth:`decode_batch`, for one shot.
 
         Args:
             detectors: One bit for each detector, which says whether it fired.
-            analog: The shot's readings in physical units, in the order of ``model.layout``.
+            analog: A GKP circuit's readings in physical units, in the order of ``model.layout``.
 
         Returns:
             One boolean for each observable, which says whether it flipped.
 
         Raises:
             ValueError: For a wrong shape, a reading that is not finite, or detectors that no faults can give.
+            TypeError: For readings on a qubit circuit.
         """
-        faults = self._model.faults
         if analog is not None:
-            analog = validate.one_shot("analog", validate.numeric("analog", analog), faults.n_readings)
-        shot = validate.one_shot("detectors", validate.numeric("detectors", detectors), faults.n_detectors)
+            analog = validate.one_shot("analog", validate.numeric("analog", analog), self._reading_count())
+        shot = validate.one_shot("detectors", validate.numeric("detectors", detectors), self._width)
         return np.asarray(self.decode_batch(shot, analog=analog)[0])
 
     def decode_batch(self, detectors: ArrayLike, *, analog: ArrayLike | None = None) -> Array:
@@ -146,21 +165,42 @@ class CircuitDecoder(Decoder):
 
         Args:
             detectors: Which detectors fired, one shot a row.
-            analog: The readings in physical units, in the order of ``model.layout``. Only their remainders modulo
-                sqrt(pi) are used. Without them, and always in ``bposd-hard``, each fault has its average prior.
+            analog: A GKP circuit's readings in physical units, in the order of ``model.layout``. Only their remainders
+                modulo sqrt(pi) are used. Without them, and always in ``bposd-hard``, each fault has its average prior.
 
         Raises:
             ValueError: For a wrong shape, a reading that is not finite, or detectors that no faults can give.
                 Only detectors that bear on the observables are looked at.
+            TypeError: For readings on a qubit circuit.
         """
-        faults = self._model.faults
-        fired = validate.many_shots("detectors", validate.numeric("detectors", detectors), faults.n_detectors)
-        fired, readings = validate.bits("detectors", fired), None
+        fired = validate.many_shots("detectors", validate.numeric("detectors", detectors), self._width)
+        is_binary = fired.dtype == np.bool_ or (fired.dtype == np.uint8 and fired.max(initial=0) <= 1)
+        # Copying the shots would add a good part to the time of a quick peer.
+        fired = np.ascontiguousarray(fired).view(np.uint8) if is_binary else validate.bits("detectors", fired)
+        if isinstance(self._noise, PauliNoise) and not len(self._noise.priors) and fired.any():
+            raise ValueError("detectors fired, but the circuit has no noise; give it some, or use circuits.GkpCircuit")
+        readings = None
         if analog is not None:
-            readings = validate.many_shots("analog", validate.numeric("analog", analog), faults.n_readings, len(fired))
+            readings = validate.numeric("analog", analog)
+            validate.many_shots("analog", readings, self._reading_count(), len(fired))
 
-        def solve(rows: slice, answers: Array) -> Outcome:
-            own = None if readings is None else _remainders(readings[rows], rows.start or 0)
-            return self._bridge.decode(fired[rows], own if self._uses_readings else None, answers)
+        def solve(rows: slice, predictions: Array) -> Outcome:
+            own = None if readings is None else remainders(readings[rows], rows.start or 0)
+            return self._solve(fired[rows], own, predictions)
 
-        return self._run(len(fired), self._bridge.engine.chunk if self._bridge.engine else 1024, solve)
+        return self._run(len(fired), self._predictor.chunk, solve)
+
+    def _solve(self, fired: Array, readings: Array | None, predictions: Array) -> Outcome:
+        noise = self._noise
+        predictor: Any = self._predictor
+        if isinstance(noise, GkpNoise):
+            predictor = predictor.with_weights(noise.weights(readings))
+        if noise.likely is not None:
+            fired = fired ^ noise.likely.detectors
+        outcome: Outcome = predictor.predict(fired, predictions)
+        if noise.likely is not None:
+            predictions ^= noise.likely.observables
+        return outcome
+
+
+ModelDecoder = CircuitDecoder

@@ -1,13 +1,11 @@
 """Decoders that take real syndromes of a GKP code, or received words of a classical lattice."""
 
 import dataclasses
-from typing import Any, overload
+import warnings
+from typing import Any
 
 import numpy as np
 
-from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model
-from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
-from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.both_quadratures import BothQuadraturesBridge
 from qldlc_plugin.decoders.bridges.logical_classes import CosetBridge
@@ -16,16 +14,13 @@ from qldlc_plugin.decoders.bridges.nested_qubits import NestedQubitBridge
 from qldlc_plugin.decoders.bridges.quadrature import QuadratureBridge
 from qldlc_plugin.decoders.bridges.qudit_pairs import QuditPairBridge
 from qldlc_plugin.decoders.bridges.qudit_quadrature import QuditQuadratureBridge
-from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
 from qldlc_plugin.decoders.engines.interface import Outcome
-from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS, choose_for_code, is_large_qudit_code, make_options
-from qldlc_plugin.decoders.model_decoder import ModelDecoder
+from qldlc_plugin.decoders.methods import METHODS, make_options
+from qldlc_plugin.decoders.rules import Subject, choices
 from qldlc_plugin.gkp.code import GkpCode
-from qldlc_plugin.gkp.construct.classical import ClassicalLdlc
-from qldlc_plugin.gkp.nested import NestedBlock
 from qldlc_plugin.gkp.units import per_variable
 from qldlc_plugin.lattice.basis import square_checks
-from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice, ModularLattice
+from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array, ArrayLike, Matrix
 
@@ -45,10 +40,12 @@ class LatticeDecoder(Decoder):
 
     Attributes:
         method: The name of the method that runs, which is never "auto".
+        reason: Why that method runs, in a sentence or two.
         code: The code. Only the decoder of a GKP code has this attribute.
         sector: "q", "p" or "both": what is decoded. Only the decoder of a GKP code has this attribute.
     """
 
+    reason: str
     _input_name: str
     _input_width: int
     _chunk: int
@@ -129,7 +126,8 @@ class LatticeDecoder(Decoder):
 
         Raises:
             AttributeError: Before the first call, or if the method is not ``closest-point``. Where "auto" has taken
-                ``coset`` on a small code that is not made of separate q and p bits, ``closest-point`` runs to answer.
+                ``coset`` on a small code that is not made of separate q and p bits, ``closest-point`` runs to answer,
+                which is deprecated.
         """
         return self._detail("proven", "a closest-point decoder")
 
@@ -152,7 +150,7 @@ class LatticeDecoder(Decoder):
 
         Raises:
             AttributeError: Before the first call, or if the method is not one of ``mp-*``. Where "auto" has taken
-                another on a large qudit code, ``mp-lsd`` runs to answer.
+                another on a large qudit code, ``mp-lsd`` runs to answer, which is deprecated.
         """
         return np.asarray(self._detail("means", "an mp-* decoder")[-1])
 
@@ -186,23 +184,27 @@ class CodeDecoder(LatticeDecoder):
     def __init__(
         self, method: str, code: GkpCode, sigma: ArrayLike, sector: str, threads: int, options: dict[str, Any]
     ):
-        self.code, self.sector, self._input_width = code, sector, code.problem.n_checks
+        self.code = code
+        self.sector = sector
+        self._input_width = code.problem.n_checks
         self._blocks = code.problem.blocks_of(sector, code.name)
-        lattices, self._split = [block.lattice for block in self._blocks], self._blocks[0].sector != "both"
-        self._has_mixtures, self._last_syndrome = method == "auto" and is_large_qudit_code(lattices), np.zeros(0)
-        self._is_nested = isinstance(self._blocks[0], NestedBlock)
-        self._modulus = (
-            lattices[0].modulus if isinstance(lattices[0], ModularLattice) else 2 if self._is_nested else None
-        )
-        self._owes_proofs, self._unproven = False, np.zeros(0)
-        if method == "auto":
-            method, options = choose_for_code(self._blocks, options, code.qubit_distance)
-            is_enumerable = lattices[0].size <= MAX_ENUMERATION_SIZE and not (self._split and self._modulus == 2)
-            self._owes_proofs = method == "coset" and is_enumerable
+        self._split = self._blocks[0].sector != "both"
+        lattices = [block.lattice for block in self._blocks]
+        subject = Subject(lattices, self._blocks, self._split, qubit_distance=code.qubit_distance)
+        self._is_nested = subject.is_nested
+        self._modulus = subject.modulus or (2 if subject.is_nested else None)
+        choice = next(choices(method, subject, options))
+        # Earlier choices of "auto" had these attributes, so another decoder runs if a program still reads them.
+        is_enumerable = subject.size <= MAX_ENUMERATION_SIZE and not (self._split and self._modulus == 2)
+        self._owes_proofs = method == "auto" and choice.method == "coset" and is_enumerable
+        self._owes_means = method == "auto" and subject.is_large_qudit_code
+        self._unproven = self._last_syndrome = np.zeros(0)
+        method = choice.method
         if METHODS[method].on_bits and self._modulus != 2 and not (self._modulus and METHODS[method].on_qudits):
             qudits = " or qudits" if METHODS[method].on_qudits else ""
             raise ValueError(f"{method} needs a code concatenated from qubits{qudits}; 'auto' decodes any code")
-        super().__init__(method, options, 2 * code.n_modes, sigma, threads)
+        super().__init__(method, choice.options, 2 * code.n_modes, sigma, threads)
+        self.reason = choice.reason
 
     def _prepare(self, sigma: ArrayLike) -> None:
         method, values = METHODS[self.method], per_variable(sigma, 2 * self.code.n_modes, pair=True)
@@ -221,27 +223,33 @@ class CodeDecoder(LatticeDecoder):
     def decode_batch(self, syndromes: ArrayLike) -> Array:
         """As :meth:`decode`, with one shot a row."""
         estimates = super().decode_batch(syndromes)
-        if self._has_mixtures:
+        if self._owes_means:
             self._last_syndrome = validate.numeric(self._input_name, syndromes)[-1:].copy()
         if self._owes_proofs:
             self._unproven = estimates.copy()
         return estimates
 
-    def _proofs(self) -> Array:
-        """Programs may read ``proven`` from "auto" on a small code, so ``closest-point`` checks what ``coset`` gave."""
-        closest = make_decoder("closest-point", self.code, sigma=self.sigma, sector=self.sector)
-        errors = self._unproven, closest.decode_batch(self.code.syndrome(self._unproven))
-        sigma = per_variable(self.sigma, 2 * self.code.n_modes, pair=True)
-        ours, least = (np.linalg.norm(own / sigma, axis=1) for own in errors)
-        return np.asarray(closest.proven & (ours <= least * (1 + 1e-9) + 1e-6))
+    def _stand_in(self, method: str, key: str) -> "CodeDecoder":
+        warnings.warn(
+            f"'auto' runs {self.method} here, which has no {key}, so reading it decodes again with {method}; "
+            f"this is deprecated, and make_decoder({method!r}, ...) is the right call",
+            DeprecationWarning,
+            stacklevel=4,
+        )
+        return CodeDecoder(method, self.code, self.sigma, self.sector, 1, {})
 
     def _detail(self, key: str, needs: str) -> Array:
-        """Programs may read the mixtures' posteriors from "auto" on a large qudit code, whatever decodes it."""
         if key in ("means", "variances") and key not in self._outcome.details and self._last_syndrome.size:
-            mixtures = make_decoder("mp-lsd", self.code, sigma=self.sigma, sector=self.sector)
+            mixtures = self._stand_in("mp-lsd", key)
             mixtures.decode_batch(self._last_syndrome)
             return np.asarray(getattr(mixtures, key)[None])
-        return self._proofs() if key == "proven" and self._unproven.size else super()._detail(key, needs)
+        if key == "proven" and self._unproven.size:
+            closest = self._stand_in("closest-point", key)
+            errors = self._unproven, closest.decode_batch(self.code.syndrome(self._unproven))
+            sigma = per_variable(self.sigma, 2 * self.code.n_modes, pair=True)
+            ours, least = (np.linalg.norm(own / sigma, axis=1) for own in errors)
+            return np.asarray(closest.proven & (ours <= least * (1 + 1e-9) + 1e-6))
+        return super()._detail(key, needs)
 
     def _solve(self, inputs: Array, answers: Array) -> Outcome:
         if self.sector != "both":
@@ -268,12 +276,14 @@ class WordDecoder(LatticeDecoder):
     def __init__(self, method: str, checks: Matrix, sigma: ArrayLike, threads: int, options: dict[str, Any]) -> None:
         graph = validate.real_matrix("checks", checks)
         self._lattice, self._input_width = CheckLattice(graph, square_checks(graph)), graph.shape[1]
-        method = "mp-lsd" if method == "auto" else method
-        if METHODS[method].on_bits:
+        choice = next(choices(method, Subject(is_classical=True), options))
+        if METHODS[choice.method].on_bits:
             raise ValueError(
-                f"{method} decodes bits; give it a concatenated GkpCode, or a binary matrix to LdlcDecoder"
+                f"{method} decodes bits; give it a concatenated GkpCode, or a binary matrix with error_rate, or give "
+                "such a matrix and sigma to LdlcDecoder"
             )
-        super().__init__(method, options, graph.shape[1], sigma, threads)
+        super().__init__(choice.method, choice.options, graph.shape[1], sigma, threads)
+        self.reason = choice.reason
 
     def _prepare(self, sigma: ArrayLike) -> None:
         values = per_variable(sigma, self._input_width)
@@ -283,78 +293,3 @@ class WordDecoder(LatticeDecoder):
     def _solve(self, inputs: Array, answers: Array) -> Outcome:
         outcome: Outcome = self._engine.solve(inputs.copy(), self._noise, answers)
         return outcome
-
-
-@overload
-def make_decoder(
-    method: str,
-    code: GkpCode | ClassicalLdlc | Matrix,
-    *,
-    sigma: ArrayLike,
-    sector: str = "both",
-    threads: int = 1,
-    **options: Any,
-) -> LatticeDecoder: ...
-@overload
-def make_decoder(method: str, code: GkpCircuit, *, threads: int = 1, **options: Any) -> CircuitDecoder: ...
-@overload
-def make_decoder(method: str, code: NoisyCircuit | ErrorModel, *, threads: int = 1, **options: Any) -> ModelDecoder: ...
-def make_decoder(
-    method: str,
-    code: GkpCode | ClassicalLdlc | GkpCircuit | NoisyCircuit | ErrorModel | Matrix,
-    *,
-    sigma: ArrayLike | None = None,
-    sector: str = "both",
-    threads: int = 1,
-    **options: Any,
-) -> LatticeDecoder | CircuitDecoder | ModelDecoder:
-    """A :class:`LatticeDecoder` for a GKP code, a classical LDLC, or any real check matrix.
-
-    For a ``circuits.GkpCircuit``, which holds its own noise, it is a :class:`CircuitDecoder`. For a noisy
-    ``stim.Circuit``, a ``stim.DetectorErrorModel`` or a ``circuits.NoisyCircuit``, it is a :class:`ModelDecoder`.
-
-    Args:
-        method: "auto", "analog-bp", "closest-point", "coset", "mp-lsd", "mp-nearest", "mp-quantized", "matching",
-            "bposd-hard" or "bposd-analog"; for a noisy qubit circuit or its model, also "relay", "tesseract" or
-            "chromobius". docs/decoders.md says which suits what.
-        code: What to decode. A matrix H stands for the lattice of all x for which H x is an integer vector.
-        sigma: The standard deviation of the noise to assume: one number, one for each variable or, for a GKP code, a
-            (q, p) pair. It is in physical units for a GKP code, and is the plain noise on a classical word. A circuit
-            or a model takes none.
-        sector: With "q" or "p" only that quadrature of a GKP code is decoded, and the other half of each estimate is
-            zero.
-        threads: The number of threads that share a batch, from 1 to 1,024.
-        **options: The method's options. "auto" always takes ``seed``, and an ``effort`` of "fast", "balanced" or
-            "thorough".
-
-    Raises:
-        TypeError: If a code has no ``sigma``, a ``stim.Circuit`` has one, or ``code`` is a name.
-        ValueError: For an unknown method or option, a bad value, a method that cannot decode ``code``, a sector that it
-            does not have, or ``sigma`` with any other circuit or model.
-
-    >>> code = GkpCode(np.sqrt(2) * np.eye(2))
-    >>> make_decoder("auto", code, sigma=0.4).decode(code.syndrome([0.3, -0.2])).round(6).tolist()
-    [0.3, -0.2]
-    """
-    validate.choice("method", method, ["auto", *MODEL_METHODS])
-    if is_stim_model(code) or type(code).__name__ == "Circuit":
-        is_circuit, code = not is_stim_model(code), NoisyCircuit(code)
-        if is_circuit and sigma is not None:
-            raise TypeError("for GKP noise, give the circuit its noise first, with circuits.GkpCircuit(circuit, ...)")
-    if isinstance(code, GkpCircuit | NoisyCircuit | ErrorModel) and (sigma is not None or sector != "both"):
-        raise ValueError("a circuit holds its own noise and observables, so it takes no sigma or sector")
-    if isinstance(code, NoisyCircuit | ErrorModel):
-        return ModelDecoder(method, code, threads, options)
-    if method not in ("auto", *METHODS):
-        raise ValueError(f"{method} decodes noisy qubit circuits and plain flips, and not Gaussian noise")
-    if isinstance(code, GkpCircuit):
-        return CircuitDecoder(method, code, threads, options)
-    if sigma is None:
-        raise TypeError("make_decoder needs sigma, the noise that the decoder should assume")
-    if isinstance(code, GkpCode):
-        return CodeDecoder(method, code, sigma, sector, threads, options)
-    if isinstance(code, str):
-        raise TypeError(f"code must be a code or a matrix, not a name; use codes.get({code!r})")
-    if sector != "both":
-        raise ValueError("a classical lattice has no sectors")
-    return WordDecoder(method, code.checks if isinstance(code, ClassicalLdlc) else code, sigma, threads, options)

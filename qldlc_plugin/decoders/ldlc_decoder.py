@@ -15,15 +15,16 @@ from qldlc_plugin.decoders.bridges.signed_weights import Stages, shifted_syndrom
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.engines.analog_bp.single import NOT_BITS, UNSETTLED
 from qldlc_plugin.decoders.engines.bposd import BpOsd
-from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome, Weights
 from qldlc_plugin.decoders.engines.structure import NoColumns
 from qldlc_plugin.decoders.ldpc_attributes import LDPC_OPTIONS, LdpcSettings
 from qldlc_plugin.decoders.ldpc_record import LdpcRecord
-from qldlc_plugin.decoders.methods import METHODS, choose, option_names
-from qldlc_plugin.lattice.check_lattice import CheckLattice, ModularLattice
+from qldlc_plugin.decoders.methods import METHODS, option_names
+from qldlc_plugin.decoders.rules import Choice, Subject, choices, named
+from qldlc_plugin.lattice.check_lattice import ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.support import validate
-from qldlc_plugin.support.types import Array, ArrayLike, Matrix
+from qldlc_plugin.support.types import Array, ArrayLike, Matrix, Sparse
 from qldlc_plugin.support.validate import binary_matrix
 
 _ONE_SHOT = slice(1)
@@ -41,6 +42,18 @@ _NAMED = (
 
 def _flat(name: str, array: Array, width: int) -> Array:
     return array[:, 0] if array.shape == (width, 1) else validate.one_shot(name, array, width)[0]
+
+
+def _choice(method: str, matrix: Sparse, has_readings: bool, options: dict[str, Any]) -> Choice:
+    """ldpc's options have no say, since every method accepts them."""
+    if method != "auto":
+        return named(method, options)
+    if not matrix.shape[1]:
+        return Choice("analog-bp", options, "A matrix without columns leaves nothing to choose.")
+    subject = Subject([ModularLattice.of_bits(matrix)], is_split=True, has_readings=has_readings)
+    own = {name: value for name, value in options.items() if name not in LDPC_OPTIONS}
+    choice = next(choices(method, subject, own))
+    return choice._replace(options=choice.options | {name: options[name] for name in options if name not in own})
 
 
 class LdlcDecoder(LdpcRecord):
@@ -67,6 +80,9 @@ class LdlcDecoder(LdpcRecord):
         on_unreachable: With "return", a syndrome that no error gives gets a best effort; with "raise", an error.
         **options: ldpc's options, and those of the chosen ``method``. ``effort`` is "fast", "balanced" or "thorough". A
             warning names those of ldpc's that the method does not apply.
+
+    Attributes:
+        reason: Why ``method`` runs, in a sentence or two.
 
     Raises:
         TypeError: If the matrix is missing or given twice, or a value has the wrong type.
@@ -109,19 +125,20 @@ class LdlcDecoder(LdpcRecord):
         self._check_count, self._bit_count = map(int, self._matrix.shape)
         super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
         self.input_vector_type, self.on_unreachable = input_vector_type, on_unreachable
-        named = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
-        self._priors = initial_priors(self.bit_count, sigma, named | {"the model's priors": model_priors})
-        self._method = validate.choice("method", method, ["auto", *METHODS])
-        if method == "auto" and not self.bit_count:
-            self._method = "analog-bp"
-        elif method == "auto":
-            blocks: list[CheckLattice] = [ModularLattice.of_bits(self._matrix)]
-            self._method, options = choose(blocks, options, split=True, has_readings=sigma is not None)
+        given = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
+        self._priors = initial_priors(self.bit_count, sigma, given | {"the model's priors": model_priors})
+        validate.choice("method", method, ["auto", *METHODS])
+        choice = _choice(method, self._matrix, sigma is not None, options)
+        self._method = choice.method
+        self.reason = choice.reason
+        options = choice.options
         validate.known_options(
             f"LdlcDecoder ({self._method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self._method)}
         )
         self._apply(options, options)
-        self._stages = Stages(self._engine, self._matrix, np.zeros(self.check_count, np.uint8), self._priors.weights[0])
+        self._stages = Stages(
+            self._engine, self._matrix, np.zeros(self.check_count, np.uint8), self._priors.weights.values[0]
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_idle_slots": [], "_memo": Memo()}
@@ -239,7 +256,7 @@ class LdlcDecoder(LdpcRecord):
             if (before := slot.weights) is not weights:
                 slot.load(weights)
             slot.given[...] = given
-            if (status := slot.run(slot.address)) == NOT_BITS:
+            if (status := slot.run(slot.handle)) == NOT_BITS:
                 if self._shot is slot:
                     slot.load(before)
                 return self._decode_as_batch(given, readings, channel)  # That way names the entry.
@@ -313,7 +330,7 @@ class LdlcDecoder(LdpcRecord):
         )
         return self._bit_count if is_word else self._check_count
 
-    def _solve_reachable(self, signed: bool, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+    def _solve_reachable(self, signed: bool, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
         if signed:
             outcome = solve_signed(self._engine, self._matrix, syndromes, weights, errors)
         else:
@@ -334,7 +351,7 @@ class LdlcDecoder(LdpcRecord):
         def solve(rows: slice, errors: Array) -> Outcome:
             weights, signed = self._priors.of_shots(rows, analog, channel, self._uses_analog)
             if rows.stop >= len(syndromes):
-                last_weights.append(weights[-1])
+                last_weights.append(weights.values[-1])
             if self._best_effort is None:
                 return self._solve_reachable(signed, syndromes[rows], weights, errors)
             return self._best_effort.solve(partial(self._solve_reachable, signed), syndromes[rows], weights, errors)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin.decoders.bridges.direct import Shot
+from qldlc_plugin.decoders.bridges.direct import ShotRecord
 from qldlc_plugin.decoders.bridges.signed_weights import Stages
 from qldlc_plugin.decoders.engines.analog_bp.engine import outcome_of
 from qldlc_plugin.decoders.engines.analog_bp.single import ITERATION, MET
@@ -18,7 +18,7 @@ class LdpcRecord(LdpcAttributes):
     _matrix: Sparse
     _engine: Any
     _stages: Stages
-    _shot: Shot | None
+    _shot: ShotRecord | None
 
     def __getstate__(self) -> dict[str, Any]:
         self._copy_record()
@@ -27,7 +27,7 @@ class LdpcRecord(LdpcAttributes):
     def _copy_record(self) -> None:
         if (shot := self._shot) is not None:
             self._last, self._outcome, self._shot = shot.error.astype(np.uint8), outcome_of(shot.status), None
-            self._stages = Stages(self._engine, self._matrix, shot.syndrome.copy(), shot.weights[0])
+            self._stages = Stages(self._engine, self._matrix, shot.syndrome.copy(), shot.weights.values[0])
 
     @property
     def converge(self) -> bool:

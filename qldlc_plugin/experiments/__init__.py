@@ -22,3 +22,7 @@ __all__ = [
     "plot",
     "read_results",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -37,6 +37,7 @@ class Experiment(ABC):
     axis: ClassVar[Axis]
     point_keys: ClassVar[tuple[str, ...]]  # The metadata that fix the shots, apart from the seed.
     subjects: ClassVar[tuple[type, ...]]
+    has_sectors: ClassVar[bool] = True
     is_default: ClassVar[bool] = False  # Whether its subjects get this noise unless another is named.
 
     metadata: Metadata  # With at least "code", "n_modes", the point keys and, for a new kind, its name as "noise".
@@ -117,7 +118,7 @@ def kind_for(subject: Any, name: str | None) -> type[Experiment]:
         if isinstance(subject, kind.subjects):
             return kind
     allowed = " or a ".join(option.__name__ for kind in wanted for option in kind.subjects)
-    raise TypeError(f"a code must be a name or a {allowed}, not {type(subject).__name__}")
+    raise TypeError(f"a code must be a name or a {allowed}, not {validate.misplaced(subject)}")
 
 
 def kind_of(metadata: Metadata) -> type[Experiment]:

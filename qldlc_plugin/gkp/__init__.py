@@ -111,3 +111,7 @@ else:
             "orthogonality_defect": "..lattice.reduction",
         },
     )
+
+
+def __dir__() -> list[str]:
+    return __all__

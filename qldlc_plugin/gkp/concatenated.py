@@ -193,3 +193,11 @@ class ConcatenatedCode(GkpCode):
         fewest, most = weight_bounds(self._outer, budget, y_counts_once=is_hexagonal and not self.is_css)
         unit = float(self.inner[0] @ self.inner[0]) / 2
         return math.sqrt(fewest * unit), math.sqrt(most * unit)
+
+
+def flip_products(operators: Sparse, sector: str) -> Sparse:
+    """Which flips anticommute with each binary row [X | Z]. They are X in sector q, Z in p, and [X | Z] in both."""
+    n = operators.shape[1] // 2
+    columns = {"q": np.r_[n : 2 * n], "p": np.r_[:n], "both": np.r_[n : 2 * n, :n]}
+    chosen = columns[validate.choice("sector", sector, columns)]
+    return sparse.csr_array(operators[:, chosen], dtype=np.uint8).sorted_indices()

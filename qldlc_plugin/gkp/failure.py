@@ -7,7 +7,7 @@ import numpy as np
 
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, on_each_mode, split_rows
 from qldlc_plugin.lattice import membership
-from qldlc_plugin.lattice.sparse_systems import Elimination
+from qldlc_plugin.lattice.sparse_systems import SparseSystem
 from qldlc_plugin.support.types import Array, Sparse
 
 
@@ -18,10 +18,10 @@ class OuterStabilizers:
         self._stabilizers, self.modulus = stabilizers, modulus
 
     @cached_property
-    def _parts(self) -> list[tuple[slice, Elimination]]:
+    def _parts(self) -> list[tuple[slice, SparseSystem]]:
         parts, n = split_rows(self._stabilizers), self._stabilizers.shape[1] // 2
         columns = {"q": slice(0, n), "p": slice(n, 2 * n)} if "q" in parts else {"both": slice(0, 2 * n)}
-        return [(where, Elimination(parts[sector], self.modulus)) for sector, where in columns.items()]
+        return [(where, SparseSystem(parts[sector], self.modulus)) for sector, where in columns.items()]
 
     @property
     def size(self) -> int:

@@ -15,8 +15,6 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.np.arrayobj import populate_array
 
 from qldlc_plugin.kernels.vectors import intrinsic
 
@@ -26,14 +24,24 @@ _DATA, _SHAPE = 0, 2  # In words after Python's header. NumPy's C interface fixe
 
 
 class Bundle(NamedTuple):
-    """The address is good for as long as this object lives."""
+    """A kernel takes the ``handle``, which is good for as long as this object lives."""
 
-    address: int
+    handle: Any
     table: Any
     content: Any
 
     def __reduce__(self) -> Any:
         raise TypeError("a bundle holds addresses, so it cannot be copied or pickled")
+
+
+class Bundler(Generic[Content]):
+    """``open`` turns a handle back into the tuple inside a kernel. Here the handle is that tuple, which is slow."""
+
+    def __init__(self) -> None:
+        self.open: Callable[[Any], Content] = numba.njit(lambda content: content)
+
+    def bundle(self, content: Content) -> Bundle:
+        return Bundle(content, None, content)
 
 
 def _flatten(content: tuple[Any, ...], words: list[Any], kinds: list[Any]) -> None:
@@ -48,10 +56,12 @@ def _flatten(content: tuple[Any, ...], words: list[Any], kinds: list[Any]) -> No
 
 
 def _read(builder: Any, address: Any, index: int) -> Any:
-    return builder.load(cgutils.gep(builder, builder.inttoptr(address, _WORD.as_pointer()), index))
+    return builder.load(builder.gep(builder.inttoptr(address, _WORD.as_pointer()), [_WORD(index)], inbounds=True))
 
 
 def _rebuild(context: Any, builder: Any, kind: Any, next_word: Callable[[], Any]) -> Any:
+    from numba.np.arrayobj import populate_array  # Private, so only the probe may meet its absence.
+
     if isinstance(kind, types.BaseTuple):
         return context.make_tuple(builder, kind, [_rebuild(context, builder, one, next_word) for one in kind])
     if kind == types.float64:
@@ -69,11 +79,8 @@ def _rebuild(context: Any, builder: Any, kind: Any, next_word: Callable[[], Any]
     return view._getvalue()  # noqa: SLF001 (numba's documented way to finish a value)
 
 
-class Bundler(Generic[Content]):
-    """Bundles nested tuples of arrays and numbers that have the types of what ``example`` returns.
-
-    ``open`` turns the address back into the tuple inside a kernel.
-    """
+class AddressBundler(Bundler[Content]):
+    """The handle is the address of the list. Contents must have the types of what ``example`` returns."""
 
     def __init__(self, example: Callable[[], Content]) -> None:
         self._example = example
@@ -86,7 +93,7 @@ class Bundler(Generic[Content]):
 
             return numba.typeof(example())(types.int64), generate
 
-        self.open: Callable[[int], Content] = open_bundle
+        self.open = open_bundle
 
     @functools.cached_property
     def _layout(self) -> tuple[struct.Struct, list[Any]]:
@@ -96,7 +103,9 @@ class Bundler(Generic[Content]):
         return struct.Struct("".join("d" if isinstance(word, float) else "q" for word in words)), kinds
 
     def bundle(self, content: Content) -> Bundle:
-        (layout, expected), words, kinds = self._layout, [], []  # type: ignore[var-annotated]
+        layout, expected = self._layout
+        words: list[Any] = []
+        kinds: list[Any] = []
         _flatten(content, words, kinds)
         if kinds != expected:
             raise TypeError(f"the kernel was compiled for arrays of {expected}, not {kinds}")

@@ -26,7 +26,7 @@ _SEAL_BYTES = hashlib.sha256().digest_size
 @functools.cache
 def _sources_digest() -> bytes:
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__}".encode())
-    for folder, subfolders, names in os.walk(Path(__file__).parent, followlinks=True):
+    for folder, subfolders, names in os.walk(Path(__file__).parents[1], followlinks=True):
         subfolders[:] = sorted(set(subfolders) - {"__pycache__"})
         for name in sorted(names):
             if name.endswith(".py"):

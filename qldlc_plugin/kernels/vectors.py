@@ -3,7 +3,8 @@
 A row of a 2-D array is one vector: 8 lanes of float64, 16 of float32 or 32 of int16. A row of a 3-D array is half of
 one, and an entry of a 1-D array has one lane, so that one helper serves batches and single shots with identical
 arithmetic. Scalars broadcast, and a mask is an integer with one bit for each lane. LLVM splits the vectors on
-processors with narrower registers. Nothing is fused, so every processor gives the same bits.
+processors with narrower registers. Nothing is fused, so every processor gives the same bits. All this goes through
+numba's public interface for extensions.
 """
 
 import ctypes
@@ -15,7 +16,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from qldlc_plugin.support.types import Array
@@ -132,7 +132,7 @@ def _binary(on_floats: Any, on_shorts: Any, *, gives_mask: bool = False) -> Any:
 def _llvm(name: str) -> Callable[..., Any]:
     def call(builder: Any, a: Any, b: Any) -> Any:
         kind = ir.FunctionType(a.type, [a.type, a.type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v32i16"), [a, b])
+        return builder.call(builder.module.declare_intrinsic(f"llvm.{name}.v32i16", fnty=kind), [a, b])
 
     return call
 

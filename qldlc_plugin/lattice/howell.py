@@ -1,14 +1,15 @@
-"""The Howell form: the reduced echelon form modulo d, which is unique for any d."""
+"""The Howell form: the reduced echelon form modulo d, which is unique for any d (Howell 1986).
+
+Modulo 2 the rows are packed, or kept sparse. HOWELLCOST
+"""
 
 import itertools
-import math
 from typing import NamedTuple
 
-import flint
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin.kernels.compiling import lean_kernel
+from qldlc_plugin.lattice import spans
 from qldlc_plugin.support.types import Array, Sparse
 
 MAX_DENSE_CELLS = 100_000_000
@@ -78,6 +79,13 @@ def _rows_of_ones(supports: list[Array], width: int) -> Sparse:
     return sparse.csr_array((np.ones(len(indices), np.int8), indices, starts), shape=(len(supports), width))
 
 
+def reduced_word(word: int, basis: dict[int, int]) -> int:
+    """What elimination leaves of a binary word. The basis holds each of its words under that word's length."""
+    while word.bit_length() in basis:
+        word ^= basis[word.bit_length()]
+    return word
+
+
 def _binary_rows(matrix: Sparse) -> Sparse:
     """Gauss-Jordan on Python integers. Column 0 is the top bit, so a pivot is a bit length."""
     size = (matrix.shape[1] + 7) // 8
@@ -85,10 +93,7 @@ def _binary_rows(matrix: Sparse) -> Sparse:
     for start, stop in zip(matrix.indptr[:-1], matrix.indptr[1:], strict=True):
         dense = np.zeros(8 * size, np.uint8)
         dense[matrix.indices[start:stop]] = 1
-        row = int.from_bytes(np.packbits(dense).tobytes())
-        while row.bit_length() in by_length:
-            row ^= by_length[row.bit_length()]
-        if row:
+        if row := reduced_word(int.from_bytes(np.packbits(dense).tobytes()), by_length):
             by_length[row.bit_length()] = row
     finished = 0
     supports = []
@@ -111,43 +116,11 @@ def check_cells(height: int, width: int, modulus: int) -> None:
 
 
 def _howell_rows(matrix: Sparse, modulus: int) -> Sparse:
-    """Gauss-Jordan on a dense copy. Entries are reduced only when read, as int64 holds 2^33 products."""
+    """With the columns reversed, a row's last entry is its lead."""
     height, width = matrix.shape
     check_cells(height, width, modulus)
-    pending = np.ascontiguousarray(matrix.astype(np.int64).toarray())
-    most = min(width, height * sum(exponent for _, exponent in flint.fmpz(modulus).factor()))
-    done, count = np.zeros((most, width), np.int64), 0
-    for column in range(width):
-        entries = pending[:, column] % modulus
-        # Starting from d times the unit vector keeps the multiples of a row that lose their lead.
-        lead = modulus
-        while len(hits := np.flatnonzero(entries % lead)):
-            row, entry, pivot = pending[hits[0]] % modulus, int(entries[hits[0]]), done[count]
-            divisor = math.gcd(entry, lead)
-            a = pow(entry // divisor, -1, lead // divisor)
-            b = (divisor - a * entry) // lead
-            pending[hits[0]] = (lead // divisor * row - entry // divisor * pivot) % modulus
-            done[count], lead, entries[hits[0]] = (a * row + b * pivot) % modulus, divisor, 0
-        if lead < modulus:
-            support = np.flatnonzero(done[count])
-            _subtract_multiples(pending, entries // lead, done[count], support)
-            _subtract_multiples(done[:count], done[:count, column] % modulus // lead, done[count], support)
-            count += 1
-    done[:count] %= modulus
-    return sparse.csr_array(done[:count])
-
-
-@lean_kernel
-def _subtract_multiples(rows: Array, multiples: Array, pivot: Array, support: Array) -> None:
-    first = support[0]
-    tail = pivot[first:]
-    for index in range(len(rows)):
-        multiple, row = multiples[index], rows[index, first:]
-        if multiple == 0:
-            continue
-        if 4 * len(support) < len(tail):
-            for column in support:
-                rows[index, column] -= multiple * pivot[column]
-        else:
-            for column in range(len(tail)):
-                row[column] -= multiple * tail[column]
+    most = min(width, height * len(spans.prime_steps(modulus)))
+    form = spans.end_form(matrix, modulus, np.arange(width)[::-1], most)
+    spans.reduce_fully(form)
+    slots = form.slots[np.flatnonzero(form.leads < modulus)]
+    return sparse.csr_array(form.rows[slots[::-1], ::-1], dtype=np.int64)

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin.lattice.howell import MAX_DENSE_CELLS, Echelon, centred, echelon, reduce_mod
-from qldlc_plugin.lattice.sparse_systems import Elimination, HowellSolver
+from qldlc_plugin.lattice.sparse_systems import HowellSolver, SparseSystem
 from qldlc_plugin.lattice.triangle import find_triangle
 from qldlc_plugin.support.types import Array, Sparse
 
 __all__ = [
     "MAX_DENSE_CELLS",
     "Echelon",
-    "Elimination",
     "Solver",
+    "SparseSystem",
     "UnreachableSyndromeError",
     "basis_of_given_rows",
     "centred",
@@ -88,12 +88,13 @@ def basis_of_given_rows(matrix: Sparse, modulus: int) -> Sparse | None:
     if is_graph and (np.abs(small.data) == 1).all():
         # A spanning forest. Larger entries or more of them would make the inverse grow exponentially.
         rows, columns, _ = find_triangle(small, modulus)
-        if Elimination(small, modulus).span_size == modulus ** len(rows):
+        if SparseSystem(small, modulus).span_size == modulus ** len(rows):
             return completed_basis(small[np.sort(rows)], np.setdiff1d(np.arange(width), columns), modulus)
     return None
 
 
 def _unit_pivots(work: Array, modulus: int, order: Array, preference: Array) -> tuple[Array, Array] | None:
+    """This eliminates over the integers, since only that shows whether the determinant is 1."""
     chosen, pivots = [], []
     for index in order:
         row = work[index].copy()
@@ -143,7 +144,7 @@ class Solver:
     def __init__(self, matrix: Sparse, modulus: int) -> None:
         self._matrix, self._modulus = reduce_mod(matrix.astype(np.int64), modulus), modulus
         is_small = matrix.shape[1] <= _LARGEST_HOWELL_SOLVE and matrix.shape[0] <= 2 * _LARGEST_HOWELL_SOLVE
-        self._method = (HowellSolver if is_small else Elimination)(self._matrix, modulus)
+        self._method = (HowellSolver if is_small else SparseSystem)(self._matrix, modulus)
 
     def solve(self, targets: Array) -> Array:
         """One solution for each row of ``targets``."""

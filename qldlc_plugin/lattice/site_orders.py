@@ -95,7 +95,7 @@ def sift(checks: Ends, group: Ends, axes: int, order: Array, draws: Array) -> Ar
     Each row of ``draws`` is one move, in which a site slides past its neighbours and settles where it costs least,
     up to a noise that dies away.
     """
-    n, spare = len(order), np.zeros((2 * axes, len(checks.leads)), np.int16)
+    n = len(order)
     states, edges = np.ones(n + 1), np.zeros(n)
     for place in range(n):
         _count_site(checks, group, axes, place, states, edges)
@@ -111,8 +111,8 @@ def sift(checks: Ends, group: Ends, axes: int, order: Array, draws: Array) -> Ar
             while place != goal:
                 left = place if goal > place else place - 1
                 place = 2 * left + 1 - place
-                swap_neighbours(checks, axes * left, axes, spare)
-                swap_neighbours(group, axes * left, axes, spare)
+                swap_neighbours(checks, axes * left, axes)
+                swap_neighbours(group, axes * left, axes)
                 order[left], order[left + 1] = order[left + 1], order[left]
                 change -= edges[left] + edges[left + 1]
                 _count_site(checks, group, axes, left, states, edges)

@@ -1,45 +1,74 @@
-"""Echelon forms modulo any d in which no two rows end in the same column, and what a trellis needs of them."""
+"""Row reduction modulo any d, one row at a time, into a form in which no two rows end in the same column.
+
+It serves the Howell form and the trellis. python-flint reduces only modulo a prime, and only whole matrices.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.kernels.compiling import helper, kernel, lean_kernel
+from qldlc_plugin.kernels.compiling import helper, lean_kernel
 from qldlc_plugin.support.types import Array, Sparse
+
+_ROWS_A_CALL = 256  # Few enough for Ctrl-C.
 
 
 class Ends(NamedTuple):
-    """Row p ends in column p with ``leads[p]``, a divisor of d. If that is d itself, the row is zero.
+    """The row of column p ends there with ``leads[p]``, a divisor of d. If that is d itself, the row is zero.
 
     Every vector of the span that ends by column p is a combination of the rows up to p.
     """
 
     rows: Array
+    slots: Array  # [column]: the place of its row, or -1; then the number of places taken
     leads: Array
     modulus: int
+    work: Array  # Four rows, whose entries are reduced only when read. int64 holds 2^33 products.
 
 
-def empty_form(size: int, modulus: int) -> Ends:
-    return Ends(np.zeros((size, size), np.int16), np.full(size, modulus, np.int64), modulus)
+def empty_form(size: int, modulus: int, most_rows: int | None = None) -> Ends:
+    """Column p has row p, unless there is room for only ``most_rows``."""
+    return Ends(
+        rows=np.zeros((size if most_rows is None else most_rows, size), np.int16),
+        slots=np.arange(size + 1) if most_rows is None else np.append(np.full(size, -1), 0),
+        leads=np.full(size, modulus, np.int64),
+        modulus=modulus,
+        work=np.zeros((4, size), np.int16 if modulus == 2 else np.int64),
+    )
 
 
 def lightest_generators(matrix: Sparse, modulus: int) -> Sparse:
     """The rows that add to the span of the lighter ones."""
-    form, row, kept = empty_form(matrix.shape[1], modulus), np.zeros(matrix.shape[1], np.int16), []
+    form = empty_form(matrix.shape[1], modulus)
+    row = form.work[0]
+    kept = []
     for index in np.argsort(np.diff(matrix.indptr), kind="stable").tolist():
-        entries, before = slice(*matrix.indptr[index : index + 2]), form.leads.sum()
+        entries = slice(*matrix.indptr[index : index + 2])
+        before = form.leads.sum()
         row[matrix.indices[entries]] = matrix.data[entries] % modulus
         insert(form, row, len(row) - 1, 0)
-        kept += [index] * bool(form.leads.sum() < before)
+        if form.leads.sum() < before:
+            kept.append(index)
     return matrix[np.sort(np.array(kept, np.int64))]
 
 
-def end_form(matrix: Sparse, modulus: int, columns: Array) -> Ends:
+def end_form(matrix: Sparse, modulus: int, columns: Array, most_rows: int | None = None) -> Ends:
     """The form of the rows' span, with the columns in the given order."""
-    form, places = empty_form(len(columns), modulus), np.argsort(columns)[matrix.indices]
-    _insert_rows(form, matrix.indptr.astype(np.int64), places, matrix.data.astype(np.int64) % modulus)
+    form = empty_form(len(columns), modulus, most_rows)
+    starts = matrix.indptr.astype(np.int64)
+    places = np.argsort(columns)[matrix.indices]
+    values = matrix.data.astype(np.int64) % modulus
+    for first in range(0, matrix.shape[0], _ROWS_A_CALL):
+        _insert_rows(form, starts[first : first + _ROWS_A_CALL + 1], places, values)
     return form
+
+
+def reduce_fully(form: Ends) -> None:
+    """Make each entry in the last column of another row smaller than that row's lead. The form is then unique."""
+    ends = np.flatnonzero(form.leads < form.modulus)
+    for first in range(0, len(ends), _ROWS_A_CALL):
+        _reduce_rows(form, ends[first : first + _ROWS_A_CALL])
 
 
 @helper
@@ -49,8 +78,15 @@ def _subtract(row: Array, multiple: int, pivot: Array, length: int, d: int) -> N
             row[column] ^= pivot[column]
     else:
         for column in range(length):
-            if pivot[column]:
-                row[column] = (row[column] + (d - multiple) * pivot[column]) % d
+            row[column] -= np.int64(np.int32(multiple)) * pivot[column]  # The cast allows a quicker vector product.
+
+
+@helper
+def _residue(row: Array, column: int, d: int) -> int:
+    """Reduce one entry in place, and return it."""
+    if not 0 <= row[column] < d:
+        row[column] %= d
+    return int(row[column])
 
 
 @helper
@@ -69,14 +105,21 @@ def insert(form: Ends, row: Array, last: int, first: int) -> None:
     """Add ``row``, which ends by column ``last``, to the span. It is used up, from there down to column ``first``."""
     d = form.modulus
     for column in range(last, first - 1, -1):
-        if not row[column]:
+        entry = _residue(row, column, d)
+        if not entry:
             continue
-        entry, lead, pivot = int(row[column]), form.leads[column], form.rows[column]
+        if form.slots[column] < 0:
+            form.slots[column] = form.slots[-1]
+            form.slots[-1] += 1
+        lead = form.leads[column]
+        pivot = form.rows[form.slots[column]]
         if lead == 1 or entry % lead == 0:
             _subtract(row, entry // lead, pivot, column + 1, d)
+            row[column] = 0
         elif lead == d and entry == 1:
             for index in range(column + 1):
-                pivot[index], row[index] = row[index], 0
+                pivot[index] = row[index] if d == 2 else _residue(row, index, d)
+                row[index] = 0
             form.leads[column] = 1
             return
         else:
@@ -84,24 +127,42 @@ def insert(form: Ends, row: Array, last: int, first: int) -> None:
             keep, drop = lead // divisor, entry // divisor
             for index in range(column + 1):
                 if row[index] or pivot[index]:
-                    new, old = row[index], pivot[index]
-                    pivot[index], row[index] = (a * new + b * old) % d, (keep * new - drop * old) % d
+                    new, old = _residue(row, index, d), pivot[index]
+                    pivot[index] = (a * new + b * old) % d
+                    row[index] = (keep * new - drop * old) % d
             form.leads[column] = divisor
 
 
-@kernel
+@lean_kernel
 def _insert_rows(form: Ends, starts: Array, columns: Array, values: Array) -> None:
-    row = np.zeros(len(form.leads), np.int16)
+    row = form.work[0]
     for index in range(len(starts) - 1):
         last = -1
         for edge in range(starts[index], starts[index + 1]):
-            row[columns[edge]], last = values[edge], max(last, columns[edge])
+            row[columns[edge]] = values[edge]
+            last = max(last, columns[edge])
         insert(form, row, last, 0)
 
 
 @lean_kernel
-def swap_neighbours(form: Ends, first: int, count: int, spare: Array) -> None:
-    """Swap ``count`` columns from ``first`` with the next ``count``. Only the rows that end among them change."""
+def _reduce_rows(form: Ends, ends: Array) -> None:
+    row = form.work[0]
+    for end in ends:
+        own = form.rows[form.slots[end]]
+        for column in range(end):
+            row[column] = own[column]
+        for column in range(end - 1, -1, -1):
+            entry = _residue(row, column, form.modulus)
+            lead = form.leads[column]
+            if entry >= lead:
+                _subtract(row, entry // lead, form.rows[form.slots[column]], column + 1, form.modulus)
+            own[column] = row[column]
+            row[column] = 0
+
+
+@lean_kernel
+def swap_neighbours(form: Ends, first: int, count: int) -> None:
+    """Swap one or two columns from ``first`` with as many after them. Only the rows that end among them change."""
     rows, stop = form.rows, first + 2 * count
     for column in range(first, first + count):
         for row in range(first, len(rows)):
@@ -109,22 +170,23 @@ def swap_neighbours(form: Ends, first: int, count: int, spare: Array) -> None:
     taken = 0
     for row in range(first, stop):
         if form.leads[row] < form.modulus:
-            source, copy = rows[row], spare[taken]
+            source, copy = rows[row], form.work[taken]
             for column in range(stop):
                 copy[column], source[column] = source[column], 0
             form.leads[row], taken = form.modulus, taken + 1
     for index in range(taken):
-        insert(form, spare[index], stop - 1, first)
+        insert(form, form.work[index], stop - 1, first)
 
 
 @lean_kernel
 def shorten(form: Ends, row: Array) -> int:
     """Subtract from ``row`` whatever in the span makes it end soonest, and return that column."""
     for column in range(len(row) - 1, -1, -1):
-        if row[column]:
-            if row[column] % form.leads[column]:
-                return column
-            _subtract(row, row[column] // form.leads[column], form.rows[column], column + 1, form.modulus)
+        entry = _residue(row, column, form.modulus)
+        if entry % form.leads[column]:
+            return column
+        if entry:
+            _subtract(row, entry // form.leads[column], form.rows[column], column + 1, form.modulus)
     return -1
 
 

@@ -50,7 +50,7 @@ class HowellSolver:
         return np.asarray((self._combinations @ multiples).T % self._modulus)
 
 
-class _System:
+class _TriangularSystem:
     """``matrix @ x = b``, where each of the triangle's rows in turn fixes the unknown in its column."""
 
     def __init__(self, matrix: Sparse, triangle: Triangle, modulus: int) -> None:
@@ -80,12 +80,12 @@ class _System:
         return values.T
 
 
-class Elimination:
+class SparseSystem:
     """The row span and the column span of a sparse matrix modulo any d, prime or not.
 
     A query costs about three passes over the non-zeros, plus the square of ``core_size``. Every answer is exact.
 
-    >>> found = Elimination(sparse.csr_array([[1, 1, 0], [0, 2, 2]]), 4)
+    >>> found = SparseSystem(sparse.csr_array([[1, 1, 0], [0, 2, 2]]), 4)
     >>> found.span_size, found.contains(np.array([[1, 3, 2], [0, 1, 1]])).tolist()
     (8, [True, False])
     """
@@ -94,7 +94,7 @@ class Elimination:
         self._modulus, self._is_tall = modulus, matrix.shape[0] > matrix.shape[1]
         self._wide = reduce_mod((matrix.T if self._is_tall else matrix).astype(np.int64), modulus)
         rows, columns, entries = self._triangle = find_triangle(self._wide, modulus)
-        self._left = _System(self._wide.T, Triangle(columns, rows, entries), modulus)
+        self._left = _TriangularSystem(self._wide.T, Triangle(columns, rows, entries), modulus)
         self._aside = np.setdiff1d(np.flatnonzero(np.diff(self._wide.indptr)), rows)
         self.core_size = len(self._aside)
         check_cells(self.core_size, 2 * self.core_size, modulus)
@@ -115,8 +115,8 @@ class Elimination:
         return (self._left if self._is_tall else self._right).candidates(targets)
 
     @cached_property
-    def _right(self) -> _System:
-        system = _System(self._wide, Triangle._make(part[::-1] for part in self._triangle), self._modulus)
+    def _right(self) -> _TriangularSystem:
+        system = _TriangularSystem(self._wide, Triangle._make(part[::-1] for part in self._triangle), self._modulus)
         system.set_core(self._aside, self._kept, HowellSolver(self._core, self._modulus) if len(self._kept) else None)
         return system
 

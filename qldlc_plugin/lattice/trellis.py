@@ -56,7 +56,7 @@ class Trellis(NamedTuple):
     n_cosets: int
 
 
-class _Row(NamedTuple):
+class _Generator(NamedTuple):
     first: int
     last: int
     digits: int
@@ -165,7 +165,7 @@ class Cosets:
         states = np.cumsum(branches - merges)
         return Shape(np.ascontiguousarray(order), round(float(states.max()), 6), _log2_sum(states + merges))
 
-    def _rows(self, order: Array) -> list[_Row]:
+    def _rows(self, order: Array) -> list[_Generator]:
         """Each row enlarges the span of the later ones by a prime factor, so every word has one set of digits."""
         d, axes, columns = self.modulus, self.axes, self._columns(order)
         checks, backward = spans.end_form(self.checks, d, columns), spans.end_form(self.group, d, columns[::-1])
@@ -175,14 +175,15 @@ class Cosets:
             own = vector.reshape(-1, axes)[first // axes : last // axes + 1]
             symbols = np.zeros((len(own), 2), np.int64)
             symbols[:, :axes] = own
-            rows.append(_Row(first // axes, last // axes, digits, symbols))
+            rows.append(_Generator(first // axes, last // axes, digits, symbols))
 
         for first, lead, word in zip(range(len(columns))[::-1], backward.leads.tolist(), backward.rows, strict=True):
             multiple = d // lead
             for prime in spans.prime_steps(multiple):
                 multiple //= prime
-                row = (multiple * word[::-1].astype(np.int64) % d).astype(np.int16)
-                keep(row, first, last := spans.shorten(later, row), prime)
+                row = (multiple * word[::-1].astype(np.int64) % d).astype(later.work.dtype)
+                last = spans.shorten(later, row)
+                keep(row % d, first, last, prime)
                 spans.insert(later, row, last, 0)
             if (cosets := lead * int(checks.leads[first]) // d) > 1:
                 keep(spans.solution_from(checks, first), first, len(columns), cosets)
@@ -201,7 +202,7 @@ def least_costs(trellis: Trellis, costs: Array) -> Array:
     return least
 
 
-def _all_sums(rows: list[_Row], strides: dict[int, int], step: int, modulus: int) -> Array:
+def _all_sums(rows: list[_Generator], strides: dict[int, int], step: int, modulus: int) -> Array:
     """Source, x and z for every choice of these rows' digits. The first row's digit runs fastest."""
     sums = np.zeros((1, 3), np.int64)
     for row in rows:
@@ -211,11 +212,11 @@ def _all_sums(rows: list[_Row], strides: dict[int, int], step: int, modulus: int
     return sums
 
 
-def _tables(rows: list[_Row], order: Array, modulus: int, axes: int) -> Trellis:
-    starting: list[list[_Row]] = [[] for _ in order]
+def _tables(rows: list[_Generator], order: Array, modulus: int, axes: int) -> Trellis:
+    starting: list[list[_Generator]] = [[] for _ in order]
     for row in rows:
         starting[row.first].append(row)
-    opened: list[_Row] = []
+    opened: list[_Generator] = []
     outer, inner, degrees, states = [], [], [], []
     for step in range(len(order)):
         places = np.cumprod([1, *(row.digits for row in opened)]).tolist()

@@ -8,6 +8,10 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+# From each of this package's stand-ins to ldpc's own class. It is empty unless ``compat.patch_ldpc`` is active.
+ORIGINALS: dict[type, Any] = {}
+_FIRST_SOUND_PYMATCHING = (2, 3, 1)
+
 
 def import_name(module: str, name: str | None, package: str) -> object:
     """A name from a module, or the module itself, for a ``__getattr__``.
@@ -39,9 +43,6 @@ def lazy_exports(package: str, exports: dict[str, str]) -> Callable[[str], objec
     return load
 
 
-_FIRST_SOUND_PYMATCHING = (2, 3, 1)
-
-
 def library_version(module: str, distribution: str) -> str:
     """The version that is loaded, and also the one that is installed if they differ."""
     versions = [getattr(importlib.import_module(module), "__version__", None)]
@@ -58,7 +59,3 @@ def sound_pymatching() -> Any:
         floor = ".".join(map(str, _FIRST_SOUND_PYMATCHING))
         raise ImportError(f'PyMatching {pymatching.__version__} is too old; run pip install "pymatching>={floor}"')
     return pymatching
-
-
-# From the stand-in to the original. It is empty unless ``compat.patch_ldpc`` is active.
-ORIGINALS: dict[type, Any] = {}

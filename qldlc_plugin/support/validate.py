@@ -15,6 +15,46 @@ from qldlc_plugin.support.types import Array, Matrix, Sparse
 
 MAX_MATRIX_SIDE = 2_000_000
 MAX_MODULUS = 2**15
+_FOR_A_CODE = (
+    "make_decoder and experiments.compare take a code, circuits.memory makes its circuit, and a CSS code's matrices "
+    "are its hx and hz"
+)
+_FOR_A_QUBIT_CIRCUIT = "make_decoder and experiments.compare take a circuit or its error model"
+_FOR_A_MATRIX = (
+    "make_decoder and LdlcDecoder take a binary matrix with error_rate, and adapters.from_css or "
+    "adapters.from_parity_check makes a code of it"
+)
+# By the name of a class, since the classes lie in higher layers or in stim.
+_ENTRY_POINTS = {
+    "GkpCode": _FOR_A_CODE,
+    "ClassicalLdlc": "make_decoder and experiments.compare take a classical LDLC, and its matrix is its checks",
+    "GkpCircuit": "make_decoder and experiments.compare take a GKP circuit as it is",
+    "NoisyCircuit": f"{_FOR_A_QUBIT_CIRCUIT}, and stim's own object is its source",
+    "Circuit": f"{_FOR_A_QUBIT_CIRCUIT}, and adapters.from_detector_error_model gives its matrices",
+    "DetectorErrorModel": f"{_FOR_A_QUBIT_CIRCUIT}, and adapters.from_detector_error_model gives its matrices",
+    "ErrorModel": "make_decoder takes an error model, and LdlcDecoder takes its check_matrix and priors",
+    "str": "codes.get builds the code of a name, and adapters.read_code and adapters.read_matrix read files",
+    "PurePath": "adapters.read_code, adapters.read_matrix and circuits.NoisyCircuit read files",
+    "ndarray": _FOR_A_MATRIX,
+    "list": _FOR_A_MATRIX,
+    "_spbase": _FOR_A_MATRIX,
+}
+
+
+def _entry_point(value: Any) -> str:
+    return next((_ENTRY_POINTS[base.__name__] for base in type(value).__mro__ if base.__name__ in _ENTRY_POINTS), "")
+
+
+def misplaced(value: Any) -> str:
+    """The end of a message about a subject that was given to the wrong call: its type, and the right calls."""
+    return "; ".join(filter(None, [type(value).__name__, _entry_point(value)]))
+
+
+def _dense_matrix(name: str, matrix: Any) -> Array:
+    if type(matrix) is not np.ndarray and _entry_point(matrix) not in ("", _FOR_A_MATRIX):
+        kind = TypeError if isinstance(matrix, str) else ValueError
+        raise kind(f"{name} must be a rectangular array of numbers, not {misplaced(matrix)}")
+    return numeric(name, matrix)
 
 
 def integer(name: str, value: Any, least: int = 0, most: int = 2**63 - 1) -> int:
@@ -126,7 +166,7 @@ def many_shots(name: str, array: Array, width: int, shots: int | None = None) ->
 def real_matrix(name: str, matrix: Matrix) -> Sparse:
     """A canonical float64 CSR copy of any dense or sparse matrix."""
     if not sparse.issparse(matrix):
-        matrix = numeric(name, matrix)
+        matrix = _dense_matrix(name, matrix)
     elif matrix.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {matrix.dtype}")
     if matrix.ndim != 2 or matrix.shape[1] == 0:
@@ -154,7 +194,7 @@ def field_order(name: str, matrix: Matrix) -> int | None:
     """The modulus that a ``galois`` array or a matrix from a file declares, if any."""
     field = type(matrix)
     if not hasattr(field, "characteristic"):
-        return getattr(matrix, "modulus", None)
+        return None if hasattr(matrix, "n_modes") else getattr(matrix, "modulus", None)  # A code is no matrix.
     if field.degree > 1:
         raise ValueError(f"{name} is over {not_modular(field.order)}")
     return int(field.order)
@@ -210,9 +250,10 @@ def _of_ones(shape: tuple[int, int], entries: Array, columns: Array, starts: Arr
 
 
 def binary_matrix(name: str, matrix: Matrix) -> Sparse:
-    """As ``modular_matrix``, but it may have no columns."""
+    """As :func:`modular_matrix`, but it may have no columns. It is quick, since some programs check one a shot."""
     if field_order(name, matrix) in (None, 2):
-        matrix, found = matrix if sparse.issparse(matrix) else numeric(name, matrix), None
+        matrix = matrix if sparse.issparse(matrix) else _dense_matrix(name, matrix)
+        found = None
         if len(shape := matrix.shape) == 2 and max(shape) <= MAX_MATRIX_SIDE:
             if not shape[1]:
                 return sparse.csr_array(shape, dtype=np.int64)

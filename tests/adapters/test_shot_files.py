@@ -15,11 +15,11 @@ from scipy import sparse
 
 from qldlc_plugin.adapters import FileFormatError, read_matrix, shot_tables, streams
 from qldlc_plugin.adapters.formats import stim_shots
-from qldlc_plugin.adapters.shot_files import STIM_FORMATS, Columns, open_shots
+from qldlc_plugin.adapters.shot_files import STIM_FORMATS, ShotColumns, open_shots
 from qldlc_plugin.adapters.shot_writing import write_shots
 
 BITS = (np.random.default_rng(0).random((640, 11)) < 0.3).astype(np.uint8)
-CHECKS = Columns(11, "checks")
+CHECKS = ShotColumns(11, "checks")
 
 
 @pytest.fixture(autouse=True)
@@ -84,9 +84,9 @@ def test_what_stim_writes_is_read_and_never_misread_in_silence(shot_format, widt
     bits[:, width:] &= appended
     path = by_stim(bits, shot_format, count) if appended else by_stim(bits[:, :width], shot_format)
     with warnings.catch_warnings(record=True, action="always") as notes:
-        assert np.array_equal(read(path, Columns(width, "detectors", count, appended))[0], bits)
+        assert np.array_equal(read(path, ShotColumns(width, "detectors", count, appended))[0], bits)
         try:
-            found, has_observables = read(path, Columns(width, "detectors", count))
+            found, has_observables = read(path, ShotColumns(width, "detectors", count))
         except FileFormatError as error:
             assert appended and "--appended-observables" in str(error)
             return
@@ -127,7 +127,7 @@ PRINTS = {
     "rows in brackets": table(BITS, line="[{row}]\n"),
     "matlab": f"H = [\n{table(BITS)}];",
     "julia": "640\xd711 Matrix{Int64}:\n" + table(BITS),
-    "blocks": f"Columns 1 through 6\n{table(BITS[:, :6])}Columns 7 through 11\n{table(BITS[:, 6:])}",
+    "blocks": f"ShotColumns 1 through 6\n{table(BITS[:, :6])}ShotColumns 7 through 11\n{table(BITS[:, 6:])}",
     "shape": "# Shape: 640 x 11\n" + table(BITS),
     "markdown": table(BITS, " | ", "| {row} |\n"),
 }
@@ -151,9 +151,9 @@ def test_printed_forms_are_read_whole_up_to_their_limits(form, monkeypatch):
 def test_readings_keep_every_digit(delimiter, never_whole):
     readings = np.random.default_rng(1).uniform(-0.8, 0.8, (200, 3))
     text = table(readings, delimiter).replace(".", "," if delimiter == ";" else ".")
-    assert np.array_equal(read(saved(text), Columns(3, "readings", largest=0.9))[0], readings)
+    assert np.array_equal(read(saved(text), ShotColumns(3, "readings", largest=0.9))[0], readings)
     with pytest.raises(FileFormatError, match=r"line 201: row 201, column 2 is 3, outside"):
-        read(saved(text + delimiter.join("030")), Columns(3, "readings", largest=0.9))
+        read(saved(text + delimiter.join("030")), ShotColumns(3, "readings", largest=0.9))
 
 
 @pytest.mark.parametrize(
@@ -203,10 +203,10 @@ def test_an_error_gives_its_place_in_the_whole_file(shot_format, ending, cause, 
 def test_observables_that_a_model_lacks_are_not_scored():
     path = saved("shot D0 L0\n" * 100 + "shot D1 L1\n", "shots.dets")
     with pytest.warns(UserWarning, match="line 101.*no failures"):
-        bits, has_observables = read(path, Columns(2, "detectors", 1))
+        bits, has_observables = read(path, ShotColumns(2, "detectors", 1))
     assert bits[:, :2].sum(axis=0).tolist() == [100, 1] and not has_observables
     with pytest.raises(FileFormatError, match="line 101"):
-        read(path, Columns(2, "detectors", 1, appended=True))
+        read(path, ShotColumns(2, "detectors", 1, appended=True))
 
 
 READERS = {

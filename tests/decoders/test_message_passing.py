@@ -88,9 +88,9 @@ def test_one_flooding_step_matches_quadrature(method, options, tolerance, seed):
 
 
 def test_memory_blends_the_posterior_into_the_channel():
-    from qldlc_plugin.decoders.engines.message_passing.graph import Channel, channel_message
+    from qldlc_plugin.decoders.engines.message_passing.graph import WordChannel, channel_message
 
-    channel = Channel(*(np.array(value) for value in ([[0.2]], [[0.05]], [0.3], [[-0.4]], [[0.01]])))
+    channel = WordChannel(*(np.array(value) for value in ([[0.2]], [[0.05]], [0.3], [[-0.4]], [[0.01]])))
     blend = 0.7 * gaussian(GRID, 0.2, 0.05) / 0.05**0.5 + 0.3 * gaussian(GRID, -0.4, 0.01) / 0.01**0.5
     assert numba.njit(lambda c: channel_message(c, 0, 0))(channel) == pytest.approx(moments(blend))
 

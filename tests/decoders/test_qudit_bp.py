@@ -16,7 +16,7 @@ from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.qudit_bp import propagation
 from qldlc_plugin.decoders.engines.qudit_bp.engine import QuditBp
 from qldlc_plugin.decoders.engines.qudit_bp.graph import make_graph
-from qldlc_plugin.decoders.methods import choose
+from qldlc_plugin.decoders.rules import Subject, choices
 
 EFFORTS = st.sampled_from(["fast", "balanced", "thorough"])
 INNERS = {"square": np.eye(2), "hexagonal": codes.get("hexagonal").inner, "sheared": np.array([[1, 0.37], [0, 1]])}
@@ -173,7 +173,8 @@ def reed_solomon(prime, checks):
     ],
 )
 def test_auto_enumerates_where_checks_are_dense_or_the_modulus_is_large(code, options, method):
-    assert choose([block.lattice for block in code.problem.blocks], options, split=True)[0] == method
+    subject = Subject([block.lattice for block in code.problem.blocks], is_split=True)
+    assert next(choices("auto", subject, options)).method == method
 
 
 def test_a_weak_choice_is_never_silent():

@@ -75,6 +75,10 @@ def test_labels_give_words_before_hashes():
     assert legend(results)[:3] == ["rep-3 (1 round)", "rep-3 (4 rounds)", "rep-5 (4 rounds)"]
     assert legend(results[1:])[:2] == ["rep-3", "rep-5"]
     results = experiments.compare([noisy(3, 0.1), noisy(3, 0.2), noisy(5, 0.2)], "matching", shots=300)
-    assert legend(results) == ["rep (5 modes, 0.7 faults a shot)", "rep (5 modes, 1.4 faults a shot)", "rep (9 modes)"]
+    assert legend(results) == [
+        "rep (5 modes, 0.7 faults per shot)",
+        "rep (5 modes, 1.4 faults per shot)",
+        "rep (9 modes)",
+    ]
     twin = dataclasses.replace(results[2], strong_id="twin", metadata=results[2].metadata | {"code_id": "abcdef01"})
     assert "rep (abcdef)" in legend([results[2], twin])

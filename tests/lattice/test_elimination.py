@@ -7,7 +7,7 @@ from oracles import all_vectors, seeds, span
 from scipy import sparse
 
 from qldlc_plugin.lattice import modular
-from qldlc_plugin.lattice.sparse_systems import Elimination
+from qldlc_plugin.lattice.sparse_systems import SparseSystem
 
 
 def random_columns(rng, height, width, weight, modulus):
@@ -20,7 +20,7 @@ def random_columns(rng, height, width, weight, modulus):
 def test_both_spans_match_brute_force(seed, modulus, height, width):
     rng = np.random.default_rng(seed)
     matrix = rng.integers(0, modulus, (height, width)) * rng.integers(0, 4, (height, 1)) % modulus
-    found, words = Elimination(sparse.csr_array(matrix), modulus), span(matrix, modulus)
+    found, words = SparseSystem(sparse.csr_array(matrix), modulus), span(matrix, modulus)
     vectors = all_vectors(range(modulus), width)
     assert found.span_size == len(words)
     assert found.contains(vectors - modulus).tolist() == [tuple(vector) in words for vector in vectors]
@@ -39,7 +39,7 @@ def test_rank_and_membership_match_flint(prime, height, width, weight):
     def rank(*rows):
         return flint.nmod_mat(np.vstack([matrix.toarray(), *rows]).tolist(), prime).rank()
 
-    found = Elimination(matrix, prime)
+    found = SparseSystem(matrix, prime)
     assert found.span_size == prime ** rank()
     vectors = rng.integers(0, prime, (8, matrix.shape[0])) @ matrix
     vectors[np.arange(4), rng.integers(0, matrix.shape[1], 4)] += 1
@@ -50,7 +50,7 @@ def test_rank_and_membership_match_flint(prime, height, width, weight):
 def test_composite_moduli_match_the_smith_form(modulus):
     matrix = random_columns(np.random.default_rng(modulus), 24, 30, 3, modulus)
     smith = flint.fmpz_mat(matrix.toarray().tolist()).snf()
-    assert Elimination(matrix, modulus).span_size == np.prod([modulus // smith[i, i].gcd(modulus) for i in range(24)])
+    assert SparseSystem(matrix, modulus).span_size == np.prod([modulus // smith[i, i].gcd(modulus) for i in range(24)])
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_ten_thousand_unknowns_stay_sparse(height, weight, modulus, core):
     rng = np.random.default_rng(1)
     part = random_columns(rng, height, 10_000, weight, modulus)
     matrix = sparse.vstack([part, part[[0]] + part[[1]]], format="csr")
-    assert Elimination(matrix, modulus).core_size <= core
+    assert SparseSystem(matrix, modulus).core_size <= core
     solver, targets = modular.Solver(matrix, modulus), rng.integers(0, modulus, (3, 10_000)) @ matrix.T % modulus
     assert np.array_equal(solver.solve(targets) @ matrix.T % modulus, targets)
     targets[2, -1] += 1

@@ -10,7 +10,7 @@ from scipy import sparse
 from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
 from qldlc_plugin.decoders.engines.analog_bp.engine import is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
-from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome
+from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome, Weights
 from qldlc_plugin.decoders.engines.levels import find_levels
 from qldlc_plugin.decoders.engines.structure import structured_engine
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
@@ -35,18 +35,20 @@ class BestEffort:
             return None
         return structured_engine(matrix, AnalogBpOptions("fast"), None), matrix
 
-    def _guess(self, syndrome: Array, weights: Array, error: Array) -> Outcome:
+    def _guess(self, syndrome: Array, weights: Weights, error: Array) -> Outcome:
+        values = weights.values
         if not error.size or self._with_misreadings is None:
-            error[:] = weights < 0
+            error[:] = values < 0
             return Outcome(np.zeros(1, np.bool_), np.zeros(1, np.int32))
-        misreading = np.full(syndrome.shape, np.clip(np.median(np.abs(weights)), *_MISREADING_WEIGHTS), np.float32)
-        found = np.empty((1, weights.shape[1] + syndrome.shape[1]), np.uint8)
-        outcome = solve_signed(*self._with_misreadings, syndrome, np.hstack([weights, misreading]), found)
-        error[:] = found[:, : weights.shape[1]]
+        misreading = np.full(syndrome.shape, np.clip(np.median(np.abs(values)), *_MISREADING_WEIGHTS), np.float32)
+        widened = weights.with_values(np.hstack([values, misreading]))
+        found = np.empty(widened.values.shape, np.uint8)
+        outcome = solve_signed(*self._with_misreadings, syndrome, widened, found)
+        error[:] = found[:, : values.shape[1]]
         return outcome._replace(converged=np.zeros(1, np.bool_))
 
     def solve(
-        self, solve: Callable[[Array, Array, Array], Outcome], syndromes: Array, weights: Array, errors: Array
+        self, solve: Callable[[Array, Weights, Array], Outcome], syndromes: Array, weights: Weights, errors: Array
     ) -> Outcome:
         """Run ``solve``, and if it meets such a syndrome, go through the shots one by one."""
         try:
@@ -56,7 +58,7 @@ class BestEffort:
         converged, iterations = np.empty(len(errors), np.bool_), np.empty(len(errors), np.int32)
         for shot in range(len(errors)):
             one = slice(shot, shot + 1)
-            own = syndromes[one], weights[one] if len(weights) > 1 else weights, errors[one]
+            own = syndromes[one], weights.of_shots(one), errors[one]
             try:
                 converged[one], iterations[one], _ = self._guess(*own) if shot == known else solve(*own)
             except UnreachableSyndromeError:

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
+from qldlc_plugin.decoders.engines.interface import ANALOG, Weights
 from qldlc_plugin.decoders.engines.weights import weights_from_probabilities, weights_inside
 from qldlc_plugin.gkp.units import QUBIT_SHIFT, per_variable
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array, ArrayLike
 
 _DEFAULT_ERROR_RATE = 0.01
+_EVEN = ~ANALOG
 
 
 def is_given(prior: Any) -> bool:
@@ -34,12 +36,12 @@ def probabilities(name: str, value: Any, n_bits: int) -> Array:
     return values.copy() if values.ndim else np.full(n_bits, values)
 
 
-def _from_channel(channel: Array) -> tuple[Array, Array, bool]:
+def _from_channel(channel: Array) -> tuple[Array, Weights, bool]:
     if not len(channel):
-        return channel, np.zeros((1, 0), np.float32), False
+        return channel, Weights(np.zeros((1, 0), np.float32), _EVEN), False
     least, most = validate.extremes(channel)
-    weights = (weights_inside if least > 0 and most < 1 else weights_from_probabilities)(channel[None])
-    return channel, weights, most >= 0.5 and bool(weights.min() < 0)
+    values = (weights_inside if least > 0 and most < 1 else weights_from_probabilities)(channel[None])
+    return channel, Weights(values, ANALOG if least < most else _EVEN), most >= 0.5 and bool(values.min() < 0)
 
 
 def _refuse_readings(analog: Array) -> None:
@@ -53,7 +55,7 @@ class BitPriors(NamedTuple):
     """A change makes a new object, so a refusal loses nothing and copies of a decoder stay apart."""
 
     channel: Array
-    weights: Array  # one row
+    weights: Weights  # one row
     signed: bool  # whether a weight is negative
     sigma: Array | None = None
     given_sigma: Any = None
@@ -67,19 +69,19 @@ class BitPriors(NamedTuple):
 
     def of_shots(
         self, rows: slice, analog: Array | None, channel: Array | None, use_analog: bool
-    ) -> tuple[Array, bool]:
+    ) -> tuple[Weights, bool]:
         """The weights of these shots, and whether any is negative. Readings are checked even if they are not used."""
         if channel is not None:
             if channel.ndim == 1:
                 return _from_channel(channel)[1:]
-            weights = weights_from_probabilities(channel[rows])
-            return weights, bool(weights.min(initial=0) < 0)
+            weights = Weights.of_probabilities(channel[rows])
+            return weights, bool(weights.values.min(initial=0) < 0)
         if analog is not None and self.analog is not None:
             read = self.analog(np.ascontiguousarray(analog[rows], np.float64), QUBIT_SHIFT)
             if read is None:
                 _refuse_readings(analog)
             elif use_analog:
-                return read, False
+                return Weights(read, ANALOG), False
         return self.weights, self.signed
 
 

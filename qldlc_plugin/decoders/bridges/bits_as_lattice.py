@@ -6,7 +6,7 @@ import numpy as np
 
 from qldlc_plugin.decoders.bridges import analog_weights
 from qldlc_plugin.decoders.engines.closest_point import ClosestPoint
-from qldlc_plugin.decoders.engines.interface import Method, Outcome, PointEngine
+from qldlc_plugin.decoders.engines.interface import Method, Outcome, PointEngine, Weights
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, QUBIT_SHIFT
 from qldlc_plugin.lattice.check_lattice import ModularLattice
 from qldlc_plugin.support.types import Array, Sparse
@@ -60,9 +60,9 @@ class BitsAsLattice:
             self._by_metric = dict([*self._by_metric.items(), (metric.tobytes(), engine)][-_METRICS_KEPT:])
         return engine
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        weights = np.minimum(weights, self._heaviest, dtype=np.float64)
-        factors = np.maximum(weights / self._stiffness, 1)
+    def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
+        values = np.minimum(weights.values, self._heaviest, dtype=np.float64)
+        factors = np.maximum(values / self._stiffness, 1)
         groups = [(self._engine, np.arange(len(errors)))]
         if isinstance(self._engine, ClosestPoint):
             factors = _few_ratios(factors)
@@ -70,10 +70,10 @@ class BitsAsLattice:
             kinds = np.broadcast_to(kinds.ravel(), len(errors))
             groups = [(self._engine_for(metric), np.flatnonzero(kinds == k)) for k, metric in enumerate(metrics)]
         elif not self._has_readings:
-            weights = weights / np.maximum(weights.min(axis=1, keepdims=True) / _MOST_LEAST_WEIGHT, 1)
-            factors = np.maximum(weights / (1 - 2 * _TYPICAL_SHIFT), _LEAST_STIFFNESS) / self._stiffness
+            values = values / np.maximum(values.min(axis=1, keepdims=True) / _MOST_LEAST_WEIGHT, 1)
+            factors = np.maximum(values / (1 - 2 * _TYPICAL_SHIFT), _LEAST_STIFFNESS) / self._stiffness
         stiffness = np.broadcast_to(factors * self._stiffness, errors.shape)
-        shifts, known = self._signs * (1 - weights / stiffness) / 2, self._solver.solve(syndromes)
+        shifts, known = self._signs * (1 - values / stiffness) / 2, self._solver.solve(syndromes)
         received, sigma = (known + shifts) / np.sqrt(2), _lattice_sigma(stiffness)
         converged, iterations = np.empty(len(errors), np.bool_), np.empty(len(errors), np.int64)
         for engine, shots in groups:

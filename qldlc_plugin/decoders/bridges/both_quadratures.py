@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
-from qldlc_plugin.decoders.engines.interface import BitEngine, Method, Outcome
+from qldlc_plugin.decoders.engines.interface import BitEngine, Method, Outcome, Weights
 from qldlc_plugin.decoders.engines.weights import probabilities_from_weights, weights_from_probabilities
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
@@ -113,7 +113,8 @@ class PauliSolver:
         if fixed is not None:
             weights = np.copysign(fixed, weights)
         bits = np.empty(weights.shape, np.uint8)
-        outcome = solve_signed(self.engine, self._matrix, outer.astype(np.uint8), weights.astype(np.float32), bits)
+        priors = Weights(weights.astype(np.float32), np.array([fixed is None]))
+        outcome = solve_signed(self.engine, self._matrix, outer.astype(np.uint8), priors, bits)
         return bits[:, : 2 * self._n], outcome
 
 

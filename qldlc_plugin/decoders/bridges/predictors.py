@@ -12,10 +12,9 @@ import numpy as np
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.stim_errors import ListedErrors, has_hyperedges
 from qldlc_plugin.decoders.bridges.observables import Flips, pieces
-from qldlc_plugin.decoders.engines.interface import Method, Outcome, all_converged
+from qldlc_plugin.decoders.engines.interface import Method, Outcome, Weights, all_converged
 from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.engines.peers import PyMatching
-from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.support.types import Array
 
@@ -38,15 +37,21 @@ class EnginePredictor:
             engine = method.bit_engine(model.check_matrix[rows][:, columns].sorted_indices(), options, observables)
             self._pieces.append(_Piece(rows, columns, Flips(observables), engine))
         self.chunk = min((piece.engine.chunk for piece in self._pieces), default=1024)
-        self._weigh(model.priors)
+        self._priors: list[Any] = self._of_pieces(model.priors)
 
-    def _weigh(self, priors: Array) -> None:
+    def _of_pieces(self, priors: Array) -> list[Any]:
         own = [priors[piece.columns] for piece in self._pieces]
-        self._priors = own if self._is_peer else [weights_from_probabilities(row[None]) for row in own]
+        return own if self._is_peer else [Weights.of_probabilities(row[None]) for row in own]
 
     def with_priors(self, priors: Array) -> Self:
         other = copy.copy(self)
-        other._weigh(priors)  # noqa: SLF001 (its own class)
+        other._priors = self._of_pieces(priors)  # noqa: SLF001 (its own class)
+        return other
+
+    def with_weights(self, weights: Weights) -> Self:
+        """For a model in one piece, or none. Each shot may have weights of its own."""
+        other = copy.copy(self)
+        other._priors = [weights for _ in self._pieces]  # noqa: SLF001 (its own class)
         return other
 
     def predict(self, detectors: Array, predictions: Array) -> Outcome:
@@ -54,7 +59,7 @@ class EnginePredictor:
         predictions[:] = False
         for (rows, columns, flips, engine), priors in zip(self._pieces, self._priors, strict=True):
             errors = np.empty((len(detectors), len(columns)), np.uint8)
-            solve = engine.solve_with_priors if self._is_peer else engine.solve
+            solve = engine.solve if isinstance(priors, Weights) else engine.solve_with_priors
             outcome = solve(detectors.take(rows, axis=1), priors, errors)
             flips.add(errors, predictions)
             total = Outcome(total.converged & outcome.converged, np.maximum(total.iterations, outcome.iterations))

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
-from qldlc_plugin.decoders.engines.interface import BitEngine, Method, Outcome
-from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
+from qldlc_plugin.decoders.engines.interface import ANALOG, BitEngine, Method, Outcome, Weights
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
 from qldlc_plugin.kernels.compiling import kernel
@@ -20,17 +19,22 @@ class QuadratureBridge:
         sigma = sigma[block.columns] / abs(block.stretch)
         self._shift, self._first = QUBIT_SHIFT * block.stretch, block.columns.start
         self._reader = block.reader
-        self._analog = AnalogWeights(sigma) if method.analog else None
-        self._fixed = None if method.analog else weights_from_probabilities(flip_probability(sigma)[None])
+        self._analog = AnalogWeights(sigma)
+        self._fixed = None if method.analog else Weights.of_probabilities(flip_probability(sigma)[None])
         self.engine: BitEngine = method.engine(abs(block.lattice.parity), options)
+
+    def _weights(self, fractions: Array) -> Weights:
+        if self._fixed is not None:
+            return self._fixed
+        values = self._analog(fractions, 1.0)
+        assert values is not None
+        return Weights(values, ANALOG)
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
         fractions, outer = self._reader.read(syndromes)
         flips = np.zeros(fractions.shape, np.uint8)
         if outer.size:
-            weights = self._fixed if self._analog is None else self._analog(fractions, 1.0)
-            assert weights is not None
-            outcome = self.engine.solve(outer.astype(np.uint8), weights, flips)
+            outcome = self.engine.solve(outer.astype(np.uint8), self._weights(fractions), flips)
         else:
             outcome = Outcome(np.ones(len(flips), np.bool_), np.zeros(len(flips), np.int32))
         _shortest_shifts(fractions, flips, self._shift, self._first, estimates)

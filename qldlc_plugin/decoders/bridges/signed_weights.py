@@ -4,14 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.interface import BitEngine, FirstRun, Outcome, StagedEngine
+from qldlc_plugin.decoders.engines.interface import BitEngine, FirstRun, Outcome, StagedEngine, Weights
 from qldlc_plugin.support.types import Array, Sparse
 
 
-def solve_signed(engine: BitEngine, matrix: Sparse, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+def solve_signed(engine: BitEngine, matrix: Sparse, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
     """Allow negative weights, by decoding the difference from the likeliest error."""
-    likely = (weights < 0).view(np.uint8)
-    outcome = engine.solve(shifted_syndromes(matrix, syndromes, likely), np.abs(weights), errors)
+    likely = (weights.values < 0).view(np.uint8)
+    sizes = weights.with_values(np.abs(weights.values))
+    outcome = engine.solve(shifted_syndromes(matrix, syndromes, likely), sizes, errors)
     errors ^= likely
     return outcome
 

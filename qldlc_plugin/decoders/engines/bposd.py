@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_converged
+from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, Weights, all_converged
 from qldlc_plugin.decoders.engines.ldpc_spellings import long_form, osd_settings, update_rule_value
 from qldlc_plugin.decoders.engines.weights import probabilities_from_weights
 from qldlc_plugin.lattice import modular
@@ -53,8 +53,8 @@ class BpOsd:
             order = min(order, len(modular.echelon(matrix, 2).free_columns))
         self._decoders = ScratchPool(_ldpc_decoder, matrix, asdict(options) | {"osd_order": order})
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        return self.solve_with_priors(syndromes, probabilities_from_weights(weights), errors)
+    def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
+        return self.solve_with_priors(syndromes, probabilities_from_weights(weights.values), errors)
 
     def solve_with_priors(self, syndromes: Array, priors: Array, errors: Array) -> Outcome:
         """``priors`` may also have a row for each shot."""

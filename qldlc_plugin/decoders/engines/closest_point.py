@@ -52,7 +52,7 @@ class _Pruning(NamedTuple):
     packing2: float  # a point this close is surely the closest
 
 
-class _Batch(NamedTuple):
+class _SearchBatch(NamedTuple):
     """The state of each shot, kept outside the kernel so that it can pause for Ctrl-C."""
 
     targets: Array
@@ -65,7 +65,7 @@ class _Batch(NamedTuple):
 
 @kernel
 def _search(
-    frames: Frame, index: int, walk: Walk, bounds: Array, batch: _Batch, shot: int, budget: int, enough: float
+    frames: Frame, index: int, walk: Walk, bounds: Array, batch: _SearchBatch, shot: int, budget: int, enough: float
 ) -> None:
     enumeration.start(walk, frames.coordinates[index], batch.targets[shot])
     batch.distances[shot], used = enumeration.improve(
@@ -84,7 +84,7 @@ def _search(
 
 @kernel
 def _pruned_pass(
-    frames: Frame, pruning: _Pruning, walk: Walk, bounds: Array, batch: _Batch, shot: int, budget: int
+    frames: Frame, pruning: _Pruning, walk: Walk, bounds: Array, batch: _SearchBatch, shot: int, budget: int
 ) -> bool:
     """Search the next basis at the next threshold. Return False instead if the answer is convincing."""
     bases, scale, best = len(frames.squares), 2 * pruning.variance, batch.distances[shot]
@@ -106,7 +106,7 @@ def _pruned_pass(
 
 @kernel
 def _search_batch(
-    frames: Frame, pruning: _Pruning, walk: Walk, budgets: tuple[int, int], batch: _Batch, first: int
+    frames: Frame, pruning: _Pruning, walk: Walk, budgets: tuple[int, int], batch: _SearchBatch, first: int
 ) -> int:
     """Search from shot ``first`` on, with a budget for pruned and for exact nodes. Return where to go on."""
     size, spent = len(walk.point), 0
@@ -172,7 +172,7 @@ class ClosestPoint:
         """``sigma`` was fixed with the reduction and is not read again."""
         targets, size, budget = received * self._weights, len(self._weights), self._options.budget
         proven, (passes, nodes) = np.zeros(len(targets), np.bool_), np.zeros((2, len(targets)), np.int64)
-        batch = _Batch(targets, points, np.full(len(targets), np.inf), passes, nodes, proven)
+        batch = _SearchBatch(targets, points, np.full(len(targets), np.inf), passes, nodes, proven)
         if self._options.mode == "noise-aware":
             budgets = (budget, 0)
         else:  # A pruned search first shrinks the radius, and leaves a good answer if the budget ends.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.support.types import Array, Sparse
 
 if TYPE_CHECKING:
@@ -28,6 +29,30 @@ def all_converged(shots: int) -> Outcome:
     return Outcome(np.ones(shots, np.bool_), np.zeros(shots, np.int32))
 
 
+ANALOG = np.ones(1, np.bool_)
+
+
+class Weights(NamedTuple):
+    """The priors of a binary problem, with one row for all shots or a row for each.
+
+    Priors are analog if readings gave them, or if the user's differ from bit to bit. Only then does the cost of an
+    answer say more than its number of flips.
+    """
+
+    values: Array  # float32 log((1 - p) / p)
+    is_analog: Array  # one flag for all rows, or one for each
+
+    @classmethod
+    def of_probabilities(cls, rows: Array) -> "Weights":
+        return cls(weights_from_probabilities(rows), (rows != rows[:, :1]).any(axis=1))
+
+    def of_shots(self, shots: slice | Array) -> "Weights":
+        return Weights(*(own if len(own) == 1 else own[shots] for own in self))
+
+    def with_values(self, values: Array) -> "Weights":
+        return Weights(values, self.is_analog)
+
+
 class BitEngine(Protocol):
     """Finds a cheap binary error for each syndrome. Safe to call from several threads."""
 
@@ -35,8 +60,8 @@ class BitEngine(Protocol):
     def chunk(self) -> int:
         """Shots to hand over at a time."""
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        """Fill ``errors``. Bits are uint8; weights are float32 log((1 - p) / p) >= 0, in one row or one a shot."""
+    def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
+        """Fill ``errors``. Bits are uint8, and no weight is negative."""
 
 
 class MatrixPeer(Protocol):
@@ -84,6 +109,7 @@ class Method(NamedTuple):
     library: str = ""  # Another package that decides its answers, whose version goes into result ids.
     on_models: Callable[..., BitEngine] | None = None  # What takes the place of ``engine`` on a matrix of any origin.
     on_stim: "type[StimPeer] | None" = None  # What takes its place on an error model, and reads stim's form of it.
+    prefers_own_basis: bool = False  # Whether its authors give it one basis of a circuit, where it gets a matrix.
     sums_classes: bool = False  # Whether it needs a code's stabilizers, and so has a bridge of its own.
 
     def bit_engine(self, matrix: Sparse, options: Any, observables: Sparse | None = None) -> BitEngine:

@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.lattice.graphs import tanner_graph, without_repeats
-from qldlc_plugin.lattice.modular import Elimination
+from qldlc_plugin.lattice.modular import SparseSystem
 from qldlc_plugin.support.types import Array, Sparse
 
 KEPT = 2  # A window keeps this many overlaps' worth of levels.
@@ -59,7 +59,7 @@ def _conserved(by_column: Sparse, is_inside: Array) -> tuple[int, int]:
     inner = without_repeats(inner[np.flatnonzero(np.diff(inner.indptr))]).astype(np.int64)
     if not inner.nnz:
         return 0, 0
-    rank = Elimination(inner, 2).span_size.bit_length() - 1
+    rank = SparseSystem(inner, 2).span_size.bit_length() - 1
     return inner.shape[0] - rank, csgraph.connected_components(inner @ inner.T, directed=False)[0]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_converged
+from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, Weights, all_converged
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.imports import sound_pymatching
@@ -80,9 +80,9 @@ class Matching:
             error = self._graph(np.minimum(weights / cap, 1) * _FIRST_CAP).decode(syndrome)  # It refuses huge weights.
         return error
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        capped = np.minimum(weights, _FIRST_CAP)
-        if len(weights) == 1:
+    def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
+        capped = np.minimum(weights.values, _FIRST_CAP)
+        if len(weights.values) == 1:
             with self._last_graphs.borrow() as graphs:
                 if (key := capped.tobytes()) not in graphs:
                     graphs.clear()
@@ -96,7 +96,9 @@ class Matching:
                     errors[shot] = graph.decode(syndromes[shot])
                 except ValueError:
                     raise modular.UnreachableSyndromeError(shot) from None
-        if (is_heavy := weights > _FIRST_CAP).any():
+        if (is_heavy := weights.values > _FIRST_CAP).any():
             for shot in np.flatnonzero((errors & is_heavy).any(axis=1)).tolist():
-                errors[shot] = self._with_heavy_edges(syndromes[shot], weights[shot % len(weights)], errors[shot])
+                errors[shot] = self._with_heavy_edges(
+                    syndromes[shot], weights.values[shot % len(weights.values)], errors[shot]
+                )
         return all_converged(len(syndromes))

@@ -6,7 +6,7 @@ import numpy as np
 
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp, is_within_limits
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
-from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, StagedEngine
+from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, StagedEngine, Weights
 from qldlc_plugin.decoders.engines.levels import find_levels
 from qldlc_plugin.decoders.engines.two_bases.engine import TwoBases
 from qldlc_plugin.decoders.engines.two_bases.split import find_bases
@@ -31,7 +31,7 @@ class NoColumns:
 
     chunk = 4096
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+    def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
         if (fired := np.asarray(syndromes.any(axis=1))).any():
             raise UnreachableSyndromeError(int(fired.argmax()))
         return Outcome(~fired, np.zeros(len(fired), np.int32))

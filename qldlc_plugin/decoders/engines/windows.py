@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin.decoders.engines.analog_bp.engine import TooLargeError
-from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, StagedEngine, all_converged
+from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, StagedEngine, Weights, all_converged
 from qldlc_plugin.decoders.engines.levels import KEPT, Levels, Overlaps, window_starts
 from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError, renumbered
@@ -112,8 +112,8 @@ class Windows:
     def _whole(self) -> StagedEngine:
         return self._make_engine(sparse.csr_array(self._by_column), None)
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        overlaps = self._needed_overlaps(weights)
+    def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
+        overlaps = self._needed_overlaps(weights.values)
         if (overlaps == overlaps[0]).all():
             return self._slide(int(overlaps[0]), syndromes, weights, errors)
         total = all_converged(len(errors))
@@ -121,17 +121,20 @@ class Windows:
             shots = np.flatnonzero(overlaps == overlap)
             found = errors[shots]
             with renumbered(shots):
-                outcome = self._slide(overlap, syndromes[shots], weights[shots], found)
+                outcome = self._slide(overlap, syndromes[shots], weights.of_shots(shots), found)
             errors[shots] = found
             total.converged[shots] = outcome.converged
             total.iterations[shots] = outcome.iterations
         return total
 
-    def _slide(self, overlap: int, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+    def _slide(self, overlap: int, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
         left, errors[:], stuck = syndromes.copy(), 0, np.zeros(len(errors), np.bool_)
         converged, iterations = np.ones(len(errors), np.bool_), np.zeros(len(errors), np.int32)
         for rows, columns, is_kept, engine in self._windows_of(overlap):
-            found, own_weights = np.empty((len(errors), len(columns)), np.uint8), weights.take(columns, axis=1)
+            found, own_weights = (
+                np.empty((len(errors), len(columns)), np.uint8),
+                weights.with_values(weights.values.take(columns, axis=1)),
+            )
             while True:
                 try:
                     outcome = engine.solve(left.take(rows, axis=1), own_weights, found)
@@ -140,11 +143,11 @@ class Windows:
                     left[error.shot], stuck[error.shot] = 0, True
             _keep(found, columns, is_kept, self._by_column.indptr, self._by_column.indices, left, errors)
             converged, iterations = converged & outcome.converged, np.maximum(iterations, outcome.iterations)
-        # An earlier window may have left what only its own columns could mend.
+        # An earlier window may have left what only its own columns could explain.
         for shot in np.flatnonzero(stuck).tolist():
             one, converged[shot] = slice(shot, shot + 1), False
             with renumbered([shot]):
-                self._whole.solve(syndromes[one], weights[one] if len(weights) > 1 else weights, errors[one])
+                self._whole.solve(syndromes[one], weights.of_shots(one), errors[one])
         return Outcome(converged, iterations)
 
     def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:

@@ -23,6 +23,7 @@ class NoisyWords(Experiment):
     axis = Axis("sigma", "Noise $\\sigma$", "\N{GREEK SMALL LETTER SIGMA}")
     point_keys = ("code_id", "sigma", "sigma_p", "sector")  # There is no sigma_p, but the seeds rest on this list.
     subjects = (ClassicalLdlc,)
+    has_sectors = False
     is_default = True
 
     def __init__(self, code: ClassicalLdlc, level: Any, sector: str) -> None:

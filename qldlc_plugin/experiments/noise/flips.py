@@ -4,17 +4,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.memories import qubit_logicals
-from qldlc_plugin.decoders import ModelDecoder, make_decoder
+from qldlc_plugin.decoders import CircuitDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment
 from qldlc_plugin.experiments.storage.identity import code_metadata, content_id
 from qldlc_plugin.experiments.trials import Trials, chunk_shots, observable_trials
 from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.concatenated import flip_products
 from qldlc_plugin.support import validate
-from qldlc_plugin.support.types import Sparse
 
 
 class PlainFlips(Experiment):
@@ -31,25 +30,20 @@ class PlainFlips(Experiment):
         validate.choice("sector", sector, ("q", "p", "both"))
         self.metadata = code_metadata(code) | {"noise": self.name, "sector": sector, "error_rate": self._rate}
 
-    def _products(self, operators: Sparse) -> Sparse:
-        """Which flips of the sector anticommute with each row [X | Z]."""
-        n = self._code.n_modes
-        columns = {"q": np.r_[n : 2 * n], "p": np.r_[:n], "both": np.r_[n : 2 * n, :n]}[self.metadata["sector"]]
-        return sparse.csr_array(operators[:, columns], dtype=np.uint8).sorted_indices()
-
     @cached_property
     def _model(self) -> ErrorModel:
-        checks, logicals = self._products(self._code.stabilizers), self._products(self._logicals)
+        checks = flip_products(self._code.stabilizers, self.metadata["sector"])
+        logicals = flip_products(self._logicals, self.metadata["sector"])
         return ErrorModel(checks[np.diff(checks.indptr) > 0], np.full(checks.shape[1], self._rate), logicals)
 
     def content_id(self) -> str:
         return content_id(self._code)
 
-    def make_decoder(self, method: str, options: dict[str, Any]) -> ModelDecoder:
-        decoder: ModelDecoder = make_decoder(method, self._model, **options)
+    def make_decoder(self, method: str, options: dict[str, Any]) -> CircuitDecoder:
+        decoder: CircuitDecoder = make_decoder(method, self._model, **options)
         return decoder
 
-    def set_level(self, decoder: ModelDecoder) -> None:
+    def set_level(self, decoder: CircuitDecoder) -> None:
         decoder.priors = self._model.priors
 
     def draw(self, rng: np.random.Generator, shots: int) -> Trials:

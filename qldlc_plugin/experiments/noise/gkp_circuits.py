@@ -26,6 +26,7 @@ class GkpCircuitNoise(Experiment):
     axis = Axis("squeezing_db", "Squeezing (dB)", "dB", more_is_noisier=False)
     point_keys = ("code_id", "squeezing_db", "loss", "efficiency", "idle")
     subjects = (GkpCircuit,)
+    has_sectors = False
     is_default = True
 
     def __init__(self, model: GkpCircuit, level: Any, sector: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import stim
 
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
-from qldlc_plugin.decoders import ModelDecoder, make_decoder
+from qldlc_plugin.decoders import CircuitDecoder, make_decoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment
 from qldlc_plugin.experiments.trials import Trials, digest, observable_trials
 
@@ -29,6 +29,7 @@ class PauliCircuitNoise(Experiment):
     axis = Axis("faults", "Mean number of faults in a shot", "faults")
     point_keys = ("code_id", "sampler_id")
     subjects = (NoisyCircuit, stim.Circuit, stim.DetectorErrorModel)
+    has_sectors = False
     is_default = True
 
     def __init__(self, circuit: Any, level: Any, sector: str) -> None:
@@ -56,11 +57,11 @@ class PauliCircuitNoise(Experiment):
     def content_id(self) -> str:
         return self._circuit.digest
 
-    def make_decoder(self, method: str, options: dict[str, Any]) -> ModelDecoder:
-        decoder: ModelDecoder = make_decoder(method, self._circuit, **options)
+    def make_decoder(self, method: str, options: dict[str, Any]) -> CircuitDecoder:
+        decoder: CircuitDecoder = make_decoder(method, self._circuit, **options)
         return decoder
 
-    def set_level(self, decoder: ModelDecoder) -> None:
+    def set_level(self, decoder: CircuitDecoder) -> None:
         """There is only one."""
 
     def draw(self, rng: np.random.Generator, shots: int) -> Trials:

@@ -9,7 +9,7 @@ from qldlc_plugin.experiments.storage.results import Result
 
 Label = Callable[[Result], str]
 
-_WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "faults": "{} faults a shot"}
+_WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "faults": "{} faults per shot"}
 
 
 def noise_label(result: Result) -> str:

@@ -78,7 +78,7 @@ def _name_methods(results: Sequence[Result], decoder: Label) -> tuple[Label, Cal
 
 def _x_axis(results: Sequence[Result], kind: str) -> tuple[str, Callable[[Result], float]]:
     if kind == "time":
-        return "Time a shot (s)", lambda result: result.seconds_per_shot
+        return "Time per shot (s)", lambda result: result.seconds_per_shot
     if kind == "distance":
         distances = {result.metadata.get("qubit_distance") for result in results}
         if None not in distances and len(distances) > 1:
@@ -165,7 +165,7 @@ def _add_squeezing_scale(axes: Any) -> None:
 
 def _rate_title(results: Sequence[Result], per_round: bool) -> str:
     sectors = {result.sector for result in results}
-    title = "Failure rate a round" if per_round else "Failure rate"
+    title = "Failure rate per round" if per_round else "Failure rate"
     return f"{title}, {sectors.pop()} only" if sectors in ({"q"}, {"p"}) else title
 
 
@@ -230,9 +230,9 @@ def plot(
         results: From :func:`compare` or :func:`read_results`.
         path: The image file, whose suffix picks the format. By default nothing is saved.
         kind: "sigma" stands for whatever noise the experiment varied. "distance" is the outer code's if all have one
-            and they differ, and otherwise the number of modes. "time" is the time a shot. The kind "rate" takes sweeps
-            by the gap to the hashing bound. It draws each code's qubits a mode against the noise at which it fails 1%
-            of shots, beside that bound.
+            and they differ, and otherwise the number of modes. "time" is the time per shot. The kind "rate" takes
+            sweeps by the gap to the hashing bound. It draws each code's qubits per mode against the noise at which it
+            fails 1% of shots, beside that bound.
         panels: Against the noise, it gives each "code" or each "decoder" its own axes, or "none". "auto" is "code" if
             there are several decoders and at most four codes, and otherwise "decoder".
         title: A title above the figure.

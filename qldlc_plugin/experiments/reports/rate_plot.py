@@ -1,4 +1,4 @@
-"""Qubits a mode against the noise at which each code fails 1% of its shots."""
+"""Qubits per mode against the noise at which each code fails 1% of its shots."""
 
 import itertools
 import math
@@ -138,7 +138,7 @@ def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[
         handles[label] = axes.plot(*places, **style)[0]
     top = 1.1 * max(1, *(point.qubits_per_mode for point in points))
     _label_modes(axes, points, float(np.ptp(sigmas)), top)
-    axes.set(xlabel=f"Noise $\\sigma$ at which {FAILURE_RATE:.0%} of shots fail", ylabel="Qubits a mode")
+    axes.set(xlabel=f"Noise $\\sigma$ at which {FAILURE_RATE:.0%} of shots fail", ylabel="Qubits per mode")
     axes.set_title("Small numbers give each code's modes, from left to right", fontsize=10)
     axes.set_ylim(-0.07 * top, top)
     axes.grid(alpha=0.25)

@@ -71,7 +71,7 @@ class _Run:
             )
 
 
-class _Point:
+class _PointCoverage:
     """All rows with one id."""
 
     def __init__(self, first: Placed) -> None:
@@ -132,11 +132,11 @@ class _Point:
 
 def fresh_rows(rows: Iterable[Placed]) -> Iterator[Row]:
     """Each shot once, and those of one id and seed in order. Gaps and doubtful overlaps are refused."""
-    points: dict[str, _Point] = {}
+    points: dict[str, _PointCoverage] = {}
     for placed in rows:
         if placed.row.shots:
             if placed.row.strong_id not in points:
-                points[placed.row.strong_id] = _Point(placed)
+                points[placed.row.strong_id] = _PointCoverage(placed)
             yield from points[placed.row.strong_id].add(placed)
     for point in points.values():
         for run in point.runs.values():

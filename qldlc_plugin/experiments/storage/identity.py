@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin.decoders import CircuitDecoder, LatticeDecoder, LdlcDecoder, ModelDecoder
+from qldlc_plugin.decoders import CircuitDecoder, LatticeDecoder, LdlcDecoder
 from qldlc_plugin.decoders.methods import MODEL_METHODS
 from qldlc_plugin.experiments.trials import chunk_rng, digest
 from qldlc_plugin.gkp import ClassicalLdlc, GkpCode
@@ -56,7 +56,7 @@ def installed_versions(names: Iterable[str]) -> dict[str, str]:
     return {name: library_version(_MODULES[name], name) for name in names if name in _MODULES}
 
 
-def libraries_of(decoder: CircuitDecoder | LatticeDecoder | LdlcDecoder | ModelDecoder) -> dict[str, str]:
+def libraries_of(decoder: CircuitDecoder | LatticeDecoder | LdlcDecoder | CircuitDecoder) -> dict[str, str]:
     """The versions of the libraries that decide this decoder's answers."""
     if MODEL_METHODS[decoder.method].on_bits:
         return installed_versions([MODEL_METHODS[decoder.method].library])

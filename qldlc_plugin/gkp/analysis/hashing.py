@@ -31,7 +31,7 @@ def _wrapped_entropy(width: float) -> float:
 
 
 def hashing_bound(sigma: float, *, modulus: int | None = None) -> float:
-    """log2(1 / (e sigma^2)) qubits a mode at physical noise ``sigma``, or 0 where that is negative.
+    """log2(1 / (e sigma^2)) qubits per mode at physical noise ``sigma``, or 0 where that is negative.
 
     With a ``modulus`` it is the bound for codes on square GKP qudits of that dimension, decoded with their analog
     readings: log2(``modulus``), less what the readings leave unknown about the X and Z errors.
@@ -59,7 +59,7 @@ def sigma_from_hashing_gap(code: GkpCode | float, db: float) -> float:
     """The physical noise that lies ``db`` below the one at which the bound equals the rate of ``code``.
 
     Args:
-        code: A code, or a rate from 0 to 100 qubits a mode.
+        code: A code, or a rate from 0 to 100 qubits per mode.
         db: The gap to :func:`hashing_bound`, from -60 to 100 dB. Each 20 dB divide sigma by 10.
 
     Raises:
@@ -76,7 +76,7 @@ def hashing_gap_db(code: GkpCode | float, sigma: float) -> float:
     """How many dB ``sigma`` lies below the noise at which the bound equals the rate of ``code``, or a given rate.
 
     Args:
-        code: A code, or a rate from 0 to 100 qubits a mode.
+        code: A code, or a rate from 0 to 100 qubits per mode.
         sigma: The physical noise, from 1e-6 to 1,000.
 
     Raises:

@@ -77,7 +77,7 @@ def union_bound(
     1.57e-18
     """
     if not isinstance(code, GkpCode):
-        raise TypeError(f"code must be a GKP code, such as codes.get('d4'), not {type(code).__name__}")
+        raise TypeError(f"code must be a GKP code, such as codes.get('d4'), not {validate.misplaced(code)}")
     widths = validate.reals("sigma", sigma, *SIGMA_RANGE) / PHYSICAL_PER_LATTICE
     budget = validate.integer("budget", budget, 1)
     if code.n_modes > MAX_SIZE or max(block.lattice.size for block in code.problem.blocks) > MAX_SIZE:

@@ -28,7 +28,7 @@ class DistanceSearch:
 
     def __init__(self, n_modes: int | None, start: GkpCode | None, seed: int) -> None:
         if start is not None and not isinstance(start, GkpCode):
-            raise TypeError(f"start must be a code, such as codes.get('d4'), not {type(start).__name__}")
+            raise TypeError(f"start must be a code, such as codes.get('d4'), not {validate.misplaced(start)}")
         if start is None and n_modes is None:
             raise ValueError("give n_modes for random starts, or start for a code to climb from")
         n_modes = validate.integer("n_modes", start.n_modes if start and n_modes is None else n_modes, 1)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qldlc_plugin.lattice.graphs import first_copies
+from qldlc_plugin.lattice.howell import reduced_word
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.support.types import Array, Sparse
 
@@ -13,13 +14,6 @@ _HEAVY = 1.5  # Times the weight of a light check. A sum of two checks that shar
 _LEAST_HEAVY_WEIGHT = 6
 _MOST_COLUMNS_A_CHECK = 3  # Codes have fewer. A circuit's checks differ in weight without being redundant.
 _MOST_SEARCHED_CHECKS = 20_000
-
-
-def _reduced(word: int, basis: dict[int, int]) -> int:
-    """What elimination leaves of a word. The basis holds each of its words under that word's length."""
-    while word.bit_length() in basis:
-        word ^= basis[word.bit_length()]
-    return word
 
 
 def _heavy_sums(matrix: Sparse) -> dict[int, list[int]]:
@@ -37,10 +31,10 @@ def _heavy_sums(matrix: Sparse) -> dict[int, list[int]]:
     for weight, rows in itertools.groupby(sorted(range(height), key=weights.__getitem__), weights.__getitem__):
         words = {row: sum(1 << column for column in columns[starts[row] : starts[row + 1]]) for row in rows}
         for row, word in words.items() if weight >= heavy else ():
-            if (word := _reduced(word, basis)).bit_length() <= height:
+            if (word := reduced_word(word, basis)).bit_length() <= height:
                 sums[row] = np.flatnonzero(np.array(list(f"{word:b}"[::-1])) == "1").tolist()
         for row, word in words.items() if weight < used[-1] else ():
-            if (word := _reduced(word | 1 << row, basis)).bit_length() > height:
+            if (word := reduced_word(word | 1 << row, basis)).bit_length() > height:
                 basis[word.bit_length()] = word
     return sums
 

@@ -13,13 +13,13 @@ from qldlc_plugin.decoders.engines.analog_bp.groups import make_groups
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.analog_bp.post_processing import (
     RERUNS,
-    all_stand,
+    all_accepted,
     make_reruns,
     order_zero,
-    second_looks,
+    post_process,
 )
 from qldlc_plugin.decoders.engines.analog_bp.propagation import BELIEFS, first_runs, make_beliefs
-from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, ScratchPool
+from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, ScratchPool, Weights
 from qldlc_plugin.kernels.bundles import Bundle
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.support.types import Array, Sparse
@@ -27,7 +27,7 @@ from qldlc_plugin.support.types import Array, Sparse
 MAX_CHECKS = 100_000
 MAX_ELIMINATION_BITS = 2**35  # Checks times bits.
 # Any batch on a smaller matrix compiles every kernel, so that a user's warm-up is complete. From this many bits
-# on, the second look's long compile and large work space wait until a shot needs them.
+# on, the long compile and large work space of post-processing wait until a shot needs them.
 _LARGE = 10_000
 
 
@@ -79,7 +79,7 @@ class AnalogBp:
         self._codewords = all_codewords(matrix, graph := make_graph(matrix))
         groups, length = make_groups(graph), options.length(*matrix.shape)
         plan = options.plan(width, tries_all=self._codewords is not None)
-        self._doubt, self._of_a_space = plan.doubt, (graph, groups, self._codewords, length, plan.doubt)
+        self._acceptance, self._of_a_space = plan.acceptance, (graph, groups, self._codewords, length, plan.acceptance)
         self._beliefs, self._reruns = ScratchPool(_beliefs, graph, groups, length), ScratchPool(_reruns, graph, plan)
         self._spaces = ScratchPool(_space, *self._of_a_space)
 
@@ -95,18 +95,17 @@ class AnalogBp:
         """For a caller that runs ``single_kernel`` itself, and then :meth:`settle` if the status asks for it."""
         return _space(*self._of_a_space)
 
-    def settle(self, space: single.Space, status: int) -> int:
-        """Give the shot its second look, and return its final status."""
+    def settle(self, space: single.ShotSpace, status: int) -> int:
+        """Post-process the shot, and return its final status."""
         met, iterations, _ = outcome_of(status)
-        self._look_again(
-            space.syndrome[None], space.weights[None], space.error[None], met, iterations, space.odds[None]
-        )
+        shot = space.syndrome[None], space.weights[None], space.error[None], met, iterations, space.odds[None]
+        self._post_process(space.is_analog, *shot)
         self._try_all(space.weights[None], space.error[None], met)
         return status - status % single.ITERATION + (single.MET if met[0] else 0)
 
-    def _look_again(self, *batch: Array) -> None:
+    def _post_process(self, is_analog: Array, *batch: Array) -> None:
         with self._reruns.borrow() as reruns:
-            unreachable = second_looks(reruns.address, *batch)
+            unreachable = post_process(reruns.handle, is_analog, *batch)
         if unreachable >= 0:
             raise modular.UnreachableSyndromeError(unreachable)
 
@@ -114,36 +113,38 @@ class AnalogBp:
         if self._codewords is not None:
             try_all(*make_trials(self._codewords), weights, errors, converged)
 
-    def _solve_one(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
-        with self._spaces.borrow() as (address, _, space):
-            space.given[:], space.weights[:] = syndromes[0], weights[0]
-            if (status := self.single_kernel(address)) & single.UNSETTLED:
+    def _solve_one(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
+        with self._spaces.borrow() as (handle, _, space):
+            space.given[:] = syndromes[0]
+            space.weights[:] = weights.values[0]
+            space.is_analog[:] = weights.is_analog
+            if (status := self.single_kernel(handle)) & single.UNSETTLED:
                 status = self.settle(space, status)
             errors[0] = space.error
         return outcome_of(status)
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+    def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
         syndromes, shots = self._distinct.syndromes(syndromes), len(syndromes)
         if shots == 1:
             return self._solve_one(syndromes, weights, errors)
         converged, iterations = np.empty(shots, np.bool_), np.empty(shots, np.int32)
-        batch = syndromes, weights, errors, converged, iterations, np.empty(errors.shape, np.float32)
+        batch = syndromes, weights.values, errors, converged, iterations, np.empty(errors.shape, np.float32)
         with self._beliefs.borrow() as beliefs:
-            first_runs(beliefs.address, *batch)
-        if errors.shape[1] < _LARGE or not all_stand(self._doubt, errors, converged, iterations, weights):
-            self._look_again(*batch)
-        self._try_all(weights, errors, converged)
+            first_runs(beliefs.handle, *batch)
+        if errors.shape[1] < _LARGE or not all_accepted(self._acceptance, errors, converged, iterations, *weights):
+            self._post_process(weights.is_analog, *batch)
+        self._try_all(weights.values, errors, converged)
         return Outcome(converged, iterations)
 
     def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
         syndrome = syndrome[self._distinct.rows]
         if not syndrome.any():
             return FirstRun(weights.astype(np.float64), np.zeros(len(weights), np.uint8))
-        with self._spaces.borrow() as (address, _, space):
+        with self._spaces.borrow() as (handle, _, space):
             space.given[:], space.weights[:] = syndrome, weights
-            status = single.first_run(address)
+            status = single.first_run(handle)
             decision = (space.odds > 1).view(np.uint8)
             if searched and status & single.UNSETTLED and not status & single.MET:
                 with self._reruns.borrow() as reruns:
-                    order_zero(reruns.address, space.syndrome, space.weights, space.odds, decision)
+                    order_zero(reruns.handle, space.syndrome, space.weights, space.odds, decision)
             return FirstRun(-np.log(space.odds, dtype=np.float64), decision)

@@ -1,12 +1,18 @@
 """Trying every solution, on matrices that have only a few."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, make_graph
+from qldlc_plugin.decoders.engines.analog_bp.tableau import (
+    Tableau,
+    add_row,
+    make_tableau,
+    take_column,
+)
 from qldlc_plugin.kernels.compiling import helper, lean_kernel
-from qldlc_plugin.kernels.vectors import count_bits, lowest_bit
+from qldlc_plugin.kernels.vectors import count_bits
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.support.types import Array, Sparse
 
@@ -16,7 +22,7 @@ _MOST_DENSE_BITS = 2048  # Up to here, a plain elimination ends before the gener
 _UNITS_PER_NAT = 2.0**16  # Whole numbers add up exactly, so that equal costs tie and the first run's answer stands.
 
 
-class Trials(NamedTuple):
+class CodewordSums(NamedTuple):
     patterns: Array  # as in ``Codewords``; none if the matrix has too many
     sums: Array  # [codeword]: work space
 
@@ -29,25 +35,27 @@ class Codewords(NamedTuple):
 
 
 @lean_kernel
-def _find_basis(bit_starts: Array, checks: Array, columns: Array, pivots: Array, patterns: Array) -> int:
-    """Eliminate the columns in turn, and return how many vanish. Each carries the bits that were added to it."""
-    tail, count = len(pivots) // 64 + 1, 0
+def _find_basis(graph_arrays: Any, tableau_arrays: Any, patterns: Array) -> int:
+    """Each spare column and its pivots make a codeword. Returns their number, or more than ``_MOST_FREE_BITS``.
+
+    It takes plain tuples, since numba needs longer to check the types of named ones than this runs.
+    """
+    graph = Graph(*graph_arrays)
+    tableau = Tableau(*tableau_arrays)
+    height = len(tableau.rows)
+    words = len(tableau.pivoted)
+    for check in range(height):
+        add_row(tableau, check, check, 0)
+    count = 0
     for bit in range(len(patterns)):
-        for edge in range(bit_starts[bit], bit_starts[bit + 1]):
-            columns[bit, checks[edge] >> 6] |= 1 << (checks[edge] & 63)
-        columns[bit, tail + (bit >> 6)], vanishes = 1 << (bit & 63), True
-        for word in range(tail):
-            while vanishes and columns[bit, word]:
-                lead = 64 * word + lowest_bit(columns[bit, word])
-                if pivots[lead]:
-                    for later in range(word, columns.shape[1]):
-                        columns[bit, later] ^= columns[pivots[lead] - 1, later]
-                else:
-                    pivots[lead], vanishes = bit + 1, False
-        if vanishes:
-            for member in range(bit + 1 if count < _MOST_FREE_BITS else 0):
-                patterns[member] |= (columns[bit, tail + (member >> 6)] >> (member & 63) & 1) << count
-            count += 1
+        if take_column(tableau, graph, bit, count, words, height) >= 0:
+            continue
+        if count == _MOST_FREE_BITS:
+            return count + 1
+        patterns[bit] |= 1 << count
+        for row in range(height):
+            patterns[tableau.pivot_bits[row]] |= (tableau.spare_columns[count, row >> 6] >> (row & 63) & 1) << count
+        count += 1
     return count
 
 
@@ -58,9 +66,9 @@ def all_codewords(matrix: Sparse, graph: Graph | None = None) -> Codewords | Non
     if width - height > most:
         return None
     if max(height, width) <= _MOST_DENSE_BITS:
-        graph, patterns = graph or make_graph(matrix), np.zeros(width, np.uint16)
-        work = np.zeros((width, height // 64 + width // 64 + 2), np.int64), np.zeros(height, np.int64)
-        count = _find_basis(graph.bit_starts, graph.checks, *work, patterns)
+        patterns = np.zeros(width, np.uint16)
+        tableau = make_tableau(height, height, _MOST_FREE_BITS + 1, np.float64)
+        count = _find_basis(tuple(graph or make_graph(matrix)), tuple(tableau), patterns)
         return Codewords(patterns, 1 << count) if count <= most else None
     if (count := len((form := modular.echelon(matrix, 2)).free_columns)) > most:
         return None
@@ -68,13 +76,13 @@ def all_codewords(matrix: Sparse, graph: Graph | None = None) -> Codewords | Non
     return Codewords((1 << np.arange(count, dtype=np.uint16)) @ basis, 1 << count)
 
 
-def make_trials(codewords: Codewords | None) -> Trials:
+def make_trials(codewords: Codewords | None) -> CodewordSums:
     patterns, n_words = codewords or (np.zeros(0, np.uint16), 0)
-    return Trials(patterns, np.zeros(n_words))
+    return CodewordSums(patterns, np.zeros(n_words))
 
 
 @helper
-def keeps_answer(trials: Trials, weights: Array, error: Array) -> bool:
+def keeps_answer(trials: CodewordSums, weights: Array, error: Array) -> bool:
     """Replace ``error`` by the cheapest one with its syndrome, and say whether it was that already.
 
     A Hadamard transform sums the bits' costs of toggling, with a minus sign on those that each codeword toggles.
@@ -101,4 +109,4 @@ def keeps_answer(trials: Trials, weights: Array, error: Array) -> bool:
 @lean_kernel
 def try_all(patterns: Array, sums: Array, weights: Array, errors: Array, converged: Array) -> None:
     for shot in range(len(errors)):
-        converged[shot] &= keeps_answer(Trials(patterns, sums), weights[shot * (len(weights) > 1)], errors[shot])
+        converged[shot] &= keeps_answer(CodewordSums(patterns, sums), weights[shot * (len(weights) > 1)], errors[shot])

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from qldlc_plugin.decoders.engines.analog_bp.ensemble import Disorder
 from qldlc_plugin.decoders.engines.analog_bp.osd import Depth
-from qldlc_plugin.decoders.engines.analog_bp.post_processing import Doubt, Plan, Quorum
+from qldlc_plugin.decoders.engines.analog_bp.post_processing import AcceptanceTest, RerunPlan, StoppingRule
 from qldlc_plugin.decoders.engines.analog_bp.progress import LEAST_PATIENCE, Length
-from qldlc_plugin.decoders.engines.analog_bp.tuning import CIRCUIT_TUNINGS, TUNINGS, Tuning
+from qldlc_plugin.decoders.engines.analog_bp.tuning import CIRCUIT_TUNINGS, TUNINGS, BitTuning
 from qldlc_plugin.decoders.engines.ldpc_spellings import osd_settings
 from qldlc_plugin.support import validate
 
@@ -21,7 +21,7 @@ class AnalogBpOptions:
     osd_method: str | None = None
     osd_order: int | None = None
     seed: int = 0
-    rerun_all: bool = False  # Give a second look even to a shot whose first run converged at once.
+    rerun_all: bool = False  # Post-process even a shot whose first run converged at once.
     windows: bool = True  # Whether a long memory may be decoded in windows.
 
     def __post_init__(self) -> None:
@@ -33,7 +33,7 @@ class AnalogBpOptions:
         self.seed = validate.integer("seed", self.seed)
 
     @property
-    def tuning(self) -> Tuning:
+    def tuning(self) -> BitTuning:
         return TUNINGS[self.effort]
 
     def capped(self, iterations: int) -> int:
@@ -44,7 +44,7 @@ class AnalogBpOptions:
         patience = max(LEAST_PATIENCE, int(self.tuning.patience_a_check * n_checks))
         return Length(usual, patience, self.max_iter or max(usual, n_bits))
 
-    def plan(self, n_bits: int, tries_all: bool = False) -> Plan:
+    def plan(self, n_bits: int, tries_all: bool = False) -> RerunPlan:
         """Where every solution is tried in the end, any one will do to start from, so the least effort is enough."""
         tuning, order = TUNINGS["fast"] if tries_all else self.tuning, min(self.osd_order or 0, n_bits)
         depth = Depth(
@@ -56,13 +56,13 @@ class AnalogBpOptions:
         late = max(tuning.least_lateness, round(math.log2(n_bits)) - tuning.earliness)
         late = 1 if self.rerun_all and not tries_all else late
         spread = min(tuning.most_spread, tuning.spread * (128 / n_bits) ** tuning.spread_power)
-        return Plan(
-            doubt=Doubt(float(late), tuning.doubtful_cost * n_bits, tuning.nats_an_iteration),
+        return RerunPlan(
+            acceptance=AcceptanceTest(float(late), tuning.accepted_cost * n_bits, tuning.nats_an_iteration),
             rounds=tuning.rounds,
             sweeps=self.capped(tuning.sweeps),
             plain_sweeps=tuning.plain_sweeps,
             searches=tuning.searches,
-            quorum=Quorum(
+            stopping=StoppingRule(
                 tuning.least_votes,
                 tuning.votes,
                 tuning.typical_cost * n_bits,
@@ -79,5 +79,5 @@ class GkpCircuitOptions(AnalogBpOptions):
     """The same options, with the numbers that suit a GKP circuit."""
 
     @property
-    def tuning(self) -> Tuning:
+    def tuning(self) -> BitTuning:
         return CIRCUIT_TUNINGS[self.effort]

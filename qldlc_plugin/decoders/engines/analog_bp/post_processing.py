@@ -1,13 +1,17 @@
-"""Shots whose first run failed or converged late: reruns and search, keeping the likeliest answer."""
+"""Post-processing of shots whose first run failed or was not accepted: min-sum reruns, and then OSD.
 
-from typing import NamedTuple
+Each rerun that converges, and each search, gives a candidate e of cost sum_i w_i e_i. The cheapest is the answer. The
+work stops once enough of them have reached that cost.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qldlc_plugin.decoders.engines.analog_bp import ensemble, osd
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT, Graph, smallest_graph, unsatisfied_lanes
-from qldlc_plugin.kernels.bundles import Bundler
-from qldlc_plugin.kernels.compiling import helper, large_helper, lean_kernel
+from qldlc_plugin.decoders.engines.analog_bp.min_sum import LANES
+from qldlc_plugin.kernels.compiling import bundler, helper, large_helper, lean_kernel
 from qldlc_plugin.kernels.scalars import mix
 from qldlc_plugin.kernels.vectors import count_bits, lowest_bit
 from qldlc_plugin.support.types import Array
@@ -17,15 +21,15 @@ _FIXED_POINT_LIMIT = np.float32(2**20)  # In those units it still fits int32.
 _BEST, _RUNS, _SEARCHES = range(3)  # The tally: the least cost, and how many of each have reached it.
 
 
-class Doubt(NamedTuple):
-    """When a first run gets a second look although it converged. ``tuning`` gives the reasons for these numbers."""
+class AcceptanceTest(NamedTuple):
+    """A converged first run stands if it is below these limits. ``tuning`` gives the reasons for them."""
 
     lateness: float  # in iterations
     cost: float  # in nats
     nats_an_iteration: float
 
 
-class Quorum(NamedTuple):
+class StoppingRule(NamedTuple):
     """How many runs and searches must reach the least cost."""
 
     least_votes: int
@@ -35,15 +39,15 @@ class Quorum(NamedTuple):
     most_relative_cost: float
 
 
-class Plan(NamedTuple):
+class RerunPlan(NamedTuple):
     """Every limit is a count, so an answer never depends on the clock."""
 
-    doubt: Doubt
+    acceptance: AcceptanceTest
     rounds: int
     sweeps: int
     plain_sweeps: int
     searches: int
-    quorum: Quorum
+    stopping: StoppingRule
     seed: int
     disorder: ensemble.Disorder
     depth: osd.Depth
@@ -52,27 +56,28 @@ class Plan(NamedTuple):
 class Reruns(NamedTuple):
     graph: Graph
     runs: ensemble.Ensemble
-    work: osd.Elimination
-    plan: Plan
+    work: osd.OsdSpace
+    plan: RerunPlan
 
 
-def make_reruns(graph: Graph, plan: Plan) -> Reruns:
-    return Reruns(graph, ensemble.make_ensemble(graph), osd.make_elimination(graph), plan)
+def make_reruns(graph: Graph, plan: RerunPlan) -> Reruns:
+    return Reruns(graph, ensemble.make_ensemble(graph), osd.make_osd_space(graph), plan)
 
 
-def _any_plan() -> Plan:
+def _any_plan() -> RerunPlan:
     """For a kernel to take its types from."""
-    quorum, disorder = Quorum(0, 0.0, 0.0, 0, 0.0), ensemble.Disorder(0.0, 0.0, 0.0, 0.0)
-    return Plan(Doubt(0.0, 0.0, 0.0), 0, 0, 0, 0, quorum, 0, disorder, osd.Depth(False, 0, 0, False))
+    stopping, disorder = StoppingRule(0, 0.0, 0.0, 0, 0.0), ensemble.Disorder(0.0, 0.0, 0.0, 0.0)
+    return RerunPlan(AcceptanceTest(0.0, 0.0, 0.0), 0, 0, 0, 0, stopping, 0, disorder, osd.Depth(False, 0, 0, False))
 
 
-RERUNS = Bundler(lambda: make_reruns(smallest_graph(), _any_plan()))
+RERUNS = bundler(lambda: make_reruns(smallest_graph(), _any_plan()))
 _open_reruns = RERUNS.open
 
 
-class Shot(NamedTuple):
+class HardShot(NamedTuple):
     syndrome: Array
     weights: Array
+    is_analog: bool
     error: Array  # the best answer so far
     trial: Array
     tally: Array
@@ -102,33 +107,37 @@ def _uses_saturated_bit(error: Array, weights: Array) -> bool:
 
 
 @helper
-def _is_uneven(weights: Array) -> bool:
-    """A glance that tells analog priors from plain bit flips, where a cost says little."""
-    return bool(weights[0] != weights[len(weights) // 2] or weights[0] != weights[-1])
+def _row(rows: Array, shot: int) -> int:
+    """A shot's place, where there is one row for all shots or one for each."""
+    return min(shot, len(rows) - 1)
 
 
 @helper
-def is_doubtful(doubt: Doubt, error: Array, weights: Array, iterations: int) -> bool:
-    """Wrong convergence shows as lateness or, on small codes with uneven priors, as a costly answer."""
+def is_accepted(test: AcceptanceTest, error: Array, weights: Array, is_analog: bool, iterations: int) -> bool:
+    """Wrong convergence shows as lateness or, on small codes with analog priors, as a costly answer."""
     cost = _cost(error, weights)
-    if iterations >= doubt.lateness or (cost > SATURATED_WEIGHT and _uses_saturated_bit(error, weights)):
-        return True
-    return bool(_is_uneven(weights) and cost > 0 and cost + doubt.nats_an_iteration * iterations > doubt.cost)
+    if iterations >= test.lateness or (cost > SATURATED_WEIGHT and _uses_saturated_bit(error, weights)):
+        return False
+    return not (is_analog and cost > 0 and cost + test.nats_an_iteration * iterations > test.cost)
 
 
 @lean_kernel
-def all_stand(doubt: Doubt, errors: Array, converged: Array, iterations: Array, weights: Array) -> bool:
-    """Whether no shot needs a second look."""
+def all_accepted(
+    test: AcceptanceTest, errors: Array, converged: Array, iterations: Array, weights: Array, is_analog: Array
+) -> bool:
+    """Whether no shot needs post-processing."""
     for shot in range(len(errors)):
-        if not converged[shot] or is_doubtful(
-            doubt, errors[shot], weights[min(shot, len(weights) - 1)], iterations[shot]
+        if not converged[shot]:
+            return False
+        if not is_accepted(
+            test, errors[shot], weights[_row(weights, shot)], is_analog[_row(is_analog, shot)], iterations[shot]
         ):
             return False
     return True
 
 
 @helper
-def _offer(shot: Shot, kind: int, votes: int) -> None:
+def _offer(shot: HardShot, kind: int, votes: int) -> None:
     cost = _cost(shot.trial, shot.weights)
     if cost < shot.tally[_BEST]:
         shot.tally[_BEST], shot.tally[_RUNS], shot.tally[_SEARCHES] = cost, 0, 0
@@ -139,18 +148,16 @@ def _offer(shot: Shot, kind: int, votes: int) -> None:
 
 
 @helper
-def _agreed(shot: Shot, plan: Plan) -> bool:
+def _agreed(shot: HardShot, plan: RerunPlan) -> bool:
     """The costlier the best answer, the likelier that a better one exists, and the more votes it needs."""
-    quorum = plan.quorum
-    relative = (
-        min(shot.tally[_BEST] / quorum.typical_cost, quorum.most_relative_cost) if _is_uneven(shot.weights) else 1.0
-    )
-    needed = max(quorum.least_votes, quorum.votes * relative**quorum.power)
+    rule = plan.stopping
+    relative = min(shot.tally[_BEST] / rule.typical_cost, rule.most_relative_cost) if shot.is_analog else 1.0
+    needed = max(rule.least_votes, rule.votes * relative**rule.power)
     return bool(shot.tally[_RUNS] + shot.tally[_SEARCHES] >= needed)
 
 
 @helper
-def _offer_lanes(shot: Shot, decisions: Array, lanes: int) -> None:
+def _offer_lanes(shot: HardShot, decisions: Array, lanes: int) -> None:
     """Offer the answers of converged lanes, each different one once."""
     while lanes:
         lane, differing = np.uint32(lowest_bit(lanes)), np.uint32(0)
@@ -163,13 +170,13 @@ def _offer_lanes(shot: Shot, decisions: Array, lanes: int) -> None:
 
 
 @large_helper
-def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: Plan, shot: Shot) -> None:
+def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.OsdSpace, plan: RerunPlan, shot: HardShot) -> None:
     random = np.uint64(plan.seed)
     for check in range(len(shot.syndrome)):
         random = random * np.uint64(31) + np.uint64(shot.syndrome[check])
     for _ in range(plan.rounds):
         random = mix(random)
-        for lane in range(ensemble.LANES):
+        for lane in range(LANES):
             draw = mix(mix(random + np.uint64(lane)))
             runs.seeds[0, lane], runs.seeds[1, lane] = draw >> np.uint64(16), draw | np.uint64(1)
         ensemble.restart(runs, plan.disorder, shot.syndrome, shot.weights)
@@ -201,8 +208,15 @@ def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.Elimination, plan: P
 
 
 @lean_kernel
-def second_looks(
-    reruns: int, syndromes: Array, weights: Array, errors: Array, converged: Array, iterations: Array, posteriors: Array
+def post_process(
+    reruns: Any,
+    is_analog: Array,
+    syndromes: Array,
+    weights: Array,
+    errors: Array,
+    converged: Array,
+    iterations: Array,
+    posteriors: Array,
 ) -> int:
     """Revise the first runs' results in place. Return the first unreachable shot, or -1.
 
@@ -211,10 +225,14 @@ def second_looks(
     graph, runs, work, plan = _open_reruns(reruns)
     trial, tally = runs.trial, runs.tally
     for index in range(len(syndromes)):
-        error, own_weights, first_met = errors[index], weights[min(index, len(weights) - 1)], converged[index]
-        if first_met and not is_doubtful(plan.doubt, error, own_weights, iterations[index]):
+        error = errors[index]
+        own_weights = weights[_row(weights, index)]
+        first_met = converged[index]
+        if first_met and is_accepted(
+            plan.acceptance, error, own_weights, is_analog[_row(is_analog, index)], iterations[index]
+        ):
             continue
-        shot = Shot(syndromes[index], own_weights, error, trial, tally)
+        shot = HardShot(syndromes[index], own_weights, is_analog[_row(is_analog, index)], error, trial, tally)
         tally[_BEST] = first_cost = _cost(error, own_weights) if first_met else np.inf
         tally[_RUNS] = tally[_SEARCHES] = 0
         _rerun(graph, runs, work, plan, shot)
@@ -233,7 +251,7 @@ def second_looks(
 
 
 @lean_kernel
-def order_zero(reruns: int, syndrome: Array, weights: Array, odds: Array, error: Array) -> None:
+def order_zero(reruns: Any, syndrome: Array, weights: Array, odds: Array, error: Array) -> None:
     """Solve on the likeliest bits of a first run. ``error`` stays as it is if the syndrome is out of reach."""
     graph, _, work, _ = _open_reruns(reruns)
     osd.keys_from_odds(work, odds)

@@ -1,4 +1,9 @@
-"""The first run: exact layered belief propagation on odds, with one shot in each lane."""
+"""The first run: exact layered belief propagation on odds, with one shot in each lane.
+
+A bit with odds o = P(1) / P(0) has the bias (1 - o) / (1 + o). A check with syndrome s sends each bit the odds whose
+bias is (-1)^s times the product of the others' biases (Gallager 1962). Checks update one after another, and each bit's
+odds take a message at once (Hocevar 2004).
+"""
 
 from typing import Any, NamedTuple
 
@@ -15,8 +20,7 @@ from qldlc_plugin.decoders.engines.analog_bp.graph import (
 )
 from qldlc_plugin.decoders.engines.analog_bp.groups import Groups, smallest_groups
 from qldlc_plugin.decoders.engines.analog_bp.progress import UNCOUNTED, Length, after_count, is_counted
-from qldlc_plugin.kernels.bundles import Bundler
-from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.compiling import bundler, helper, lean_kernel
 from qldlc_plugin.kernels.scalars import decay
 from qldlc_plugin.kernels.vectors import (
     aligned_rows,
@@ -69,7 +73,7 @@ def make_beliefs(graph: Graph, groups: Groups, length: Length) -> Beliefs:
     return Beliefs._make([graph, groups.checks, messages, *masks, np.zeros(n_bits, np.float32), *ledger, length])
 
 
-BELIEFS = Bundler(lambda: make_beliefs(smallest_graph(), smallest_groups(), Length(1, 1, 1)))
+BELIEFS = bundler(lambda: make_beliefs(smallest_graph(), smallest_groups(), Length(1, 1, 1)))
 _open_beliefs = BELIEFS.open
 
 
@@ -154,7 +158,7 @@ def _is_zero(syndrome: Array) -> bool:
 
 @lean_kernel
 def first_runs(
-    beliefs: int,
+    beliefs: Any,
     syndromes: Array,
     weights: Array,
     errors: Array,

@@ -4,14 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.analog_bp.exhaustive import Codewords, Trials, keeps_answer, make_trials
+from qldlc_plugin.decoders.engines.analog_bp.exhaustive import Codewords, CodewordSums, keeps_answer, make_trials
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, check_weight, missed_checks, smallest_graph
 from qldlc_plugin.decoders.engines.analog_bp.groups import GROUP_SIZE, Groups, smallest_groups
-from qldlc_plugin.decoders.engines.analog_bp.post_processing import Doubt, is_doubtful
+from qldlc_plugin.decoders.engines.analog_bp.post_processing import AcceptanceTest, is_accepted
 from qldlc_plugin.decoders.engines.analog_bp.progress import UNCOUNTED, Length, after_count, is_counted
 from qldlc_plugin.decoders.engines.analog_bp.propagation import Messages, prior_odds, update_check
-from qldlc_plugin.kernels.bundles import Bundler
-from qldlc_plugin.kernels.compiling import helper, lean_kernel
+from qldlc_plugin.kernels.compiling import bundler, helper, lean_kernel
 from qldlc_plugin.kernels.vectors import half_rows
 from qldlc_plugin.support.types import Array
 
@@ -20,12 +19,13 @@ MET, UNSETTLED, ITERATION = 1, 2, 4
 NOT_BITS = -2  # Has the flag ``UNSETTLED``, so that no solutions are tried on it.
 
 
-class Space(NamedTuple):
+class ShotSpace(NamedTuple):
     """The input, the work space, and the record of the last shot."""
 
     given: Array  # the syndrome, not yet checked, in a type that any other converts to
     syndrome: Array
     weights: Array
+    is_analog: Array  # one flag
     odds: Array
     error: Array
     graph: Graph
@@ -33,19 +33,22 @@ class Space(NamedTuple):
     messages: Messages
     cells: Array  # the odds of ``messages``, flat
     slots: Array  # 0, 1, 2 and so on
-    trials: Trials
+    trials: CodewordSums
     length: Length
-    doubt: Doubt
+    acceptance: AcceptanceTest
 
 
-def make_space(graph: Graph, groups: Groups, codewords: Codewords | None, length: Length, doubt: Doubt) -> Space:
+def make_space(
+    graph: Graph, groups: Groups, codewords: Codewords | None, length: Length, acceptance: AcceptanceTest
+) -> ShotSpace:
     n_bits, n_checks, size = len(graph.bit_starts) - 1, len(graph.check_starts) - 1, groups.heaviest
     rows = half_rows(4 * size + groups.slots)
     messages = Messages(rows[:size], rows[4 * size :], rows[size:], rows[2 * size :], rows[3 * size :])
-    return Space(
+    return ShotSpace(
         np.zeros(n_checks),
         np.zeros(n_checks, np.uint8),
         np.zeros(n_bits, np.float32),
+        np.zeros(1, np.bool_),
         np.zeros(n_bits, np.float32),
         np.zeros(n_bits, np.uint8),
         graph,
@@ -55,16 +58,18 @@ def make_space(graph: Graph, groups: Groups, codewords: Codewords | None, length
         np.arange(size, dtype=np.uint32),
         make_trials(codewords),
         length,
-        doubt,
+        acceptance,
     )
 
 
-SPACES = Bundler(lambda: make_space(smallest_graph(), smallest_groups(), None, Length(1, 1, 1), Doubt(0.0, 0.0, 0.0)))
+SPACES = bundler(
+    lambda: make_space(smallest_graph(), smallest_groups(), None, Length(1, 1, 1), AcceptanceTest(0.0, 0.0, 0.0))
+)
 _open_space = SPACES.open
 
 
 @helper
-def _sweep(space: Space, fresh: Any) -> None:
+def _sweep(space: ShotSpace, fresh: Any) -> None:
     graph, checks, starts, cells, odds = space.graph, space.groups.checks, space.groups.starts, space.cells, space.odds
     first, size = np.uint64(0), np.uint64(GROUP_SIZE)
     for group in range(len(starts) - 1):
@@ -84,9 +89,9 @@ def _sweep(space: Space, fresh: Any) -> None:
 
 
 @lean_kernel
-def first_run(address: int) -> int:
+def first_run(handle: Any) -> int:
     """Check the syndrome, decode it, and return the status. Nothing changes if it is ``NOT_BITS``."""
-    space = _open_space(address)
+    space = _open_space(handle)
     given, error, zeros, ones = space.given, space.error, 0, 0
     for check in range(len(given)):
         zeros, ones = zeros + (given[check] == 0), ones + (given[check] == 1)
@@ -107,16 +112,16 @@ def first_run(address: int) -> int:
         age, missed = age + 1, missed_checks(space.graph, error, space.syndrome, 0)
         if is_counted(age):
             fewest, deadline = after_count(space.length, age, missed, fewest, deadline)
-    if missed or is_doubtful(space.doubt, error, space.weights, age):
+    if missed or not is_accepted(space.acceptance, error, space.weights, space.is_analog[0], age):
         return ITERATION * age + UNSETTLED + MET * (missed == 0)
     return ITERATION * age + MET
 
 
 @lean_kernel
-def first_run_and_trials(address: int) -> int:
+def first_run_and_trials(handle: Any) -> int:
     """For a matrix whose solutions can all be tried. It is a kernel of its own, to spare the others its compiling."""
-    status = first_run(address)
+    status = first_run(handle)
     if status & UNSETTLED or status < ITERATION:
         return status
-    space = _open_space(address)
+    space = _open_space(handle)
     return status - MET * (not keeps_answer(space.trials, space.weights, space.error))

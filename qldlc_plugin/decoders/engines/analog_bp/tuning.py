@@ -1,6 +1,7 @@
-"""The tuned numbers of ``analog-bp`` on bits, for each effort. ``benchmarks/tune_analog_bp.py`` tunes them again.
+"""The tuned numbers of ``analog-bp`` on bits, for each effort.
 
-They trade failures against time on bicycle and product codes of 60 to 550 bits, under analog noise and plain flips.
+They trade failures against time on the cases in ``benchmarks/tuning_cases.py``. ``benchmarks/tune_analog_bp.py`` tunes
+them again, as its kinds ``bits`` and ``gkp-circuits``.
 """
 
 import math
@@ -8,18 +9,18 @@ from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
-class Tuning:
+class BitTuning:
     # A first run that is unconverged here and makes no progress seldom converges later, so reruns pay more.
     first_run_length: int = 20
     # A run may wait this many iterations for progress, for each check. The larger the matrix, the dearer a search.
     patience_a_check: float = 0.04
 
-    # A converged first run is doubted if it was late. A typical run grows with log2 of the size, so that is the
+    # A converged first run is rerun if it was late. A typical run grows with log2 of the size, so that is the
     # mark, less this many iterations.
     earliness: float = 1.0
     least_lateness: int = 2  # Runs that converge sooner are never late.
-    # With analog priors it is also doubted if its cost, in nats a bit, passes this. Wrong answers are the costly ones.
-    doubtful_cost: float = 0.235
+    # With analog priors it is also rerun if its cost, in nats a bit, passes this. Wrong answers are the costly ones.
+    accepted_cost: float = 0.235
     nats_an_iteration: float = 3.0  # Added to that cost, so that the two signs of a wrong answer add up.
 
     rounds: int = 1  # Times that the 32 reruns start afresh. Further rounds gain most on large codes.
@@ -27,7 +28,7 @@ class Tuning:
     searches: int = 1  # Ordered-statistics searches after a round. They are the slowest step.
     pairs: int = 15  # A search tries all pairs of this many spare bits, at a cost that grows with the square.
 
-    # A second look ends once enough runs and searches agree on the cheapest answer. One of typical cost needs
+    # Post-processing ends once enough runs and searches agree on the cheapest answer. One of typical cost needs
     # ``votes``. The need grows with the cost to ``vote_power``, since costly answers more often have a cheaper rival.
     votes: float = 3.6
     least_votes: int = 2  # One vote may be the first run's mistake made again.
@@ -48,12 +49,12 @@ class Tuning:
 
 
 TUNINGS = {
-    "fast": Tuning(earliness=-math.inf, doubtful_cost=math.inf, rounds=0),
-    "balanced": Tuning(),
-    "thorough": Tuning(
+    "fast": BitTuning(earliness=-math.inf, accepted_cost=math.inf, rounds=0),
+    "balanced": BitTuning(),
+    "thorough": BitTuning(
         earliness=4.0,
         least_lateness=1,
-        doubtful_cost=0.15,
+        accepted_cost=0.15,
         rounds=12,
         sweeps=24,
         searches=3,
@@ -65,6 +66,6 @@ TUNINGS = {
 
 # On a GKP circuit so many errors are equivalent that reruns seldom converge. Short ones and more searches pay best.
 CIRCUIT_TUNINGS = TUNINGS | {
-    "balanced": Tuning(patience_a_check=0.0, rounds=2, sweeps=7, searches=4, pairs=40, least_votes=3),
+    "balanced": BitTuning(patience_a_check=0.0, rounds=2, sweeps=7, searches=4, pairs=40, least_votes=3),
     "thorough": replace(TUNINGS["thorough"], patience_a_check=0.0, rounds=8, sweeps=8, searches=6),
 }

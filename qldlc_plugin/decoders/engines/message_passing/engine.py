@@ -6,7 +6,7 @@ import numpy as np
 
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.engines.message_passing import local_search, mixture, quantized
-from qldlc_plugin.decoders.engines.message_passing.graph import Channel, make_graph, reliability_orders
+from qldlc_plugin.decoders.engines.message_passing.graph import WordChannel, make_graph, reliability_orders
 from qldlc_plugin.decoders.engines.message_passing.options import (
     LsdOptions,
     MessageOptions,
@@ -104,7 +104,7 @@ class MessagePassing:
         like_normalised_ldlc = 0.8 < shortest.min() <= shortest.max() < 1.25 and periods.max() >= 2
         return 1.5 if like_normalised_ldlc else 0.6 * float(periods.min())
 
-    def _begin(self, channel: Channel) -> tuple[Callable[[Array], None], Array]:
+    def _begin(self, channel: WordChannel) -> tuple[Callable[[Array], None], Array]:
         """A function that runs one iteration on the listed shots, and the array that holds their estimates."""
         graph, rule, shots = self._graph, self._rule, len(channel.received)
         own_order = np.arange(channel.received.shape[1], dtype=np.uint32)[None]
@@ -138,7 +138,7 @@ class MessagePassing:
         options, shots = self._options, len(received)
         true_noise = np.broadcast_to(sigma**2, received.shape)
         noise = np.maximum(true_noise, np.minimum(self._least_noise, true_noise.max(axis=1, keepdims=True)), order="C")
-        channel = Channel(received, noise, self._gamma, received.copy(), noise.copy())
+        channel = WordChannel(received, noise, self._gamma, received.copy(), noise.copy())
         step, estimates = self._begin(channel)
         history = np.empty((2, shots, options.record * (options.max_iter + 1), received.shape[1]))
         history[0], history[1] = received[:, None], noise[:, None]
@@ -168,13 +168,13 @@ class MessagePassing:
             details |= {"mean_history": history[0], "variance_history": history[1]}
         return Outcome(converged, iterations, details)
 
-    def _local_move(self, channel: Channel, shot: int, soft: Array, point: Array, width: int) -> Array:
+    def _local_move(self, channel: WordChannel, shot: int, soft: Array, point: Array, width: int) -> Array:
         options = self._options
         if options.reliability == "distance":
-            doubt = np.abs(soft - np.rint(soft))
+            unreliability = np.abs(soft - np.rint(soft))
         else:
-            doubt = self._basis.matrix.power(2) @ channel.variances[shot]
-        chosen = np.argsort(-doubt, kind="stable")[:width]
+            unreliability = self._basis.matrix.power(2) @ channel.variances[shot]
+        chosen = np.argsort(-unreliability, kind="stable")[:width]
         moves = self._basis.solve((chosen[:, None] == np.arange(len(soft))).astype(np.float64))
         scale = 1 / np.sqrt(channel.noise[shot])
         radius = options.box_radius if options.search == "box" and options.local_search else None

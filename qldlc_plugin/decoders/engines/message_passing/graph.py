@@ -11,7 +11,7 @@ from qldlc_plugin.support.types import Array, Sparse
 _LEAST_MISS = 1e-12  # A peak may lie exactly on the received value.
 
 
-class Graph(NamedTuple):
+class WeightedGraph(NamedTuple):
     """Edges are numbered variable by variable."""
 
     starts: Array
@@ -22,7 +22,7 @@ class Graph(NamedTuple):
     check_edges: Array
 
 
-class Channel(NamedTuple):
+class WordChannel(NamedTuple):
     """Arrays with one shot a row; ``gamma`` has one entry a variable."""
 
     received: Array
@@ -32,10 +32,10 @@ class Channel(NamedTuple):
     variances: Array  # posterior
 
 
-def make_graph(matrix: Sparse) -> Graph:
+def make_graph(matrix: Sparse) -> WeightedGraph:
     columns = sparse.csc_array(matrix)
     degrees = np.bincount(columns.indices, minlength=matrix.shape[0])
-    return Graph(
+    return WeightedGraph(
         starts=columns.indptr.astype(np.uint32),
         checks=columns.indices.astype(np.uint32),
         weights=columns.data.astype(np.float64),
@@ -46,7 +46,7 @@ def make_graph(matrix: Sparse) -> Graph:
 
 
 @helper
-def channel_message(channel: Channel, shot: int, variable: int) -> tuple[float, float]:
+def channel_message(channel: WordChannel, shot: int, variable: int) -> tuple[float, float]:
     """The Gaussian with the moments of the channel mixed with a share gamma of the last posterior."""
     gamma, received, noise = (channel.gamma[variable], channel.received[shot, variable], channel.noise[shot, variable])
     drift = channel.means[shot, variable] - received
@@ -54,7 +54,7 @@ def channel_message(channel: Channel, shot: int, variable: int) -> tuple[float, 
     return received + gamma * drift, max(variance, 1e-6 * noise)  # A negative gamma could make it negative.
 
 
-def reliability_orders(graph: Graph, terms: Array, received: Array) -> Array:
+def reliability_orders(graph: WeightedGraph, terms: Array, received: Array) -> Array:
     """The variables of each shot, most reliable first.
 
     ``terms[shot, edge]`` is the edge's weight times the mean of its variable's message. A check misses a variable by

@@ -1,10 +1,15 @@
-"""Gaussian-mixture message passing. Variables send Gaussians; checks send periodic trains of them."""
+"""Gaussian-mixture message passing (Kurkoski and Dauwels, IEEE Trans. Inf. Theory 56, 4938).
+
+Variables send Gaussians. A check sum_j h_j x_j = integer sends x_i a periodic train of them, with period 1 / |h_i|,
+mean -sum_j h_j m_j / h_i and variance sum_j h_j^2 v_j / h_i^2 over the other variables. A variable multiplies its
+channel by the trains, and keeps one Gaussian with the product's mean and variance.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.message_passing.graph import Channel, Graph, channel_message
+from qldlc_plugin.decoders.engines.message_passing.graph import WeightedGraph, WordChannel, channel_message
 from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.support.types import Array
 
@@ -194,7 +199,9 @@ def nearest_product(trains: Trains, count: int, skip: int, mean: float, variance
 
 
 @helper
-def gather_trains(graph: Graph, variable: int, messages: Array, sums: Array, floor: float, trains: Trains) -> int:
+def gather_trains(
+    graph: WeightedGraph, variable: int, messages: Array, sums: Array, floor: float, trains: Trains
+) -> int:
     """The check update: each check's sums over its edges, less this edge's own term."""
     count = 0
     for edge in range(graph.starts[variable], graph.starts[variable + 1]):
@@ -215,7 +222,7 @@ def gather_trains(graph: Graph, variable: int, messages: Array, sums: Array, flo
 
 @kernel
 def sweep(
-    graph: Graph, rule: Rule, channel: Channel, messages: Array, trains: Trains, shots: Array, orders: Array
+    graph: WeightedGraph, rule: Rule, channel: WordChannel, messages: Array, trains: Trains, shots: Array, orders: Array
 ) -> None:
     """One iteration on each listed shot. ``messages[shot, edge]`` is the mean and variance sent to the check.
 

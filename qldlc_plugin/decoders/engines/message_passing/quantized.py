@@ -1,10 +1,14 @@
-"""The quantized decoder: densities on a grid around each received value, convolved in Fourier space."""
+"""The quantized decoder of Sommer, Feder and Shalvi (IEEE Trans. Inf. Theory 54, 1561).
+
+Densities lie on a grid around each received value. A check sends the convolution of the others' densities, stretched
+by their weights and repeated with its period. That is a product in Fourier space.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.message_passing.graph import Channel, Graph, channel_message
+from qldlc_plugin.decoders.engines.message_passing.graph import WeightedGraph, WordChannel, channel_message
 from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.support.types import Array
 
@@ -68,7 +72,13 @@ def fold(grid: Grid, density: Array, centre: float, weight: float, period: Array
 
 @kernel
 def check_message(
-    graph: Graph, grid: Grid, spectra: Array, edge: int, centre: float, work: tuple[Array, Array], message: Array
+    graph: WeightedGraph,
+    grid: Grid,
+    spectra: Array,
+    edge: int,
+    centre: float,
+    work: tuple[Array, Array],
+    message: Array,
 ) -> None:
     """Multiply the other edges' spectra, transform back, and read the period at -weight * x."""
     period, product = work
@@ -128,7 +138,7 @@ def circular_means(spectra: Array) -> Array:
 
 
 @kernel
-def begin(graph: Graph, grid: Grid, channel: Channel, spectra: Array) -> None:
+def begin(graph: WeightedGraph, grid: Grid, channel: WordChannel, spectra: Array) -> None:
     density, period = np.empty(len(grid.offsets)), np.empty(len(grid.forward) + 1)
     for shot in range(len(spectra)):
         for variable in range(len(graph.starts) - 1):
@@ -139,7 +149,14 @@ def begin(graph: Graph, grid: Grid, channel: Channel, spectra: Array) -> None:
 
 @kernel
 def sweep(
-    graph: Graph, grid: Grid, channel: Channel, spectra: Array, modes: Array, degree: int, shots: Array, orders: Array
+    graph: WeightedGraph,
+    grid: Grid,
+    channel: WordChannel,
+    spectra: Array,
+    modes: Array,
+    degree: int,
+    shots: Array,
+    orders: Array,
 ) -> None:
     """One iteration on each listed shot. ``spectra[shot, edge]`` is what the variable sent to the check.
 

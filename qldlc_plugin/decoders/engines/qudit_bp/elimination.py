@@ -14,7 +14,7 @@ from qldlc_plugin.kernels.compiling import helper, lean_kernel
 from qldlc_plugin.support.types import Array, Sparse
 
 _MOVE_ENTRIES_A_COLUMN = 64
-_MOST_UPDATES = 300_000_000  # A shot that needs more has far too many errors for a search to mend.
+_MOST_UPDATES = 300_000_000  # A shot that needs more has far too many errors for a search to correct.
 
 
 class Moves(NamedTuple):
@@ -25,7 +25,7 @@ class Moves(NamedTuple):
     steps: Array
 
 
-class Elimination(NamedTuple):
+class ModularTableau(NamedTuple):
     modulus: int
     column_starts: Array
     checks: Array
@@ -43,19 +43,19 @@ def unit_inverses(modulus: int) -> Array:
     return np.array([pow(x, -1, modulus) if math.gcd(x, modulus) == 1 else 0 for x in range(modulus)])
 
 
-def make_elimination(matrix: Sparse, modulus: int) -> Elimination:
+def make_modular_tableau(matrix: Sparse, modulus: int) -> ModularTableau:
     by_column, (height, width) = sparse.csc_array(matrix), matrix.shape
     lists = (part.astype(np.int64) for part in (by_column.indptr, by_column.indices, by_column.data))
     room = _MOVE_ENTRIES_A_COLUMN * width + height + 1
     moves = Moves(np.zeros(width + 1, np.int64), np.zeros(room, np.int32), np.zeros(room, np.int32))
     by_row = np.zeros((3, height), np.int64)
-    return Elimination._make(
+    return ModularTableau._make(
         [modulus, *lists, unit_inverses(modulus), np.zeros((height + 1, height), np.uint16), *by_row, moves]
     )
 
 
 @helper
-def _reset(work: Elimination, syndrome: Array, guess: Array) -> None:
+def _reset(work: ModularTableau, syndrome: Array, guess: Array) -> None:
     height = len(syndrome)
     for check in range(height):
         for row in range(height):
@@ -69,7 +69,7 @@ def _reset(work: Elimination, syndrome: Array, guess: Array) -> None:
 
 
 @helper
-def _reduce(work: Elimination, column: int) -> int:
+def _reduce(work: ModularTableau, column: int) -> int:
     """Apply the row operations so far to a column. Return how many entries are left."""
     reduced, count = work.reduced, 0
     for row in range(len(reduced)):
@@ -87,7 +87,7 @@ def _reduce(work: Elimination, column: int) -> int:
 
 
 @helper
-def _pivot(work: Elimination, pivot: int, count: int) -> int:
+def _pivot(work: ModularTableau, pivot: int, count: int) -> int:
     """Scale the pivot row and clear the column's other entries with it. Return the number of updates."""
     d, inverse, updates = np.uint32(work.modulus), work.inverses[work.reduced[pivot]], 0
     for check in range(len(work.transform)):
@@ -102,7 +102,7 @@ def _pivot(work: Elimination, pivot: int, count: int) -> int:
 
 
 @helper
-def _add_move(work: Elimination, found: int, column: int, count: int) -> int:
+def _add_move(work: ModularTableau, found: int, column: int, count: int) -> int:
     moves, at = work.moves, work.moves.starts[found]
     if at + count >= len(moves.columns):
         return found
@@ -116,7 +116,7 @@ def _add_move(work: Elimination, found: int, column: int, count: int) -> int:
 
 
 @helper
-def _is_spanned(work: Elimination) -> bool:
+def _is_spanned(work: ModularTableau) -> bool:
     outside, residue = False, work.transform[len(work.reduced)]
     for row in range(len(residue)):
         outside |= (residue[row] != 0) & (work.pivot_columns[row] < 0)
@@ -124,7 +124,7 @@ def _is_spanned(work: Elimination) -> bool:
 
 
 @lean_kernel
-def eliminate(work: Elimination, syndrome: Array, order: Array, beyond: int, values: Array) -> int:
+def eliminate(work: ModularTableau, syndrome: Array, order: Array, beyond: int, values: Array) -> int:
     """Change ``values``, one for each column, to meet the syndrome. Return the number of moves, or -1 on failure.
 
     Columns are taken in ``order``, until ``beyond`` more than were needed to reach the syndrome.

@@ -7,10 +7,10 @@ import numpy as np
 
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool
-from qldlc_plugin.decoders.engines.qudit_bp.elimination import make_elimination, unit_inverses
+from qldlc_plugin.decoders.engines.qudit_bp.elimination import make_modular_tableau, unit_inverses
 from qldlc_plugin.decoders.engines.qudit_bp.graph import make_graph
 from qldlc_plugin.decoders.engines.qudit_bp.propagation import LANES, make_beliefs
-from qldlc_plugin.decoders.engines.qudit_bp.runs import Batch, first_runs, second_look
+from qldlc_plugin.decoders.engines.qudit_bp.runs import Batch, first_runs, post_process
 from qldlc_plugin.decoders.engines.qudit_bp.tuning import make_plan
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.graphs import first_copies
@@ -50,12 +50,12 @@ def useful_rows(matrix: Sparse, modulus: int) -> Array:
     rows = _distinct_rows(matrix, modulus)
     weights, span = np.diff(matrix.indptr)[rows], 1
     levels = np.unique(weights[weights > 0])
-    if len(levels) < 2 or (whole := modular.Elimination(matrix[rows], modulus).span_size) == modulus ** len(rows):
+    if len(levels) < 2 or (whole := modular.ModularTableau(matrix[rows], modulus).span_size) == modulus ** len(rows):
         return rows
     kept = weights == 0
     for level in levels:
         trial = kept | (weights == level)
-        if span < whole and (wider := modular.Elimination(matrix[rows[trial]], modulus).span_size) > span:
+        if span < whole and (wider := modular.ModularTableau(matrix[rows[trial]], modulus).span_size) > span:
             kept, span = trial, wider
     return np.asarray(rows[kept])
 
@@ -88,7 +88,7 @@ class QuditBp:
             )
         self._graph, self._plan = make_graph(distinct, modulus, axes), make_plan(options, distinct.shape[0], n)
         self._beliefs = ScratchPool(make_beliefs, self._graph, n)
-        self._eliminations = ScratchPool(make_elimination, distinct, modulus)
+        self._eliminations = ScratchPool(make_modular_tableau, distinct, modulus)
         # Lanes idle at the end of each chunk, so a large code still gets several shots for each, as memory allows.
         classes = n * modulus**axes
         self.chunk = max(LANES, min(1024, _WORK_A_CALL // classes), min(8 * LANES, 16 * _WORK_A_CALL // classes))
@@ -104,8 +104,8 @@ class QuditBp:
         unsure = np.full(len(values), self._rows is not None)  # The checks left out may disagree.
         with self._beliefs.borrow() as beliefs, self._eliminations.borrow() as work:
             first_runs(self._graph, beliefs, self._plan, batch)
-            for shot in np.flatnonzero(~converged | (iterations >= self._plan.doubt_from)).tolist():
-                unsure[shot] |= not second_look(self._graph, beliefs, work, self._plan, batch, shot)
+            for shot in np.flatnonzero(~converged | (iterations >= self._plan.rerun_from)).tolist():
+                unsure[shot] |= not post_process(self._graph, beliefs, work, self._plan, batch, shot)
         if unsure.any():
             self._meet_syndromes(syndromes, values, np.flatnonzero(unsure))
         return Outcome(converged, iterations)

@@ -12,7 +12,7 @@ from scipy import sparse
 from qldlc_plugin.support.types import Array, Sparse
 
 
-class Graph(NamedTuple):
+class QuditGraph(NamedTuple):
     """Edges are numbered check by check."""
 
     modulus: int
@@ -25,7 +25,7 @@ class Graph(NamedTuple):
     digits: Array  # [axis, class]: x, and z if variables are pairs
 
 
-def make_graph(matrix: Sparse, modulus: int, axes: int) -> Graph:
+def make_graph(matrix: Sparse, modulus: int, axes: int) -> QuditGraph:
     """With two ``axes``, column j and column j + n form variable j."""
     n = matrix.shape[1] // axes
     packed = sparse.csr_array(matrix[:, :n] + modulus * matrix[:, n:] if axes == 2 else matrix).sorted_indices()
@@ -34,7 +34,7 @@ def make_graph(matrix: Sparse, modulus: int, axes: int) -> Graph:
     distinct, kinds = np.unique(labels[:, :axes], axis=0, return_inverse=True)
     is_last = np.zeros(packed.nnz, np.bool_)
     is_last[packed.nnz - 1 - np.unique(packed.indices[::-1], return_index=True)[1]] = True
-    return Graph(
+    return QuditGraph(
         modulus=modulus,
         check_starts=packed.indptr.astype(np.int64),
         variables=packed.indices.astype(np.int64),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qldlc_plugin.decoders.engines.qudit_bp import fourier
-from qldlc_plugin.decoders.engines.qudit_bp.graph import Graph
+from qldlc_plugin.decoders.engines.qudit_bp.graph import QuditGraph
 from qldlc_plugin.kernels.compiling import helper, lean_kernel
 from qldlc_plugin.kernels.scalars import decay
 from qldlc_plugin.kernels.vectors import aligned_rows, less, load, maximum, splat, store, where
@@ -22,7 +22,7 @@ _LEAST_BELIEF = np.float32(1e-20)
 _LEAST_MESSAGE = 1e-6  # Of a message's total. Below this, a float32 transform holds only rounding.
 
 
-class Beliefs(NamedTuple):
+class QuditBeliefs(NamedTuple):
     """Float32 arrays have a vector of lanes in each row."""
 
     waves: Array
@@ -42,7 +42,7 @@ class Beliefs(NamedTuple):
     misses: Array  # [lane]: how many checks the decisions miss
 
 
-def belief_rows(graph: Graph, n_variables: int) -> list[int]:
+def belief_rows(graph: QuditGraph, n_variables: int) -> list[int]:
     """The number of vectors in each array from ``posteriors`` to ``scratch``."""
     n_checks, (n_edges, classes) = len(graph.check_starts) - 1, graph.terms.shape
     slots, spectrum = int(np.diff(graph.check_starts).max(initial=0)) + 1, fourier.spectrum_rows(graph.modulus)
@@ -50,16 +50,16 @@ def belief_rows(graph: Graph, n_variables: int) -> list[int]:
     return [*for_all, slots * classes, slots, slots * spectrum, slots * spectrum, 3 * spectrum]
 
 
-def make_beliefs(graph: Graph, n_variables: int) -> Beliefs:
+def make_beliefs(graph: QuditGraph, n_variables: int) -> QuditBeliefs:
     vectors = [aligned_rows(size, np.float32) for size in belief_rows(graph, n_variables)]
     vectors[0][:] = 1  # Idle lanes must stay finite.
     tables = fourier.make_waves(graph.modulus), fourier.make_circle(graph.modulus)
     staging = np.zeros(len(vectors[0]), np.float32)
-    return Beliefs._make([*tables, *vectors, staging, np.zeros(LANES), np.zeros(LANES, np.int64)])
+    return QuditBeliefs._make([*tables, *vectors, staging, np.zeros(LANES), np.zeros(LANES, np.int64)])
 
 
 @lean_kernel
-def start_run(graph: Graph, state: Beliefs, lane: int, syndrome: Array, costs: Array) -> None:
+def start_run(graph: QuditGraph, state: QuditBeliefs, lane: int, syndrome: Array, costs: Array) -> None:
     """Put a syndrome and the costs of all classes, in one flat row, into a lane."""
     for index in range(len(costs)):
         state.staging[index] = decay(min(costs[index], SATURATED_COST))
@@ -76,7 +76,7 @@ def start_run(graph: Graph, state: Beliefs, lane: int, syndrome: Array, costs: A
 
 
 @helper
-def _gather(graph: Graph, state: Beliefs, fresh: int, edge: int, slot: int) -> None:
+def _gather(graph: QuditGraph, state: QuditBeliefs, fresh: int, edge: int, slot: int) -> None:
     """Take the edge's message out of its variable's posterior, and transform the distribution of its term."""
     d, classes, spectrum = graph.modulus, graph.terms.shape[1], 2 * len(state.waves)
     work, inverses, marginal = state.scratch, 0, spectrum
@@ -99,7 +99,7 @@ def _gather(graph: Graph, state: Beliefs, fresh: int, edge: int, slot: int) -> N
 
 
 @helper
-def _scatter(graph: Graph, state: Beliefs, edge: int, slot: int) -> None:
+def _scatter(graph: QuditGraph, state: QuditBeliefs, edge: int, slot: int) -> None:
     """Transform the spectrum at the start of the scratch back, and put that message into the posterior."""
     d, classes, spectrum = graph.modulus, graph.terms.shape[1], 2 * len(state.waves)
     work, message, floor = state.scratch, edge * d, np.float32(_LEAST_MESSAGE * d / 2)
@@ -116,7 +116,7 @@ def _scatter(graph: Graph, state: Beliefs, edge: int, slot: int) -> None:
 
 
 @helper
-def _decide(state: Beliefs, variable: int, classes: int) -> None:
+def _decide(state: QuditBeliefs, variable: int, classes: int) -> None:
     best, choice = load(state.posteriors, variable * classes), splat(state.posteriors, 0)
     for value in range(1, classes):
         belief = load(state.posteriors, variable * classes + value)
@@ -125,7 +125,7 @@ def _decide(state: Beliefs, variable: int, classes: int) -> None:
 
 
 @helper
-def _count_misses(graph: Graph, state: Beliefs) -> None:
+def _count_misses(graph: QuditGraph, state: QuditBeliefs) -> None:
     d, sums = np.float64(graph.modulus), state.sums
     for lane in range(LANES):
         state.misses[lane] = 0
@@ -142,7 +142,7 @@ def _count_misses(graph: Graph, state: Beliefs) -> None:
 
 
 @lean_kernel
-def sweep(graph: Graph, state: Beliefs, fresh: int) -> None:
+def sweep(graph: QuditGraph, state: QuditBeliefs, fresh: int) -> None:
     """Update each check in turn, then decide. Lanes in ``fresh`` ignore the messages that their last run left."""
     spectrum, top = 2 * len(state.waves), graph.modulus // 2
     work, after = state.scratch, 2 * spectrum
@@ -167,7 +167,7 @@ def sweep(graph: Graph, state: Beliefs, fresh: int) -> None:
 
 
 @lean_kernel
-def read_margins(graph: Graph, state: Beliefs, lane: int, costs: Array, margins: Array) -> None:
+def read_margins(graph: QuditGraph, state: QuditBeliefs, lane: int, costs: Array, margins: Array) -> None:
     """For each column, how many nats its likeliest value leads the next by in this lane's posterior."""
     n, classes = len(state.decisions), graph.terms.shape[1]
     for variable in range(n):

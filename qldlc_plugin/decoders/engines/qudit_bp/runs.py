@@ -1,14 +1,14 @@
-"""The first run of each shot, and the second look at those that failed or are in doubt."""
+"""The first run of each shot, and the post-processing of those that failed or were not accepted."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from qldlc_plugin.decoders.engines.qudit_bp import propagation, search
-from qldlc_plugin.decoders.engines.qudit_bp.elimination import Elimination, eliminate
-from qldlc_plugin.decoders.engines.qudit_bp.graph import Graph
-from qldlc_plugin.decoders.engines.qudit_bp.propagation import ALL_LANES, LANES, Beliefs
-from qldlc_plugin.decoders.engines.qudit_bp.tuning import Plan
+from qldlc_plugin.decoders.engines.qudit_bp.elimination import ModularTableau, eliminate
+from qldlc_plugin.decoders.engines.qudit_bp.graph import QuditGraph
+from qldlc_plugin.decoders.engines.qudit_bp.propagation import ALL_LANES, LANES, QuditBeliefs
+from qldlc_plugin.decoders.engines.qudit_bp.tuning import QuditPlan
 from qldlc_plugin.kernels.compiling import helper, kernel, lean_kernel
 from qldlc_plugin.kernels.scalars import mix
 from qldlc_plugin.support.types import Array
@@ -23,14 +23,14 @@ class Batch(NamedTuple):
     syndromes: Array
     costs: Array  # [shot, variable, class]; each variable's cheapest class costs 0
     values: Array  # the answer: a residue for each column
-    margins: Array  # of the first run, for shots that need a second look
+    margins: Array  # of the first run, for shots that need post-processing
     misses: Array  # how many checks the first run missed
     converged: Array
     iterations: Array
 
 
 @helper
-def _read_values(graph: Graph, state: Beliefs, lane: int, values: Array) -> None:
+def _read_values(graph: QuditGraph, state: QuditBeliefs, lane: int, values: Array) -> None:
     n = len(state.decisions)
     for variable in range(n):
         for axis in range(len(graph.digits)):
@@ -38,7 +38,7 @@ def _read_values(graph: Graph, state: Beliefs, lane: int, values: Array) -> None
 
 
 @helper
-def _has_stalled(state: Beliefs, max_iter: int, patience: int, progress: Array, lane: int) -> bool:
+def _has_stalled(state: QuditBeliefs, max_iter: int, patience: int, progress: Array, lane: int) -> bool:
     """Count one more iteration. ``progress`` holds each lane's age, its fewest misses, and its age at that low."""
     progress[0, lane] += 1
     if progress[0, lane] == 1 or state.misses[lane] < progress[1, lane]:
@@ -47,7 +47,7 @@ def _has_stalled(state: Beliefs, max_iter: int, patience: int, progress: Array, 
 
 
 @kernel
-def first_runs(graph: Graph, state: Beliefs, plan: Plan, batch: Batch) -> None:
+def first_runs(graph: QuditGraph, state: QuditBeliefs, plan: QuditPlan, batch: Batch) -> None:
     """Run each shot until it meets its syndrome or stalls. A finished lane takes the next shot."""
     shots, progress = np.zeros(LANES, np.int64), np.zeros((3, LANES), np.int64)
     flat_costs, waiting, live = batch.costs.reshape(len(batch.costs), -1), 0, 0
@@ -67,7 +67,7 @@ def first_runs(graph: Graph, state: Beliefs, plan: Plan, batch: Batch) -> None:
                 batch.converged[shot], batch.iterations[shot] = not state.misses[lane], progress[0, lane]
                 batch.misses[shot] = state.misses[lane]
                 _read_values(graph, state, lane, batch.values[shot])
-                if state.misses[lane] or progress[0, lane] >= plan.doubt_from:
+                if state.misses[lane] or progress[0, lane] >= plan.rerun_from:
                     propagation.read_margins(graph, state, lane, flat_costs[shot], batch.margins[shot])
 
 
@@ -110,8 +110,8 @@ def _ranking(margins: Array) -> Array:
 
 @kernel
 def _search(
-    work: Elimination,
-    plan: Plan,
+    work: ModularTableau,
+    plan: QuditPlan,
     syndrome: Array,
     costs: Array,
     margins: Array,
@@ -129,7 +129,7 @@ def _search(
 
 
 @helper
-def _nearest_lane(state: Beliefs, lanes: int) -> int:
+def _nearest_lane(state: QuditBeliefs, lanes: int) -> int:
     """The one of these lanes that misses the fewest checks, or -1 if there is none."""
     best = -1
     for lane in range(LANES):
@@ -139,7 +139,9 @@ def _nearest_lane(state: Beliefs, lanes: int) -> int:
 
 
 @kernel
-def second_look(graph: Graph, state: Beliefs, work: Elimination, plan: Plan, batch: Batch, shot: int) -> bool:
+def post_process(
+    graph: QuditGraph, state: QuditBeliefs, work: ModularTableau, plan: QuditPlan, batch: Batch, shot: int
+) -> bool:
     """Revise a shot's answer by searches and reruns. Return whether it meets the syndrome."""
     syndrome, costs, answer, margins = batch.syndromes[shot], batch.costs[shot], batch.values[shot], batch.margins[shot]
     trial, changed = answer.copy(), np.empty(costs.size, np.float32)

@@ -1,4 +1,4 @@
-"""The tuned numbers of ``analog-bp`` modulo d. ``benchmarks/tune_analog_bp.py --qudits`` tunes them again."""
+"""The tuned numbers of ``analog-bp`` modulo d. ``benchmarks/tune_analog_bp.py qudits`` tunes them again."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 
 
 @dataclass(frozen=True)
-class Tuning:
+class QuditTuning:
     # Near the threshold a run on a large code gains slowly for a long time, so it goes on while it makes progress.
     # It ends after this many iterations without a new low in missed checks, for each tenfold of the size.
     patience: float = 7.0
@@ -16,44 +16,46 @@ class Tuning:
     longest_run: int = 400
 
     # A run converges to a wrong answer only through a short logical. Small codes have many, so up to this many
-    # variables a first run is doubted once it took ``lateness`` iterations. On larger ones it stands.
-    doubted_size: int = 200
+    # variables a first run is rerun once it took ``lateness`` iterations. On larger ones it stands.
+    rerun_size: int = 200
     lateness: int = 2
 
     rounds: int = 3  # Times that sixteen reruns start afresh.
-    votes: int = 4  # A second look ends once this many runs and searches agree on the cheapest answer.
+    votes: int = 4  # Post-processing ends once this many runs and searches agree on the cheapest answer.
     # Reruns add random amounts to all costs, up to ``jitter`` nats on 128 variables. A large code works so near its
     # threshold that much disorder would lose more than it gains, so the jitter falls with the size.
     jitter: float = 1.7
     jitter_power: float = 0.5
     most_jitter: float = 3.5
     # On very small codes, short cycles make many runs sure of one wrong answer, and a rerun costs little.
-    # So every shot is doubted, and rounds and votes are multiplied.
+    # So every shot is rerun, and rounds and votes are multiplied.
     tiny_size: int = 64
     tiny_factor: int = 4
 
     searches: int = 2  # Ordered-statistics searches after a round, on the runs that came nearest.
     beyond: int = 100  # Columns eliminated after the syndrome is reached. Later ones are too unlikely to help.
     pairs: int = 20  # A search tries all pairs of this many moves.
-    # A run that misses more checks than this many, and than this share, has too many errors for a search to mend.
+    # A run that misses more checks than this many, and than this share, has too many errors for a search to correct.
     hopeless_misses: int = 40
     hopeless_share: float = 0.1
 
 
 TUNINGS = {
-    "fast": Tuning(patience=4.0, doubted_size=0, rounds=0, tiny_size=0, pairs=8),
-    "balanced": Tuning(),
-    "thorough": Tuning(patience=12.0, rerun_patience=6.0, doubted_size=400, lateness=1, rounds=20, votes=8, searches=4),
+    "fast": QuditTuning(patience=4.0, rerun_size=0, rounds=0, tiny_size=0, pairs=8),
+    "balanced": QuditTuning(),
+    "thorough": QuditTuning(
+        patience=12.0, rerun_patience=6.0, rerun_size=400, lateness=1, rounds=20, votes=8, searches=4
+    ),
 }
 
 
-class Plan(NamedTuple):
+class QuditPlan(NamedTuple):
     """A tuning at one size. Every limit is a count, so an answer never depends on the clock."""
 
     max_iter: int
     patience: int
     rerun_patience: int
-    doubt_from: int
+    rerun_from: int
     rounds: int
     votes: int
     jitter: float
@@ -64,17 +66,20 @@ class Plan(NamedTuple):
     seed: int
 
 
-def make_plan(options: AnalogBpOptions, n_checks: int, n_variables: int) -> Plan:
-    tuning, order = TUNINGS[options.effort], min(options.osd_order or 0, 2 * n_variables)
-    decades, is_tiny = max(1, math.log10(n_variables)), n_variables <= tuning.tiny_size
-    lateness = tuning.lateness if n_variables <= tuning.doubted_size else 2**31 - 1
-    return Plan(
+def make_plan(options: AnalogBpOptions, n_checks: int, n_variables: int) -> QuditPlan:
+    tuning = TUNINGS[options.effort]
+    order = min(options.osd_order or 0, 2 * n_variables)
+    decades = max(1, math.log10(n_variables))
+    is_tiny = n_variables <= tuning.tiny_size
+    factor = tuning.tiny_factor if is_tiny else 1
+    lateness = tuning.lateness if n_variables <= tuning.rerun_size else 2**31 - 1
+    return QuditPlan(
         max_iter=options.capped(tuning.longest_run),
         patience=round(tuning.patience * decades),
         rerun_patience=round(tuning.rerun_patience * decades),
-        doubt_from=1 if is_tiny or options.rerun_all else lateness,
-        rounds=tuning.rounds * tuning.tiny_factor**is_tiny,
-        votes=tuning.votes * tuning.tiny_factor**is_tiny,
+        rerun_from=1 if is_tiny or options.rerun_all else lateness,
+        rounds=tuning.rounds * factor,
+        votes=tuning.votes * factor,
         jitter=min(tuning.most_jitter, tuning.jitter * (128 / n_variables) ** tuning.jitter_power),
         searches=tuning.searches,
         beyond=max(tuning.beyond, 2 * order),

@@ -10,8 +10,9 @@ from scipy import sparse
 from qldlc_plugin.decoders.engines.analog_bp.distinct_checks import DistinctChecks
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT
+from qldlc_plugin.decoders.engines.analog_bp.min_sum import LANES
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
-from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, ScratchPool
+from qldlc_plugin.decoders.engines.interface import ANALOG, FirstRun, Outcome, ScratchPool, Weights
 from qldlc_plugin.decoders.engines.two_bases.classes import choose_class
 from qldlc_plugin.decoders.engines.two_bases.clusters import Cluster, make_cluster
 from qldlc_plugin.decoders.engines.two_bases.parts import (
@@ -22,8 +23,8 @@ from qldlc_plugin.decoders.engines.two_bases.parts import (
     make_costs,
     make_layout,
 )
-from qldlc_plugin.decoders.engines.two_bases.propagation import LANES, Beliefs, fault_offers, make_beliefs
-from qldlc_plugin.decoders.engines.two_bases.runs import Run, Wave, run_wave
+from qldlc_plugin.decoders.engines.two_bases.propagation import PartBeliefs, fault_offers, make_beliefs
+from qldlc_plugin.decoders.engines.two_bases.runs import RunSettings, Wave, run_wave
 from qldlc_plugin.decoders.engines.two_bases.solutions import unpack, word_count, write_errors
 from qldlc_plugin.decoders.engines.two_bases.splicing import Splicer, make_splicer, splice
 from qldlc_plugin.decoders.engines.two_bases.tuning import TUNINGS
@@ -34,15 +35,15 @@ _WORK_A_CALL = 2**23  # Shots times parts. Enough to keep the lanes busy, and fe
 _LEAST_RATIO = 1 / UNITS_PER_NAT
 
 
-class _Space(NamedTuple):
-    beliefs: Beliefs
+class _BasesSpace(NamedTuple):
+    beliefs: PartBeliefs
     cluster: Cluster
     splicer: Splicer
     lanes: Array
 
 
-def _make_space(parts: Parts) -> _Space:
-    return _Space(make_beliefs(parts), make_cluster(parts), make_splicer(parts), np.zeros((2, LANES), np.int64))
+def _make_space(parts: Parts) -> _BasesSpace:
+    return _BasesSpace(make_beliefs(parts), make_cluster(parts), make_splicer(parts), np.zeros((2, LANES), np.int64))
 
 
 def _packed(chosen: Array) -> Array:
@@ -58,8 +59,8 @@ class TwoBases:
         self._parts, self._rows, self._faults, small = make_layout(distinct.matrix, second[distinct.rows], observables)
         self._tuning, self._options = (tuning := TUNINGS[options.effort]), options
         sweeps, beyond = options.capped(tuning.sweeps), max(tuning.beyond, 2 * (options.osd_order or 0))
-        self._first_run = Run(sweeps, tuning.first_shrink, 0.0, beyond)
-        self._rerun = Run(sweeps, tuning.shrink, tuning.jitter, beyond)
+        self._first_run = RunSettings(sweeps, tuning.first_shrink, 0.0, beyond)
+        self._rerun = RunSettings(sweeps, tuning.shrink, tuning.jitter, beyond)
         self._last_resort = AnalogBp(sparse.csr_array(small), AnalogBpOptions("fast"))
         self._spaces = ScratchPool(_make_space, self._parts)
         self._known: tuple[Array, Costs | None] | None = None
@@ -77,12 +78,12 @@ class TwoBases:
             self._known = known = weights.copy(), None if favours_ties(self._parts, costs) else costs
         return known[1]
 
-    def solve(self, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+    def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
         outcome = Outcome(np.ones(len(errors), np.bool_), np.zeros(len(errors), np.int32))
         syndromes, needs_whole = self._distinct.syndromes(syndromes), np.zeros(len(errors), np.bool_)
         # Lanes share one set of costs, so shots with priors of their own go one by one.
-        for row, own in enumerate(weights):
-            rows = slice(0, len(errors)) if len(weights) == 1 else slice(row, row + 1)
+        for row, own in enumerate(weights.values):
+            rows = slice(0, len(errors)) if len(weights.values) == 1 else slice(row, row + 1)
             if (costs := self._costs(own)) is None:
                 needs_whole[rows] = True
                 continue
@@ -92,7 +93,7 @@ class TwoBases:
         if len(shots := np.flatnonzero(needs_whole)):
             found = np.empty((len(shots), errors.shape[1]), np.uint8)
             with renumbered(shots):
-                whole = self._whole.solve(syndromes[shots], weights if len(weights) == 1 else weights[shots], found)
+                whole = self._whole.solve(syndromes[shots], weights.of_shots(shots), found)
             errors[shots], outcome.converged[shots], outcome.iterations[shots] = (
                 found,
                 whole.converged,
@@ -120,17 +121,17 @@ class TwoBases:
             return self._whole.first_run(syndrome, weights, searched)
         syndromes = syndrome[None].take(self._rows, axis=1)
         with self._spaces.borrow() as space:
-            mended, work = self._run(space, costs, syndromes, self._first_run, 1).candidates[:, 0], space.splicer
+            solved, work = self._run(space, costs, syndromes, self._first_run, 1).candidates[:, 0], space.splicer
             chosen, offers = (space.beliefs.decisions & 1).astype(np.uint8), fault_offers(self._parts, space.beliefs)
             self._write(space, costs, _packed(chosen[None]), decision)
             signs = 1.0 - 2.0 * decision[0]
             ratios = signs * np.maximum(signs * (weights + np.append(offers, 0)[self._faults]), _LEAST_RATIO)
             if searched:
-                unpack(self._parts, mended[0], syndromes[0], work.solution)
+                unpack(self._parts, solved[0], syndromes[0], work.solution)
                 with suppress(UnreachableSyndromeError):
                     if work.solution.missed.any():
-                        self._meet_syndromes(costs, syndromes, mended, np.arange(1))
-                self._write(space, costs, mended, decision)
+                        self._meet_syndromes(costs, syndromes, solved, np.arange(1))
+                self._write(space, costs, solved, decision)
         return FirstRun(ratios, decision[0])
 
     def _solve_rows(self, costs: Costs, syndromes: Array, rows: slice, errors: Array, outcome: Outcome) -> None:
@@ -141,24 +142,24 @@ class TwoBases:
             answers[fired], outcome.converged[shots], outcome.iterations[shots] = found
             self._write(space, costs, answers, errors[rows])
 
-    def _write(self, space: _Space, costs: Costs, answers: Array, errors: Array) -> None:
+    def _write(self, space: _BasesSpace, costs: Costs, answers: Array, errors: Array) -> None:
         work = space.splicer
         write_errors(self._parts, costs, answers, errors, work.members, work.pairing, work.solution.chosen)
 
-    def _run(self, space: _Space, costs: Costs, syndromes: Array, run: Run, count: int) -> Wave:
+    def _run(self, space: _BasesSpace, costs: Costs, syndromes: Array, run: RunSettings, count: int) -> Wave:
         shape = len(syndromes), count
         candidates = np.empty((*shape, word_count(self._parts)), np.int64)
         wave = Wave(syndromes, (self._options.seed + (count << 50)) % 2**63, candidates, np.empty(shape, np.int32))
         run_wave(self._parts, costs, space.beliefs, space.cluster, space.splicer.solution, space.lanes, run, wave)
         return wave
 
-    def _splice(self, space: _Space, costs: Costs, wave: Wave, answers: Array, shots: Array) -> Array:
+    def _splice(self, space: _BasesSpace, costs: Costs, wave: Wave, answers: Array, shots: Array) -> Array:
         own, notes = answers[shots], np.zeros((len(shots), 3), np.int64)
         splice(self._parts, costs, space.splicer, wave.syndromes, wave.candidates, self._tuning.wide, own, notes)
         answers[shots] = own
         return notes.T
 
-    def _decode(self, space: _Space, costs: Costs, syndromes: Array) -> tuple[Array, Array, Array]:
+    def _decode(self, space: _BasesSpace, costs: Costs, syndromes: Array) -> tuple[Array, Array, Array]:
         tuning, first = self._tuning, self._run(space, costs, syndromes, self._first_run, 1)
         answers, iterations = first.candidates[:, 0].copy(), first.iterations[:, 0]
         shots = np.flatnonzero((iterations < 0) | (iterations >= (1 if self._options.rerun_all else tuning.lateness)))
@@ -183,5 +184,5 @@ class TwoBases:
         chosen = np.unpackbits(answers[shots].view(np.uint8), axis=1, count=len(costs.average), bitorder="little")
         weights = (costs.average / UNITS_PER_NAT * np.where(chosen, 0.2, 1)).astype(np.float32)
         with renumbered(shots):
-            self._last_resort.solve(syndromes[shots], weights, chosen)
+            self._last_resort.solve(syndromes[shots], Weights(weights, ANALOG), chosen)
         answers[shots] = _packed(chosen)

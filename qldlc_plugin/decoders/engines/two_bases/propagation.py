@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.analog_bp.ensemble import random_lanes
+from qldlc_plugin.decoders.engines.analog_bp.min_sum import Scaling, random_lanes, update_check
 from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
 from qldlc_plugin.kernels.compiling import helper, lean_kernel
 from qldlc_plugin.kernels.vectors import (
@@ -25,13 +25,12 @@ from qldlc_plugin.kernels.vectors import (
 )
 from qldlc_plugin.support.types import Array
 
-LANES = 32
 _MAX_COST = 60 * UNITS_PER_NAT  # Propagation cannot tell dearer faults apart; splicing can.
 _MESSAGE_ROOM = 12_000  # With this much from all of a part's checks, differences of posteriors still fit int16.
 _AVERAGING = 16_000  # Of 65,536: the share of each new posterior in the average, which smooths oscillations.
 
 
-class Beliefs(NamedTuple):
+class PartBeliefs(NamedTuple):
     priors: Array  # [part]: the cost of its cheapest fault, given the other basis
     biases: Array  # [part]: that with the run's disorder
     posteriors: Array
@@ -45,15 +44,15 @@ class Beliefs(NamedTuple):
     max_message: int
 
 
-def make_beliefs(parts: Parts) -> Beliefs:
+def make_beliefs(parts: Parts) -> PartBeliefs:
     graph, count = parts.graph, len(parts.signatures)
     sizes = (*[count] * 4, 3 * count, len(graph.bits), int(np.diff(graph.check_starts).max()), 2)
     masks = [np.zeros(size, np.uint32) for size in (count, len(graph.check_starts) - 1)]
     max_message = _MESSAGE_ROOM // int(np.diff(graph.bit_starts).max())
-    return Beliefs._make([*(aligned_rows(size, np.int16) for size in sizes), *masks, max_message])
+    return PartBeliefs._make([*(aligned_rows(size, np.int16) for size in sizes), *masks, max_message])
 
 
-def fault_offers(parts: Parts, state: Beliefs) -> Array:
+def fault_offers(parts: Parts, state: PartBeliefs) -> Array:
     """What the first lane's parts offer each fault, in nats. With the fault's own weight, that is its log ratio."""
     to_most, to_favourite, favourites = state.offers[:, 0].reshape(-1, 3).T
     own = np.arange(len(favourites))
@@ -63,7 +62,7 @@ def fault_offers(parts: Parts, state: Beliefs) -> Array:
 
 
 @helper
-def _choose_faults(parts: Parts, costs: Costs, state: Beliefs, jitter: int, fresh: int, basis: int) -> None:
+def _choose_faults(parts: Parts, costs: Costs, state: PartBeliefs, jitter: int, fresh: int, basis: int) -> None:
     """Set each part's prior from its partners' offers. Until ``_make_offers``, its own hold its two least costs."""
     step = load(state.seeds, 1)
     counter = load(state.seeds, 0) + step * parts.part_bounds[basis]
@@ -90,26 +89,7 @@ def _choose_faults(parts: Parts, costs: Costs, state: Beliefs, jitter: int, fres
 
 
 @helper
-def _update_check(parts: Parts, state: Beliefs, shrink: int, fresh: int, check: int) -> None:
-    first, last = np.uint64(parts.graph.check_starts[check]), np.uint64(parts.graph.check_starts[check + 1])
-    least = second = splat(state.priors, state.max_message)
-    signs = where(state.targets[check], -1, splat(state.priors, 0))
-    for edge in range(first, last):
-        belief = load(state.posteriors, parts.graph.bits[edge]) - where(fresh, 0, load(state.messages, edge))
-        size = maximum(belief, 0 - belief)
-        least, second, signs = minimum(least, size), minimum(second, maximum(least, size)), signs ^ belief
-        store(state.extrinsic, edge - first, belief)
-    to_most, to_least = least - high_product(least, shrink), second - high_product(second, shrink)
-    for edge in range(first, last):
-        belief = load(state.extrinsic, edge - first)
-        size = where(equal(maximum(belief, 0 - belief), least), to_least, to_most)
-        message = where(less(signs ^ belief, 0), 0 - size, size)
-        store(state.messages, edge, message)
-        store(state.posteriors, parts.graph.bits[edge], belief + message)
-
-
-@helper
-def _make_offers(parts: Parts, state: Beliefs, fresh: int, basis: int) -> None:
+def _make_offers(parts: Parts, state: PartBeliefs, fresh: int, basis: int) -> None:
     """Being set by a tie costs a part what its checks say, or saves what it would have paid anyway."""
     for part in range(parts.part_bounds[basis], parts.part_bounds[basis + 1]):
         posterior = load(state.posteriors, part)
@@ -121,10 +101,12 @@ def _make_offers(parts: Parts, state: Beliefs, fresh: int, basis: int) -> None:
 
 
 @lean_kernel
-def sweep(parts: Parts, costs: Costs, state: Beliefs, shrink: float, jitter: float, fresh: int) -> None:
+def sweep(parts: Parts, costs: Costs, state: PartBeliefs, shrink: float, jitter: float, fresh: int) -> None:
     """One pass and the hard decisions. Each cost is shifted by up to ``jitter`` nats. ``fresh`` lanes start anew."""
+    scaling = Scaling(int(65536 * shrink), 0)
+    no_limits = state.targets[:0]
     for basis in range(2):
         _choose_faults(parts, costs, state, int(2 * UNITS_PER_NAT * jitter), fresh, basis)
         for check in range(parts.check_bounds[basis], parts.check_bounds[basis + 1]):
-            _update_check(parts, state, int(65536 * shrink), fresh, check)
+            update_check(parts.graph, state, scaling, no_limits, fresh, check)
         _make_offers(parts, state, fresh, basis)

@@ -1,22 +1,23 @@
-"""Runs of propagation on many shots, each mended into a candidate answer."""
+"""Runs of propagation on many shots, each completed into a candidate answer by searches on clusters."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from qldlc_plugin.decoders.engines.analog_bp.graph import unsatisfied_lanes
-from qldlc_plugin.decoders.engines.two_bases.clusters import Cluster, mend
+from qldlc_plugin.decoders.engines.analog_bp.min_sum import LANES
+from qldlc_plugin.decoders.engines.two_bases.clusters import Cluster, solve_cluster
 from qldlc_plugin.decoders.engines.two_bases.parts import Costs, Parts
-from qldlc_plugin.decoders.engines.two_bases.propagation import LANES, Beliefs, sweep
+from qldlc_plugin.decoders.engines.two_bases.propagation import PartBeliefs, sweep
 from qldlc_plugin.decoders.engines.two_bases.solutions import Solution, pack, unpack
 from qldlc_plugin.kernels.compiling import helper, lean_kernel
 from qldlc_plugin.kernels.scalars import mix
 from qldlc_plugin.support.types import Array
 
-_MOST_FAILED_MENDS = 3  # Such a run has far too many errors.
+_MOST_FAILED_CLUSTERS = 3  # Such a run has far too many errors.
 
 
-class Run(NamedTuple):
+class RunSettings(NamedTuple):
     """``tuning`` gives the reasons for these numbers."""
 
     sweeps: int
@@ -35,7 +36,7 @@ class Wave(NamedTuple):
 
 
 @helper
-def _start(state: Beliefs, lane: int, syndrome: Array, seed: int) -> None:
+def _start(state: PartBeliefs, lane: int, syndrome: Array, seed: int) -> None:
     random, others = np.uint64(seed), np.uint32(~(1 << lane))
     for check in range(len(syndrome)):
         state.targets[check] = state.targets[check] & others | np.uint32(syndrome[check]) << np.uint32(lane)
@@ -45,7 +46,7 @@ def _start(state: Beliefs, lane: int, syndrome: Array, seed: int) -> None:
 
 
 @helper
-def _read(state: Beliefs, lane: int, solution: Solution, words: Array) -> None:
+def _read(state: PartBeliefs, lane: int, solution: Solution, words: Array) -> None:
     for part in range(len(state.decisions)):
         solution.chosen[part] = state.decisions[part] >> np.uint32(lane) & np.uint32(1)
     pack(solution.chosen, words)
@@ -53,7 +54,14 @@ def _read(state: Beliefs, lane: int, solution: Solution, words: Array) -> None:
 
 @lean_kernel
 def run_wave(
-    parts: Parts, costs: Costs, state: Beliefs, cluster: Cluster, solution: Solution, lanes: Array, run: Run, wave: Wave
+    parts: Parts,
+    costs: Costs,
+    state: PartBeliefs,
+    cluster: Cluster,
+    solution: Solution,
+    lanes: Array,
+    run: RunSettings,
+    wave: Wave,
 ) -> None:
     """A finished lane takes the next run. ``lanes`` is work space for each lane's run and age."""
     shots, runs = wave.iterations.shape
@@ -76,6 +84,6 @@ def run_wave(
                     wave.iterations[shot, index] *= -1
                     unpack(parts, words, wave.syndromes[shot], solution)
                     for check in range(len(solution.missed)):
-                        if solution.missed[check] and failures < _MOST_FAILED_MENDS:
-                            failures += not mend(parts, state, lane, cluster, solution, check, run.beyond)
+                        if solution.missed[check] and failures < _MOST_FAILED_CLUSTERS:
+                            failures += not solve_cluster(parts, state, lane, cluster, solution, check, run.beyond)
                     pack(solution.chosen, words)

@@ -17,7 +17,7 @@ class Solution(NamedTuple):
     missed: Array  # [check]
 
 
-class Pairing(NamedTuple):
+class TieSpace(NamedTuple):
     """Work space."""
 
     ties: Array  # [index, 4]: a tie between chosen parts, its two ends, and its saving
@@ -32,8 +32,8 @@ def make_solution(parts: Parts) -> Solution:
     return Solution(np.zeros(64 * word_count(parts), np.uint8), np.zeros(parts.check_bounds[2], np.uint8))
 
 
-def make_pairing(parts: Parts) -> Pairing:
-    return Pairing(np.zeros((len(parts.partners) // 2 + 1, 4), np.int64), np.zeros(2**_MOST_RIVAL_TIES, np.int64))
+def make_pairing(parts: Parts) -> TieSpace:
+    return TieSpace(np.zeros((len(parts.partners) // 2 + 1, 4), np.int64), np.zeros(2**_MOST_RIVAL_TIES, np.int64))
 
 
 @helper
@@ -64,7 +64,7 @@ def pack(chosen: Array, words: Array) -> None:
 
 
 @helper
-def list_ties(parts: Parts, costs: Costs, chosen: Array, members: Array, work: Pairing) -> tuple[int, int]:
+def list_ties(parts: Parts, costs: Costs, chosen: Array, members: Array, work: TieSpace) -> tuple[int, int]:
     """The cost of the chosen ``members`` as pure faults, and the number of ties among them that would lower it."""
     cost = count = 0
     for part in members:
@@ -97,7 +97,7 @@ def take_best_tie(ties: Array, count: int) -> tuple[int, int]:
 
 
 @lean_kernel
-def paired_cost(parts: Parts, costs: Costs, chosen: Array, members: Array, work: Pairing) -> int:
+def paired_cost(parts: Parts, costs: Costs, chosen: Array, members: Array, work: TieSpace) -> int:
     """The least cost of faults with the chosen ``members`` as parts. No tie may join them to another chosen part."""
     cost, count = list_ties(parts, costs, chosen, members, work)
     if count > _MOST_RIVAL_TIES:
@@ -117,7 +117,7 @@ def paired_cost(parts: Parts, costs: Costs, chosen: Array, members: Array, work:
 
 @lean_kernel
 def write_errors(
-    parts: Parts, costs: Costs, answers: Array, errors: Array, members: Array, work: Pairing, chosen: Array
+    parts: Parts, costs: Costs, answers: Array, errors: Array, members: Array, work: TieSpace, chosen: Array
 ) -> None:
     """Pair each answer's parts, and set the columns of those faults."""
     for part in range(len(chosen)):

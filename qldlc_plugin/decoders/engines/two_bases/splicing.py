@@ -10,8 +10,8 @@ import numpy as np
 
 from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
 from qldlc_plugin.decoders.engines.two_bases.solutions import (
-    Pairing,
     Solution,
+    TieSpace,
     make_pairing,
     make_solution,
     paired_cost,
@@ -31,7 +31,7 @@ class Splicer(NamedTuple):
     """Work space."""
 
     solution: Solution
-    pairing: Pairing
+    pairing: TieSpace
     differences: Array  # packed; the parts of a patch are cleared as it is found
     members: Array  # a patch's parts, and after them the chosen parts that ties join to them
     is_member: Array

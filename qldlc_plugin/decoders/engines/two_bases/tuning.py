@@ -1,11 +1,11 @@
-"""The tuned numbers of ``analog-bp`` on two bases. ``benchmarks/tune_analog_bp.py --circuits`` tunes them again."""
+"""The tuned numbers of ``analog-bp`` on two bases. ``benchmarks/tune_analog_bp.py circuits`` tunes them again."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Tuning:
-    # Runs on circuits seldom converge, since many errors are equivalent. Short runs that are then mended pay best.
+class BasesTuning:
+    # Runs on circuits seldom converge, since many errors are equivalent. Short runs and then a search pay best.
     sweeps: int = 10
     # Min-sum overstates its messages, so they lose a share. Reruns lose more, which leaves more to the search.
     first_shrink: float = 0.1
@@ -24,7 +24,7 @@ class Tuning:
 
 
 TUNINGS = {
-    "fast": Tuning(waves=0),
-    "balanced": Tuning(),
-    "thorough": Tuning(beyond=150, lateness=2, first_wave=8, dissent=0.05, wide=1.5),
+    "fast": BasesTuning(waves=0),
+    "balanced": BasesTuning(),
+    "thorough": BasesTuning(beyond=150, lateness=2, first_wave=8, dissent=0.05, wide=1.5),
 }

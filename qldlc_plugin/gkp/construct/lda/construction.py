@@ -135,7 +135,7 @@ def random_lda(
     """A random low-density Construction A code: a sparse CSS code on square qudits of prime dimension.
 
     Every mode is in two X checks and two Z checks. The code holds about (1 - 4 / ``check_weight``) log2(``modulus``)
-    qubits a mode.
+    qubits per mode.
 
     Args:
         n_modes: A multiple of the check weight, or of twice it if that is odd.

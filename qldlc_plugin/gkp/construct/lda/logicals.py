@@ -16,7 +16,7 @@ _CYCLE_STEPS = 2 * 10**9
 _MORE_STEPS = {2: 10, 3: 3, None: 3}
 
 
-class Shortest(NamedTuple):
+class LogicalBounds(NamedTuple):
     """The shortest logical found, with its modes as columns of [X | Z], and a squared length that none is below."""
 
     logical: Word
@@ -49,7 +49,7 @@ def shortest_cycle(code: ConcatenatedCode, limit: int) -> Word:
         limit += 1 + limit // 16
 
 
-def _deepen(code: ConcatenatedCode, rank: int | None, known: Word) -> Shortest:
+def _deepen(code: ConcatenatedCode, rank: int | None, known: Word) -> LogicalBounds:
     """Look for a logical of at most this rank that is shorter than ``known``, for as far as the budget reaches."""
     budget = _MORE_STEPS[rank] * step_budget(code.n_modes, rank)
     cleared = 0
@@ -59,21 +59,21 @@ def _deepen(code: ConcatenatedCode, rank: int | None, known: Word) -> Shortest:
             words, is_complete = short_words(checks, code.modulus, limit, rank, budget)
             known = _shortest_among(code, [known, *(Word(first + modes, values) for modes, values in words)]) or known
             if not is_complete:
-                return Shortest(known, min(cleared + 1, known.squared_length))
+                return LogicalBounds(known, min(cleared + 1, known.squared_length))
         cleared = limit
-    return Shortest(known, min(cleared + 1, known.squared_length))
+    return LogicalBounds(known, min(cleared + 1, known.squared_length))
 
 
-def shortest_logical(code: ConcatenatedCode, known: Word, *, enough: int = 0) -> Shortest:
+def shortest_logical(code: ConcatenatedCode, known: Word, *, enough: int = 0) -> LogicalBounds:
     """Improve on a known logical, with words of each rank in turn. Only the search of any rank proves a lower bound.
 
     The search gives up that proof once it has a logical whose squared length is at most ``enough``.
     """
     for rank in RANKS:
         if known.squared_length <= enough:
-            return Shortest(known, 0)
+            return LogicalBounds(known, 0)
         known, least = _deepen(code, rank, known)
-    return Shortest(known, least)
+    return LogicalBounds(known, least)
 
 
 def searched_distance(code: ConcatenatedCode) -> float:

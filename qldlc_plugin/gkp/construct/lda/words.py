@@ -26,7 +26,7 @@ _NEVER = 10**6
 _BALL = 150  # The way home is measured from at least this many checks.
 
 
-class _Graph(NamedTuple):
+class _ModeGraph(NamedTuple):
     """Entries of the matrix are numbered row by row. An entry's far end is the other entry of its column."""
 
     weight: int
@@ -89,7 +89,9 @@ def _change(partial: _Partial, modulus: int, check: int, shift: int, edges: int,
 
 
 @helper
-def _put(graph: _Graph, partial: _Partial, entry: int, value: int, sign: int, bars_earlier: bool, count: int) -> int:
+def _put(
+    graph: _ModeGraph, partial: _Partial, entry: int, value: int, sign: int, bars_earlier: bool, count: int
+) -> int:
     """Add an edge, or with a sign of -1 take it back. Return the new number of violated checks.
 
     Barring the check's earlier modes makes this one its first, so that no word is reached in several orders.
@@ -104,7 +106,7 @@ def _put(graph: _Graph, partial: _Partial, entry: int, value: int, sign: int, ba
 
 
 @helper
-def _share(graph: _Graph, partial: _Partial, entry: int, value: int, may_branch: bool) -> int:
+def _share(graph: _ModeGraph, partial: _Partial, entry: int, value: int, may_branch: bool) -> int:
     """Twice the length that a violated check answers for if it takes this edge. No length is counted for two checks."""
     far = graph.far_checks[entry]
     square = graph.squares[value]
@@ -120,7 +122,7 @@ def _share(graph: _Graph, partial: _Partial, entry: int, value: int, may_branch:
 
 
 @helper
-def _mark_neighbours(graph: _Graph, partial: _Partial, count: int, sign: int) -> None:
+def _mark_neighbours(graph: _ModeGraph, partial: _Partial, count: int, sign: int) -> None:
     for index in range(count):
         first = partial.violated[index] * graph.weight
         for entry in range(first, first + graph.weight):
@@ -129,7 +131,7 @@ def _mark_neighbours(graph: _Graph, partial: _Partial, count: int, sign: int) ->
 
 
 @helper
-def _least_shares(graph: _Graph, partial: _Partial, check: int, may_branch: bool) -> tuple[int, int]:
+def _least_shares(graph: _ModeGraph, partial: _Partial, check: int, may_branch: bool) -> tuple[int, int]:
     """A violated check's least share if the word branches neither there nor at the next check, and if it may."""
     straight = branching = lightest = _NEVER
     for entry in range(check * graph.weight, (check + 1) * graph.weight):
@@ -145,7 +147,7 @@ def _least_shares(graph: _Graph, partial: _Partial, check: int, may_branch: bool
 
 @helper
 def _list_repairs(
-    graph: _Graph, partial: _Partial, count: int, left: int, branches: int, moves: Array, top: int
+    graph: _ModeGraph, partial: _Partial, count: int, left: int, branches: int, moves: Array, top: int
 ) -> int:
     """Stack the edges that the neediest violated check could take next, with this length and these branches left."""
     _mark_neighbours(graph, partial, count, 1)
@@ -196,7 +198,7 @@ def _longest_cycle(limit: int, branches: int) -> int:
 
 
 @helper
-def _measure_ball(graph: _Graph, partial: _Partial, start: int) -> tuple[int, int]:
+def _measure_ball(graph: _ModeGraph, partial: _Partial, start: int) -> tuple[int, int]:
     """Fill in ``hops``, over the modes above that of ``start``. Return the ball's size and the hops from outside it."""
     partial.ball[0] = start // graph.weight
     partial.hops[partial.ball[0]] = 0
@@ -218,7 +220,7 @@ def _measure_ball(graph: _Graph, partial: _Partial, start: int) -> tuple[int, in
 
 @helper
 def _list_steps(
-    graph: _Graph,
+    graph: _ModeGraph,
     partial: _Partial,
     start: int,
     outside: int,
@@ -253,7 +255,7 @@ def _list_steps(
 
 @lean_kernel
 def _grow(
-    graph: _Graph,
+    graph: _ModeGraph,
     partial: _Partial,
     stack: _Stack,
     starts: Array,
@@ -318,7 +320,7 @@ def _grow(
     return filled, budget
 
 
-def _graph(checks: Sparse, modulus: int) -> tuple[_Graph, Array]:
+def _graph(checks: Sparse, modulus: int) -> tuple[_ModeGraph, Array]:
     """The graph, and one entry of each mode."""
     modes = checks.indices.astype(np.int32)
     labels = checks.data.astype(np.uint8)
@@ -336,7 +338,7 @@ def _graph(checks: Sparse, modulus: int) -> tuple[_Graph, Array]:
     for syndrome in residues:
         shortest[:, syndrome] = np.sort(squares[cancelling[syndrome, labels]].reshape(-1, weight))[:, :2]
     tables = products, np.ascontiguousarray(cancelling), squares, shortest
-    return _Graph(weight, modulus, modes, labels, far // weight, labels[far], *tables), pairs[:, 0].copy()
+    return _ModeGraph(weight, modulus, modes, labels, far // weight, labels[far], *tables), pairs[:, 0].copy()
 
 
 def step_budget(n_modes: int, rank: int | None) -> int:

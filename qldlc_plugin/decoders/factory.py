@@ -1,0 +1,171 @@
+"""The one way in: :func:`make_decoder` finds the decoder for any subject and any unit of noise."""
+
+from typing import Any, overload
+
+import numpy as np
+
+from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model
+from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
+from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
+from qldlc_plugin.decoders.lattice_decoders import CodeDecoder, LatticeDecoder, WordDecoder
+from qldlc_plugin.decoders.ldlc_decoder import LdlcDecoder
+from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS
+from qldlc_plugin.gkp.analysis.hashing import sigma_from_hashing_gap
+from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.concatenated import flip_products, is_on_square_qubits
+from qldlc_plugin.gkp.construct.classical import ClassicalLdlc, sigma_from_capacity_gap
+from qldlc_plugin.gkp.units import sigma_from_squeezing
+from qldlc_plugin.support import validate
+from qldlc_plugin.support.types import ArrayLike, Matrix
+
+
+def _of_circuit(
+    method: str, circuit: Any, noise: dict[str, Any], sector: str, threads: int, options: dict[str, Any]
+) -> CircuitDecoder:
+    is_stim_circuit = type(circuit).__name__ == "Circuit"
+    if "squeezing_db" in noise and (is_stim_circuit or isinstance(circuit, GkpCircuit)):
+        squeezing = noise.pop("squeezing_db")
+        circuit = GkpCircuit(circuit, squeezing_db=squeezing) if is_stim_circuit else circuit.with_squeezing(squeezing)
+    elif is_stim_circuit and "sigma" in noise:
+        raise TypeError("for GKP noise, give squeezing_db, or give the circuit its noise with circuits.GkpCircuit")
+    if noise or sector != "both":
+        given = next(iter(noise), "sigma")
+        raise ValueError(f"a circuit holds its own noise and observables, so it takes no {given} or sector")
+    if isinstance(circuit, GkpCircuit):
+        _refuse_methods_of_models(method)
+    elif not isinstance(circuit, NoisyCircuit | ErrorModel):
+        circuit = NoisyCircuit(circuit)
+    return CircuitDecoder(method, circuit, threads, options)
+
+
+def _refuse_methods_of_models(method: str) -> None:
+    if method not in ("auto", *METHODS):
+        raise ValueError(f"{method} decodes noisy qubit circuits and plain flips, and not Gaussian noise")
+
+
+def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, options: dict[str, Any]) -> LdlcDecoder:
+    if method not in ("auto", *METHODS):
+        raise ValueError(
+            f"{method} only predicts observables, so give it a noisy circuit or an error model; on a code, "
+            'experiments.compare runs it with noise="flips"'
+        )
+    if isinstance(code, GkpCode | ClassicalLdlc):
+        if not is_on_square_qubits(code):
+            raise ValueError(f"error_rate needs a code on square GKP qubits, and {code.name or 'this'} is not")
+        checks = flip_products(code.stabilizers, sector)
+        code = checks[np.diff(checks.indptr) > 0]
+    elif sector != "both":
+        raise ValueError("a binary matrix has no sectors; give the matrix of that sector")
+    return LdlcDecoder(code, error_rate=rate, method=method, threads=threads, **options)
+
+
+def _sigma(code: Any, unit: str, level: Any) -> Any:
+    is_quantum = isinstance(code, GkpCode)
+    if unit == "sigma":
+        return level
+    if unit == "squeezing_db" and is_quantum:
+        return np.vectorize(sigma_from_squeezing, otypes=[float])(validate.reals(unit, level))
+    if unit == "gap_db" and is_quantum:
+        return sigma_from_hashing_gap(code, level)
+    if unit == "capacity_db" and not is_quantum:
+        return sigma_from_capacity_gap(level)
+    if is_quantum:
+        raise ValueError("capacity_db is for classical lattices; a GKP code takes sigma, squeezing_db or gap_db")
+    raise ValueError(
+        f"{unit} is for GKP codes, which adapters.from_css and adapters.from_parity_check make from binary matrices; "
+        "a classical lattice takes sigma or capacity_db"
+    )
+
+
+@overload
+def make_decoder(
+    method: str, code: GkpCircuit | NoisyCircuit | ErrorModel, *, threads: int = 1, **options: Any
+) -> CircuitDecoder: ...
+@overload
+def make_decoder(
+    method: str, code: str | GkpCode | Matrix, *, error_rate: ArrayLike, threads: int = 1, **options: Any
+) -> LdlcDecoder: ...
+@overload
+def make_decoder(
+    method: str, code: str | GkpCode | ClassicalLdlc | Matrix, *, threads: int = 1, **options: Any
+) -> LatticeDecoder: ...
+def make_decoder(
+    method: str,
+    code: str | GkpCode | ClassicalLdlc | GkpCircuit | NoisyCircuit | ErrorModel | Matrix,
+    *,
+    sigma: ArrayLike | None = None,
+    squeezing_db: ArrayLike | None = None,
+    gap_db: float | None = None,
+    capacity_db: float | None = None,
+    error_rate: ArrayLike | None = None,
+    sector: str = "both",
+    threads: int = 1,
+    **options: Any,
+) -> LatticeDecoder | CircuitDecoder | LdlcDecoder:
+    """The decoder of a code, a matrix or a circuit. A code or a matrix needs its noise, in exactly one unit.
+
+    Args:
+        method: "auto", "analog-bp", "closest-point", "coset", "mp-lsd", "mp-nearest", "mp-quantized", "matching",
+            "bposd-hard" or "bposd-analog"; for a noisy qubit circuit or its model, also "relay", "tesseract" or
+            "chromobius". docs/decoders.md says which suits what.
+        code: What to decode: a GKP code or its name in the library, a classical LDLC, a matrix, a
+            ``circuits.GkpCircuit``, a ``circuits.NoisyCircuit``, a ``stim.Circuit`` or a ``stim.DetectorErrorModel``.
+            With ``error_rate`` a matrix H holds binary checks. Otherwise it stands for the lattice of all x for which
+            H x is an integer vector.
+        sigma: The standard deviation of the noise to assume: one number, one for each variable or, for a GKP code, a
+            (q, p) pair. It is in physical units for a GKP code, and is the plain noise on a classical word.
+        squeezing_db: The same for a GKP code, as a squeezing. With one number, a ``stim.Circuit`` runs on GKP qubits,
+            and a ``circuits.GkpCircuit`` gets this squeezing in place of its own.
+        gap_db: The same for a GKP code, as its gap to the hashing bound.
+        capacity_db: The same for a classical lattice, as its distance from capacity.
+        error_rate: The chance of a plain flip, on a binary matrix or a code on square qubits. Such a code's checks are
+            ``hz`` in sector "q", ``hx`` in "p", and all its stabilizers on the flips [X | Z] in "both".
+        sector: With "q" or "p" only that quadrature of a GKP code is decoded, and the other half of each estimate is
+            zero.
+        threads: The number of threads that share a batch, from 1 to 1,024.
+        **options: The method's options. "auto" always takes ``seed``, and an ``effort`` of "fast", "balanced" or
+            "thorough".
+
+    Returns:
+        A :class:`CircuitDecoder` for a circuit or a model, an :class:`LdlcDecoder` with ``error_rate``, and else a
+        :class:`LatticeDecoder`. Its ``method`` says what runs, and its ``reason`` says why.
+
+    Raises:
+        TypeError: If a code has no noise, the noise is given in two units, or a ``stim.Circuit`` has a ``sigma``.
+        ValueError: For an unknown name, method or option, a bad value, a method that cannot decode ``code``, or a
+            sector or a unit of noise that it does not have.
+
+    >>> code = GkpCode(np.sqrt(2) * np.eye(2))
+    >>> make_decoder("auto", code, sigma=0.4).decode(code.syndrome([0.3, -0.2])).round(6).tolist()
+    [0.3, -0.2]
+    >>> make_decoder("auto", "bb-144-12-12", squeezing_db=4).method
+    'analog-bp'
+    >>> make_decoder("auto", [[1, 1, 0], [0, 1, 1]], error_rate=0.01).decode([1, 0]).tolist()
+    [1, 0, 0]
+    """
+    validate.choice("method", method, ["auto", *MODEL_METHODS])
+    units = {"sigma": sigma, "squeezing_db": squeezing_db, "gap_db": gap_db, "capacity_db": capacity_db}
+    noise = {unit: level for unit, level in (units | {"error_rate": error_rate}).items() if level is not None}
+    if len(noise) > 1:
+        raise TypeError(f"give the noise in one unit, not as {' and '.join(noise)}; LdlcDecoder takes both kinds")
+    is_stim = is_stim_model(code) or type(code).__name__ == "Circuit"
+    if is_stim or isinstance(code, GkpCircuit | NoisyCircuit | ErrorModel):
+        return _of_circuit(method, code, noise, sector, threads, options)
+    if isinstance(code, str):
+        from qldlc_plugin import codes
+
+        code = codes.get(code)
+    if error_rate is not None:
+        return _of_flips(method, code, error_rate, sector, threads, options)
+    _refuse_methods_of_models(method)
+    if not noise:
+        raise TypeError(
+            "make_decoder needs sigma, squeezing_db or error_rate: the noise that the decoder should assume"
+        )
+    sigma = _sigma(code, *noise.popitem())
+    if isinstance(code, GkpCode):
+        return CodeDecoder(method, code, sigma, sector, threads, options)
+    if sector != "both":
+        raise ValueError("a classical lattice has no sectors")
+    return WordDecoder(method, code.checks if isinstance(code, ClassicalLdlc) else code, sigma, threads, options)

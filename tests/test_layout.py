@@ -1,0 +1,37 @@
+"""Rules of the source and the manual that no linter holds."""
+
+import ast
+import re
+import tomllib
+from collections import Counter
+from pathlib import Path
+
+import pytest
+import tuning_cases
+
+ROOT = Path(__file__).parent.parent
+SOURCES = [path for top in ("qldlc_plugin", "adapters", "codes") for path in (ROOT / top).rglob("*.py")]
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text()) for path in {path.resolve() for path in SOURCES})
+    names = Counter(node.name.lstrip("_") for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in SOURCES if path.name == "__init__.py"}
+    assert {name.removeprefix("qldlc_plugin.") for name in folders} == {n.removeprefix("qldlc_plugin.") for n in listed}
+
+
+@pytest.mark.parametrize("page", sorted((ROOT / "docs").glob("*.md")), ids=lambda page: page.name)
+def test_tuning_cases_are_marked_in_every_benchmark_table(page):
+    for table in re.findall(r"<!-- \w+ -->\n((?:\|.*\n)*)", page.read_text()):
+        assert table and tuning_cases.marked(table) == table
+
+
+def test_only_whole_names_get_a_mark():
+    table = "| `bb-144-12-12`, 12 rounds | bb-144-12-12-hex | tesseract_bb-90-8-10_Z_p0.002 | lp-544-80 |"
+    marks = tuning_cases.marked(table).replace(tuning_cases.MARK, "*")
+    assert marks == "| `bb-144-12-12`*, 12 rounds | bb-144-12-12-hex | tesseract_bb-90-8-10_Z_p0.002 | lp-544-80* |"
