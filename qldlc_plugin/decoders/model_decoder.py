@@ -51,7 +51,7 @@ class ModelDecoder(Decoder):
 
     ``method`` and ``options`` say what runs, with defaults filled in. The option ``basis="own"`` gives the method only
     the detectors of the basis that holds the observables, and ``basis="both"`` all of them. Where the model has such a
-    basis, it is the default for ``relay``, and for ``matching`` if stim does not split the faults into edges.
+    basis, it is the default for ``relay``, and for plain ``matching`` if stim does not split the faults into edges.
 
     Args:
         method: "auto", "analog-bp", "matching", "bposd-hard", "bposd-analog", "relay", "tesseract" or "chromobius".
@@ -86,11 +86,15 @@ class ModelDecoder(Decoder):
         options = dict(options)
         basis = _validate.choice("basis", options.pop("basis", "auto"), ("auto", "own", "both"))
         stim_model = None if basis == "own" or method == "auto" else _stim_model_for(method, source)
-        prefers_own = basis == "auto" and method in ("relay", "matching") and stim_model is None
+        is_correlated = method == "matching" and bool(options.get("correlated"))
+        if basis == "own" and options.get("correlated"):
+            raise ValueError("correlated matching uses the other basis's detectors, so it does not go with basis='own'")
+        prefers_own = basis == "auto" and method in ("relay", "matching") and stim_model is None and not is_correlated
         own = _on_own_basis(model) if basis == "own" or prefers_own else None
         if basis == "own" and own is None:
             raise ValueError(
-                "basis='own' needs a model that splits into two bases, of which only one bears on the observables"
+                "basis='own' needs a model that splits into two bases, of which only one bears on the observables; "
+                "no such split could be verified here, as also happens in the smallest codes"
             )
         self._basis = "both" if own is None else "own"
         self._given = model if own is None else own

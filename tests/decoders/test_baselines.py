@@ -234,3 +234,16 @@ def test_one_mixed_fault_with_another_observable_undoes_a_split(seed):
     assert find_bases(model.check_matrix, sparse.csr_array(flips)) is None
     with pytest.raises(ValueError, match="two bases"):
         make_decoder("bposd-hard", model._replace(observables=sparse.csr_array(flips)), basis="own")
+
+
+@pytest.mark.parametrize("method", ["matching", "auto"])
+def test_correlated_matching_never_loses_the_other_basis(method):
+    circuit = noisy_surface(5, 5, 0.006)
+    detectors = detectors_of(circuit, 3000)
+    with pytest.warns(RuntimeWarning, match="no split"):
+        decoder = make_decoder(method, circuit.detector_error_model(), correlated=True)
+    plain, correlated = (direct_calls.matching(circuit, flag)(detectors) for flag in (False, True))
+    ours = decoder.decode_batch(detectors)
+    assert decoder.options["basis"] == "both" and (ours != correlated).sum() < (ours != plain).sum() / 2
+    with pytest.raises(ValueError, match="other basis"):
+        make_decoder(method, circuit, correlated=True, basis="own")
