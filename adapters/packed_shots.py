@@ -24,7 +24,7 @@ def predict_packed(predict: Callable[[Array], Array], packed: Array, model: Erro
     for start in range(0, len(packed), step):
         rows = slice(start, start + step)
         flips[rows] = predict(np.unpackbits(packed[rows], axis=1, count=detectors, bitorder="little"))
-    return np.packbits(flips, axis=1, bitorder="little")
+    return flips.view(np.uint8) if flips.shape[1] == 1 else np.packbits(flips, axis=1, bitorder="little")
 
 
 def warm_up(predict: Callable[[Array], Array], model: ErrorModel) -> None:

@@ -14,7 +14,8 @@ from qldlc_plugin.decoders.engines.interface import Outcome, ScratchPool, all_co
 from qldlc_plugin.decoders.engines.matching import MatchingOptions, decode_all
 
 _DETECTORS_A_CALL = 2**22
-_SLOW_CHUNK = 16  # Shots can take seconds.
+_SLOW_CHUNK = 16  # Shots can take seconds,
+_ERRORS_A_SEARCH_CALL = 2**17  # but only microseconds on a small model.
 
 
 @dataclass
@@ -187,7 +188,7 @@ class Tesseract(StimPeer):
 
     def __init__(self, stim_model: Any, options: TesseractOptions) -> None:
         super().__init__(stim_model, options)
-        self.chunk = _SLOW_CHUNK
+        self.chunk = max(_SLOW_CHUNK, _ERRORS_A_SEARCH_CALL // max(1, stim_model.num_errors))
 
     @staticmethod
     def _build(stim_model: Any, options: TesseractOptions) -> Any:
@@ -199,8 +200,11 @@ class Tesseract(StimPeer):
 
     def predict(self, detectors: Array, predictions: Array) -> Outcome:
         outcome = all_converged(len(detectors))
+        fired = detectors.view(np.bool_)
+        predictions[:] = False
         with self._decoders.borrow() as decoder:
-            for shot, fired in enumerate(detectors.view(np.bool_)):
-                predictions[shot] = decoder.decode(fired)
-                outcome.converged[shot] = not decoder.low_confidence_flag
+            for shot in np.flatnonzero(fired.any(axis=1)).tolist():
+                predictions[shot] = decoder.decode(fired[shot])
+                if decoder.low_confidence_flag:
+                    outcome.converged[shot] = False
         return outcome
