@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from qldlc_plugin.circuits.model_size import MAX_FLIPS, flips_per_fault
+from qldlc_plugin.circuits.model_size import MAX_FLIPS, sampled_flips
 from qldlc_plugin.circuits.operations import IDLE, MEASURE, MEASURE_Y, RESET, is_free
 
 MAX_TARGETS = 2_000_000
@@ -116,7 +116,7 @@ class Walk:
             return self._labels * most_a_fault
         text = "\n".join(line for line in self.lines if line.partition("(")[0] not in _INDEPENDENT_NOISE)
         text = re.sub(r"(?m)^(M\w*)\(.*?\)", r"\1", text)
-        return self._labels * flips_per_fault(lambda chance: text.replace("](0.125)", f"]({chance})"), self._labels)
+        return sampled_flips(lambda chance: text.replace("](0.125)", f"]({chance})"), self._labels)
 
     @staticmethod
     def _spans(steps: list[Any]) -> tuple[dict[int, set[int]], dict[int, set[int]]]:

@@ -22,6 +22,8 @@ _TOO_MANY_ERRORS = f"the model has more than {MAX_ERRORS:,} errors, detectors or
 _FAULTS_BUILT_AT_ONCE = 4 * MAX_ERRORS  # Faults that flip the same detectors merge, often several into one error.
 _SHOTS = 256
 _FAULTS_A_SHOT = (1, 32)  # Few faults seldom cancel each other, and many find the rare ones that spread far.
+_MANY_FAULTS_A_SHOT = 1024
+_HEAVY_FAULT = 100  # In flips. Sound detectors give a fault a few, and light faults merge into few errors.
 _INSTRUCTION = re.compile(r" *(\w+|\}|)(?:\[[^\]]*\])?(?:\(([^)]*)\))?(.*)")
 _OUTCOMES = {"DEPOLARIZE1": 3, "DEPOLARIZE2": 15, "HERALDED_ERASE": 4, "I_ERROR": 0, "II_ERROR": 0}
 
@@ -106,22 +108,25 @@ def _unrolled(lines: list[str], entries: Callable[[str, str, str], int]) -> int:
     return total.entries
 
 
-def flips_per_fault(circuit_with: Callable[[float], str], faults: int) -> float:
-    """About how many detectors and observables a fault flips, from a sample, which is far cheaper than a model.
+def sampled_flips(circuit_with: Callable[[float], str], faults: int) -> float:
+    """About how many detectors and observables a model's errors flip, from a sample, which is far cheaper to get.
 
-    Detectors that never compare two rounds make this grow with the rounds, and the model with their square.
+    Detectors that never compare two rounds make a fault's flips grow with the rounds, and the model with their square.
     ``circuit_with`` gives the text of the circuit in which each of the ``faults`` has a given probability.
     """
     import stim
 
-    means = []
-    for count in _FAULTS_A_SHOT:
+    totals = []
+    for count in _FAULTS_A_SHOT if faults <= MAX_ERRORS else (*_FAULTS_A_SHOT, _MANY_FAULTS_A_SHOT):
         chance = min(count / faults, 1 / 16)  # A channel has up to 15 outcomes.
         sampler = stim.Circuit(circuit_with(chance)).compile_detector_sampler(seed=0)
         parts = sampler.sample(_SHOTS, separate_observables=True, bit_packed=True)
-        flips = sum(int(np.bitwise_count(part).sum()) for part in parts)
-        means.append(flips / (_SHOTS * chance * faults))
-    return max(means)
+        flips = sum(np.bitwise_count(part).sum(axis=1, dtype=np.int64) for part in parts)
+        # Variance over mean is the weight of the fault behind a typical flip, however many harmless faults there are.
+        is_heavy = np.var(flips) > _HEAVY_FAULT * np.mean(flips)
+        unmerged_share = 1 if is_heavy else min(1, MAX_ERRORS / faults)
+        totals.append(float(np.mean(flips)) / chance * unmerged_share)
+    return max(totals)
 
 
 def _with_even_noise(lines: list[str], chance: float) -> str:
@@ -159,10 +164,8 @@ def check_circuit(circuit: Any) -> None:
         raise ValueError(f"the circuit is past the limit of {4 * MAX_ERRORS:,} measurements")
     errors = min(faults, MAX_ERRORS)
     allowed = 2 * MAX_FLIPS  # Faults may yet merge, so a close case is left to the count in check_model.
-    if errors * most_flips > allowed:
-        mean_flips = flips_per_fault(functools.partial(_with_even_noise, lines), faults)
-        if errors * mean_flips > allowed:
-            raise ValueError(TOO_MANY_FLIPS)
+    if errors * most_flips > allowed and sampled_flips(functools.partial(_with_even_noise, lines), faults) > allowed:
+        raise ValueError(TOO_MANY_FLIPS)
     # Faults that the start of a circuit tells apart stay apart, so growing starts find a surplus of errors early.
     budget = _FAULTS_BUILT_AT_ONCE
     while budget < faults:

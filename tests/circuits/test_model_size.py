@@ -36,6 +36,13 @@ def test_uncompared_detectors_are_refused_under_any_noise(noise, unbuilt):
         NoisyCircuit(uncompared(noise))
 
 
+@pytest.mark.parametrize("idle", [150, 600])
+def test_harmless_noise_does_not_hide_uncompared_detectors(idle, unbuilt):
+    noise = "X_ERROR(0.001) 0\nDEPOLARIZE1(0.001) " + " ".join(map(str, range(1, idle)))
+    with pytest.raises(ValueError, match="compare a measurement"):
+        NoisyCircuit(uncompared(noise, 20_000))
+
+
 def test_a_gkp_circuits_own_noise_counts_too(unbuilt):
     with pytest.raises(ValueError, match="compare a measurement"):
         GkpCircuit(uncompared("X_ERROR(0.1) 0"), squeezing_db=10)
