@@ -134,6 +134,8 @@ def read_lists(
             sizes.append(len(hits))
             columns += hits
             ends_empty = not line
+        if not text.endswith("\n") and sizes:
+            warnings.warn(f"{path}: its last line has no line end, so its last shot may be cut short", stacklevel=2)
         shots = np.repeat(np.arange(len(sizes)), sizes)
         places = np.array(columns, np.int64)
         kept = places < width + observables

@@ -235,3 +235,12 @@ def test_batches_are_written_as_one_file_or_not_at_all(shot_format):
     assert np.array_equal(READERS[shot_format](path), BITS) and np.array_equal(read(path)[0], BITS)
     write_shots([], path, 11, shot_format)
     assert read_matrix(path).shape == (0, 11)
+
+
+@pytest.mark.parametrize("shot_format", STIM_FORMATS)
+def test_a_file_cut_inside_a_shot_is_never_read_in_silence(shot_format):
+    with open(by_stim(np.ones((64, 11), np.uint8), shot_format), "rb") as file:
+        whole = file.read()
+    for lost in range(2, 9) if shot_format in ("hits", "dets", "01") else [1]:
+        with warnings.catch_warnings(action="error"), pytest.raises((FileFormatError, UserWarning)):
+            read(saved(whole[:-lost]), CHECKS, shot_format)
