@@ -10,6 +10,7 @@ from qldlc_plugin.experiments.results import Result
 Label = Callable[[Result], str]
 
 _WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "faults": "{} faults a shot"}
+_LABELLED_ELSEWHERE = ("sector", "method", "version", "libraries", "sigma", "sigma_p", "loss", "efficiency", "idle")
 
 
 def noise_label(result: Result) -> str:
@@ -41,6 +42,27 @@ def size_notes(result: Result, keys: Iterable[str]) -> list[str]:
     return [note.removesuffix("s") if note.startswith("1 ") else note for note in notes]
 
 
+def _own_words(results: Sequence[Result]) -> Callable[[Result], list[str]]:
+    """For rows from sinter's own sampling: the metadata that differ within a code, unless they only repeat the noise."""
+    pairs = defaultdict(set)
+    foreign = [result for result in results if "code_id" not in result.metadata]
+    keys = sorted({key for result in foreign for key in result.metadata} - {*_WORDS, *_LABELLED_ELSEWHERE})
+    for result in foreign:
+        for key in keys:
+            pairs[result.code, key].add((str(result.metadata.get(key)), noise_label(result)))
+
+    def tells_apart(code: str, key: str) -> bool:
+        values, levels = map(set, zip(*pairs[code, key], strict=True))
+        follows_the_noise = len(values) == len(levels) == len(pairs[code, key])
+        return len(values) > 1 and not follows_the_noise
+
+    def words(result: Result) -> list[str]:
+        own = [] if "code_id" in result.metadata else [key for key in keys if key in result.metadata]
+        return [f"{key} {result.metadata[key]}" for key in own if tells_apart(result.code, key)]
+
+    return words
+
+
 def code_labels(results: Sequence[Result], *, with_rounds: bool = False) -> Label:
     """The code's name, and what differs where unlike codes share it: in words if they serve, and else by their ids.
 
@@ -50,9 +72,11 @@ def code_labels(results: Sequence[Result], *, with_rounds: bool = False) -> Labe
     modes_vary = _varies(results, "n_modes", lambda r: (r.code, r.rounds))
     faults_vary = _varies(results, "faults", lambda r: (r.code, r.rounds, r.metadata.get("n_modes")))
 
+    own_words = _own_words(results)
+
     def words(result: Result) -> list[str]:
         varying = {"rounds": rounds_vary, "n_modes": modes_vary, "faults": faults_vary}
-        return size_notes(result, [key for key, varies in varying.items() if varies(result)])
+        return size_notes(result, [key for key, varies in varying.items() if varies(result)]) + own_words(result)
 
     # A GKP circuit's id covers its idle noise, which the noise's own label names.
     other_checks = _varies(results, "code_id", lambda r: (r.code, *words(r), r.metadata.get("idle")))

@@ -7,7 +7,7 @@ import pytest
 import sinter
 
 from qldlc_plugin.cli import main
-from qldlc_plugin.experiments import read_results
+from qldlc_plugin.experiments import format_table, plot, read_results
 
 
 def write(path, metadata, counts=None):
@@ -61,3 +61,16 @@ def test_rows_with_a_name_and_a_level_add_up_as_in_sinter_but_do_not_resume(leve
     assert ours.custom_counts == theirs.custom_counts
     assert main(["plot", str(path), "--out", str(tmp_path / "rates.svg")]) == 0
     assert "sinter's own files" in refusal(f"compare --code rep-3 --sigma 0.5 --decoder matching --out {path}", capsys)
+
+
+@pytest.mark.parametrize(("key", "values"), [("basis", "XZ"), ("d", (3, 5))])
+def test_rows_are_told_apart_by_the_words_in_their_metadata(key, values, tmp_path):
+    points = [{"code": "mine", "sigma": sigma, "p": sigma / 2, key: value} for value in values for sigma in (0.4, 0.5)]
+    rows = [
+        sinter.TaskStats(f"{index:064x}"[::-1] + "a", "theirs", point, 100, 7) for index, point in enumerate(points)
+    ]
+    (tmp_path / "s.csv").write_text("\n".join([sinter.CSV_HEADER, *(row.to_csv_line() for row in rows), ""]))
+    results = read_results(tmp_path / "s.csv")
+    labels = [f"mine ({key} {value})" for value in values]
+    assert [text.get_text() for text in plot(results, panels="none").legends[0].get_texts()] == labels
+    assert all(label in format_table(results) for label in labels) and "(id" not in format_table(results)
