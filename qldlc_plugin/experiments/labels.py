@@ -43,7 +43,7 @@ def size_notes(result: Result, keys: Iterable[str]) -> list[str]:
 
 
 def _own_words(results: Sequence[Result]) -> Callable[[Result], list[str]]:
-    """For rows from sinter's own sampling: the metadata that differ within a code, unless they only repeat the noise."""
+    """For rows from sinter's own sampling: the metadata that differ within a code, unless they repeat the noise."""
     pairs = defaultdict(set)
     foreign = [result for result in results if "code_id" not in result.metadata]
     keys = sorted({key for result in foreign for key in result.metadata} - {*_WORDS, *_LABELLED_ELSEWHERE})

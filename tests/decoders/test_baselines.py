@@ -239,11 +239,12 @@ def test_one_mixed_fault_with_another_observable_undoes_a_split(seed):
 @pytest.mark.parametrize("method", ["matching", "auto"])
 def test_correlated_matching_never_loses_the_other_basis(method):
     circuit = noisy_surface(5, 5, 0.006)
-    detectors = detectors_of(circuit, 3000)
+    _, detectors, flips = model_shots(adapters.from_detector_error_model(circuit), 10_000)
+    detectors = detectors.astype(np.bool_, order="C")
     with pytest.warns(RuntimeWarning, match="no split"):
         decoder = make_decoder(method, circuit.detector_error_model(), correlated=True)
-    plain, correlated = (direct_calls.matching(circuit, flag)(detectors) for flag in (False, True))
-    ours = decoder.decode_batch(detectors)
-    assert decoder.options["basis"] == "both" and (ours != correlated).sum() < (ours != plain).sum() / 2
+    plain = direct_calls.matching(circuit)(detectors)
+    assert decoder.options["basis"] == "both"
+    assert (decoder.decode_batch(detectors) != flips).sum() < 0.9 * (plain != flips).sum()
     with pytest.raises(ValueError, match="other basis"):
         make_decoder(method, circuit, correlated=True, basis="own")
