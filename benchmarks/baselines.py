@@ -1,5 +1,7 @@
 """Each baseline through this package, against its own package called directly."""
 
+import sys
+
 import direct_calls
 import numpy as np
 import stim
@@ -47,6 +49,7 @@ def on_circuit(circuit, method, options):
     decoder = make_decoder(method, circuit, **options)
     if decoder.options["basis"] == "both":
         return race(decoder.decode_batch, direct_calls.DIRECT[method](circuit, **options), detectors)
+    assert method == "relay"
     is_own = own_basis(circuits.NoisyCircuit(circuit).error_model)
     direct = direct_calls.DIRECT[method](direct_calls.with_detectors(circuit, is_own), **options)
     return race(decoder.decode_batch, lambda shots: direct(shots.compress(is_own, axis=1)), detectors)
@@ -89,7 +92,13 @@ def generated(tasks, distances, rates):
 
 def rows(plan):
     for label, (method, cases) in plan.items():
-        yield summary(label, {name: on_circuit(circuit, method, options) for name, (circuit, options) in cases.items()})
+        races = {}
+        for name, (circuit, options) in cases.items():
+            races[name], seconds = timed(on_circuit, circuit, method, options)
+            print(
+                f"{label} on {name}: {races[name][1]} differ, {races[name][3]:.2f} ({seconds:.0f} s)", file=sys.stderr
+            )
+        yield summary(label, races)
 
 
 def each(circuits_by_name, **options):
@@ -128,17 +137,22 @@ def accepts(method, circuit):
 
 
 def published_wrappers():
-    """The slow peers get their cheaper settings, under which a wrapper's share of the time is larger."""
+    """The slow peers get their cheaper settings, under which a wrapper's share of the time is larger.
+
+    They also get only the quietest of the circuits that differ in their noise alone.
+    """
     every = {path.stem: stim.Circuit.from_file(path) for path in sorted(folder().glob("*.stim"))}
     matchable, coloured = ({n: c for n, c in every.items() if accepts(m, c)} for m in ("matching", "chromobius"))
+    quietest = {name.partition("_p0.")[0]: name for name in reversed(every)}
+    quiet = {name: every[name] for name in sorted(quietest.values())}
     yield from rows(
         {
             "matching": ("matching", each(matchable)),
             "matching:correlated=True": ("matching", each(matchable, correlated=True)),
             "chromobius": ("chromobius", each(coloured)),
-            "bposd-hard": ("bposd-hard", each(every, max_iter=10, osd_order=1)),
-            "relay": ("relay", each(every, num_sets=10)),
-            "tesseract": ("tesseract", each(every, preset="short-beam-sparsify-color-code-like")),
+            "bposd-hard": ("bposd-hard", each(quiet, max_iter=10, osd_order=0)),
+            "relay": ("relay", each(quiet, num_sets=10)),
+            "tesseract": ("tesseract", each(quiet, preset="short-beam-sparsify-color-code-like")),
         }
     )
 

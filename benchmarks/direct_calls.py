@@ -10,6 +10,8 @@ from scipy import sparse
 
 
 def whole_model(circuit):
+    if isinstance(circuit, stim.DetectorErrorModel):
+        return circuit
     return circuit.detector_error_model(approximate_disjoint_errors=True)
 
 
@@ -89,13 +91,17 @@ def relay(circuit, num_sets=300):
 
 
 def with_detectors(circuit, is_kept):
-    """The circuit without its other detectors, as one is written to decode a single basis."""
-    flags = iter(is_kept)
-    shorter = stim.Circuit()
-    for step in circuit.flattened():
-        if step.name != "DETECTOR" or next(flags):
-            shorter.append(step)
-    return shorter
+    """The circuit's model without its other detectors. Errors keep their order, which Relay-BP's strengths follow."""
+    places = np.cumsum(is_kept) - 1
+    lines = [f"logical_observable L{circuit.num_observables - 1}"]
+    for error in whole_model(circuit).flattened():
+        if error.type == "error":
+            targets = error.targets_copy()
+            kept = [f"D{places[t.val]}" for t in targets if t.is_relative_detector_id() and is_kept[t.val]]
+            flips = [str(target) for target in targets if target.is_logical_observable_id()]
+            if kept:
+                lines.append(f"error({error.args_copy()[0]!r}) {' '.join(kept + flips)}")
+    return stim.DetectorErrorModel("\n".join(lines))
 
 
 def coloured_memory(distance, p):

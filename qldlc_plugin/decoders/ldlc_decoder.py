@@ -314,9 +314,13 @@ class LdlcDecoder(LdpcRecord):
         )
         return self._bit_count if is_word else self._check_count
 
-    def _solve_reachable(self, signed: bool, syndromes: Array, weights: Array, errors: Array) -> Outcome:
+    def _solve_reachable(
+        self, signed: bool, syndromes: Array, weights: Array, errors: Array, priors: Array | None = None
+    ) -> Outcome:
         if signed:
             outcome = solve_signed(self._engine, self._matrix, syndromes, weights, errors)
+        elif priors is not None and isinstance(self._engine, BpOsd):  # Rounded weights would break ldpc's ties anew.
+            outcome = self._engine.solve_with_priors(syndromes, priors, errors)
         else:
             outcome = self._engine.solve(syndromes, weights, errors)
         if isinstance(self._engine, BpOsd):  # ldpc returns a wrong answer to an unreachable syndrome.
@@ -337,7 +341,8 @@ class LdlcDecoder(LdpcRecord):
             if rows.stop >= len(syndromes):
                 last_weights.append(weights[-1])
             if self._best_effort is None:
-                return self._solve_reachable(signed, syndromes[rows], weights, errors)
+                priors = None if analog is not None and self._uses_analog else self._priors.channel_of(rows, channel)
+                return self._solve_reachable(signed, syndromes[rows], weights, errors, priors)
             return self._best_effort.solve(partial(self._solve_reachable, signed), syndromes[rows], weights, errors)
 
         if not len(syndromes):

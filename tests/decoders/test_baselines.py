@@ -189,6 +189,19 @@ def test_matching_on_a_code_is_pymatchings_batch(name):
     assert np.array_equal(decoder.decode_batch(syndromes), theirs)
 
 
+@pytest.mark.parametrize("rate", [0.04, 0.07])
+@pytest.mark.parametrize("name", ["bb-72-12-6", "lp-175-19"])
+def test_bposd_on_a_code_is_ldpcs(name, rate):
+    import ldpc
+
+    checks = sparse.csr_matrix(codes.get(name).hz, dtype=np.uint8)
+    syndromes = ((np.random.default_rng(0).random((300, checks.shape[1])) < rate) @ checks.T % 2).astype(np.uint8)
+    options = {"max_iter": 50, "bp_method": "minimum_sum", "ms_scaling_factor": 0.625, "osd_method": "osd_cs"}
+    theirs = ldpc.BpOsdDecoder(checks, error_rate=rate, osd_order=20, **options)
+    ours = LdlcDecoder(checks, error_rate=rate, method="bposd-hard")
+    assert np.array_equal(ours.decode_batch(syndromes), [theirs.decode(syndrome) for syndrome in syndromes])
+
+
 def test_workers_get_the_same_peer():
     counts = [
         [r.errors for r in experiments.compare(noisy_surface(3, 3, 0.01), "matching:correlated=true", workers=workers)]

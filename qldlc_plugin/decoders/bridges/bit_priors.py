@@ -65,6 +65,12 @@ class BitPriors(NamedTuple):
     def with_sigma(self, value: ArrayLike | None) -> "BitPriors":
         return BitPriors(*self[:3]) if value is None else _from_sigma(value, len(self.channel))
 
+    def channel_of(self, rows: slice, channel: Array | None) -> Array:
+        """The probabilities of these shots, in one row or one each."""
+        if channel is None:
+            return self.channel
+        return channel if channel.ndim == 1 else channel[rows]
+
     def of_shots(
         self, rows: slice, analog: Array | None, channel: Array | None, use_analog: bool
     ) -> tuple[Array, bool]:
