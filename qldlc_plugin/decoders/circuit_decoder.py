@@ -26,7 +26,7 @@ class CircuitDecoder(Decoder):
 
     On a GKP circuit, the option ``readings=False`` ignores the readings, which lets a sweep show what they are worth.
     On a qubit circuit, ``basis="own"`` gives the method only the detectors of the basis that holds the observables, and
-    ``basis="both"`` all of them. Where the model has such a basis, it is the default for ``relay``, and for
+    ``basis="both"`` all of them. Where the model has such a basis, it is the default for ``relay``, and for plain
     ``matching`` if stim does not split the faults into edges.
 
     Args:
@@ -69,7 +69,7 @@ class CircuitDecoder(Decoder):
         if isinstance(model, GkpCircuit):
             self._noise = GkpNoise(model, named, validate.flag("readings", options.pop("readings", True)))
         else:
-            self._noise = PauliNoise(model, named, options.pop("basis", "auto"))
+            self._noise = PauliNoise(model, named, options.pop("basis", "auto"), bool(options.get("correlated")))
         self._width = self._noise.seen.check_matrix.shape[0]
         super().__init__(threads, self._noise.seen.observables.shape[0], np.bool_)
         self._build(method, options)

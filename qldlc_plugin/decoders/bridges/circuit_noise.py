@@ -123,7 +123,9 @@ class PauliNoise:
 
     has_readings = False
 
-    def __init__(self, model: ErrorModel | NoisyCircuit, method: Method | None, basis: Any) -> None:
+    def __init__(
+        self, model: ErrorModel | NoisyCircuit, method: Method | None, basis: Any, is_correlated: bool
+    ) -> None:
         """There is no ``method`` yet if "auto" is to pick it."""
         self._source = model.source if isinstance(model, NoisyCircuit) else None
         model = model.error_model if isinstance(model, NoisyCircuit) else model
@@ -131,11 +133,14 @@ class PauliNoise:
             raise ValueError("the model has no observables to predict; LdlcDecoder gives the errors themselves")
         validate.choice("basis", basis, ("auto", "own", "both"))
         self._stim_model = None if basis == "own" or method is None else self._stim_model_for(method)
-        prefers_own = basis == "auto" and method is not None and method.prefers_own_basis and self._stim_model is None
-        own = _on_own_basis(model) if basis == "own" or prefers_own else None
+        if basis == "own" and is_correlated:
+            raise ValueError("correlated matching uses the other basis's detectors, so it does not go with basis='own'")
+        prefers_own = method is not None and method.prefers_own_basis and self._stim_model is None and not is_correlated
+        own = _on_own_basis(model) if basis == "own" or (basis == "auto" and prefers_own) else None
         if basis == "own" and own is None:
             raise ValueError(
-                "basis='own' needs a model that splits into two bases, of which only one bears on the observables"
+                "basis='own' needs a model that splits into two bases, of which only one bears on the observables; "
+                "no such split could be verified here, as also happens in the smallest codes"
             )
         self._owes_stim_model = method is None and own is None
         self.settings: dict[str, Any] = {"basis": "both" if own is None else "own"}
