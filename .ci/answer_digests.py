@@ -24,7 +24,8 @@ def show(label, *arrays):
 
 
 def on_bits(name, method, options):
-    matrix, rng = codes.get(name).hz, np.random.default_rng(1)
+    matrix = codes.get(name).hz
+    rng = np.random.default_rng(1)
     shifts = rng.normal(0, 0.55, (SHOTS, matrix.shape[1]))
     counts = np.rint(shifts / np.sqrt(np.pi))
     syndromes = (matrix @ counts.T).T.astype(np.int64) % 2
@@ -48,7 +49,8 @@ def on_code(name, method, options, sigma=0.52):
 
 
 def on_words(method, options):
-    code, sigma = gkp.classical_ldlc(30, 3), gkp.sigma_from_capacity_gap(2)
+    code = gkp.classical_ldlc(30, 3)
+    sigma = gkp.sigma_from_capacity_gap(2)
     decoder = make_decoder(method, code, sigma=sigma, **options)
     points = decoder.decode_batch(np.random.default_rng(3).normal(0, sigma, (SHOTS, code.size)))
     show(f"{method} {options} classical:", points, decoder.batch_iter)
@@ -56,7 +58,8 @@ def on_words(method, options):
 
 def on_circuit(name):
     model = circuits.GkpCircuit(circuits.memory(codes.get(name), rounds=2), squeezing_db=10)
-    shots, decoder = model.sample(SHOTS, seed=4), make_decoder("analog-bp", model)
+    shots = model.sample(SHOTS, seed=4)
+    decoder = make_decoder("analog-bp", model)
     for readings in shots.readings, None:
         show(f"circuit of {name}:", *shots, decoder.decode_batch(shots.detectors, analog=readings), decoder.batch_iter)
 
@@ -67,13 +70,17 @@ if os.environ.get("NUMBA_CPU_NAME") == "generic":
 for method, properties in METHODS.items():
     for options in VARIANTS.get(method, [{}]):
         if method == "matching":
-            binary, others = ["surface-7"], []
+            binary = ["surface-7"]
+            others = []
         elif properties.sums_classes:
-            binary, others = [], ["surface-9", "colour-5-hex", "bb-24-4-4-mod3", "ldlc-8", "five-qubit on d4"]
+            binary = []
+            others = ["surface-9", "colour-5-hex", "bb-24-4-4-mod3", "ldlc-8", "five-qubit on d4"]
         elif properties.on_bits:
-            binary, others = ["steane", "gb-30-8-4", "gb-126-12-10"], ["five-qubit", "gb-62-10-6-hex"]
+            binary = ["steane", "gb-30-8-4", "gb-126-12-10"]
+            others = ["five-qubit", "gb-62-10-6-hex"]
         else:
-            binary, others = ["gb-30-8-4"], ["ldlc-16", "qutrit-3-1-2"]
+            binary = ["gb-30-8-4"]
+            others = ["ldlc-16", "qutrit-3-1-2"]
             on_words(method, options)
         for name in binary:
             on_bits(name, method, options)

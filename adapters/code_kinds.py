@@ -49,7 +49,8 @@ def _has_generator_shape(found: Found) -> bool:
 
 def _stated_kind(found: Found) -> str | None:
     """The kind that the file gives beyond doubt, so that a matrix which does not fit it is an error."""
-    notes, width = found.notes.lower(), found.values.shape[1]
+    notes = found.notes.lower()
+    width = found.values.shape[1]
     if stated := _STATED.search(notes):
         return stated[1]
     if found.is_complex or (found.bar and 2 * found.bar == width and _are_digits(found)):
@@ -134,7 +135,8 @@ def code_from_matrix(path: PathLike, found: Found, kind: str | None, inner: Any)
         except ValueError as error:
             raise FileFormatError(path, None, f"as a GKP generator, {error}") from None
     hint = "; qudits need a modulus, a base matrix a lift, and a GKP generator 2n columns and at least 2n rows"
-    hint, found.modulus = "" if found.modulus else hint, found.modulus or 2
+    hint = "" if found.modulus else hint
+    found.modulus = found.modulus or 2
     named = re.search(r"gf\((\d{1,5})\)", found.notes.lower())
     if hint and named and named[1] != "2":
         _warn(path, f"it mentions GF({named[1]}), but was read modulo 2; give a modulus")

@@ -24,7 +24,8 @@ class _CompiledSampler(sinter.CompiledSampler):  # type: ignore[misc]
         if not metadata.keys() & {"squeezing_db", "sigma"}:
             raise ValueError("a GKP task needs its noise in json_metadata, such as {'squeezing_db': 10.5}")
         self._model = GkpCircuit(task.circuit, **{key: metadata[key] for key in _NOISE_KEYS if key in metadata})
-        self._decoder, self._rng = make_decoder(method, self._model, **options), np.random.default_rng()
+        self._decoder = make_decoder(method, self._model, **options)
+        self._rng = np.random.default_rng()
         faults = self._model.faults
         self._most_shots = max(1, _VALUES_A_CALL // (faults.n_readings + faults.n_detectors + faults.n_observables))
         self._vetoing_detectors = _unpacked(task.postselection_mask, faults.n_detectors)
@@ -32,13 +33,17 @@ class _CompiledSampler(sinter.CompiledSampler):  # type: ignore[misc]
         self.sample(2)  # Compile before sinter times.
 
     def sample(self, suggested_shots: int) -> Any:
-        began, shots = time.monotonic(), max(1, min(suggested_shots, self._most_shots))
+        began = time.monotonic()
+        shots = max(1, min(suggested_shots, self._most_shots))
         detectors, observables, readings = self._model.sample(shots, seed=self._rng)
         if not (kept := ~detectors[:, self._vetoing_detectors].any(axis=1)).all():
-            detectors, observables, readings = detectors[kept], observables[kept], readings[kept]
+            detectors = detectors[kept]
+            observables = observables[kept]
+            readings = readings[kept]
         wrong = self._decoder.decode_batch(detectors, analog=readings) != observables
         wrong = wrong[~wrong[:, self._vetoing_observables].any(axis=1)]
-        errors, seconds = int(wrong.any(axis=1).sum()), time.monotonic() - began
+        errors = int(wrong.any(axis=1).sum())
+        seconds = time.monotonic() - began
         return sinter.AnonTaskStats(shots=shots, errors=errors, discards=shots - len(wrong), seconds=seconds)
 
 
@@ -46,7 +51,8 @@ class GkpSampler(sinter.Sampler):  # type: ignore[misc]
     """It holds no noise of its own, because sinter's ids cover only the task and the sampler's name."""
 
     def __init__(self, method: str, options: dict[str, Any]) -> None:
-        self._method, self._options = method, options
+        self._method = method
+        self._options = options
 
     def compiled_sampler_for_task(self, task: Any) -> _CompiledSampler:
         return _CompiledSampler(task, self._method, self._options)

@@ -92,7 +92,8 @@ def draw_graph(graph: Any, path: PathLike | None = None) -> Any:
     places = networkx.kamada_kawai_layout(plain) if small else networkx.spring_layout(plain, seed=0)
     networkx.draw_networkx_edges(plain, places, ax=axes, edge_color="0.6", width=0.7)
     for kind, shape, colour in (("variable", "o", "#0072B2"), ("check", "s", "#D55E00")):
-        nodes, size = [node for node in graph if node[0] == kind], min(120, 6000 / len(graph))
+        nodes = [node for node in graph if node[0] == kind]
+        size = min(120, 6000 / len(graph))
         networkx.draw_networkx_nodes(plain, places, nodes, size, colour, shape, ax=axes, label=kind)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     axes.set_axis_off()

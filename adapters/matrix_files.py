@@ -109,7 +109,8 @@ def settle(path: PathLike, found: Found, modulus: int | None) -> Found:
             found.doubts.append(f"line {found.lines[0]} was skipped as column numbers; give a modulus if it is a row")
         elif found.values[0, -1] == 2:  # One slip turns a row of bits into 0 1 2.
             found.doubts.append(f"line {found.lines[0]} was skipped as column numbers, but could be a mistyped row")
-        found.values, found.lines = found.values[1:], found.lines[1:]
+        found.values = found.values[1:]
+        found.lines = found.lines[1:]
     elif found.may_have_header and found.modulus is None and (doubt := doubt_about_entries(found.values)):
         found.doubts.append(doubt)
     for doubt in found.doubts:
@@ -131,7 +132,8 @@ def float_entries(path: PathLike, found: Found) -> Sparse:
 
 def whole_entries(path: PathLike, found: Found, hint: str = "", *, signed: bool = False) -> Sparse:
     """The matrix as integers that fit its modulus. With ``signed``, -1 stands for 1 among bits."""
-    entries, modulus = float_entries(path, found), found.modulus
+    entries = float_entries(path, found)
+    modulus = found.modulus
     values = np.abs(entries.data) if signed and modulus == 2 else entries.data
     limit = modulus or EXACT_FLOATS
     good = (values == np.rint(values)) & (values < limit) & (values > (-1 if modulus == 2 else -limit))

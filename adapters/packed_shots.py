@@ -20,7 +20,8 @@ def read_packed(path: Path, shots: int, detectors: int) -> Array:
 def predict_packed(predict: Callable[[Array], Array], packed: Array, model: ErrorModel, widest: int) -> Array:
     """Packed observables, from batches whose arrays of ``widest`` entries a shot stay small."""
     flips = np.zeros((len(packed), model.observables.shape[0]), np.bool_)
-    detectors, step = model.check_matrix.shape[0], max(1, _CELLS_A_BATCH // max(1, widest))
+    detectors = model.check_matrix.shape[0]
+    step = max(1, _CELLS_A_BATCH // max(1, widest))
     for start in range(0, len(packed), step):
         rows = slice(start, start + step)
         flips[rows] = predict(np.unpackbits(packed[rows], axis=1, count=detectors, bitorder="little"))

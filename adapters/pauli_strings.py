@@ -85,5 +85,6 @@ def symplectic_rows(words: list[str]) -> Sparse:
         np.flatnonzero(np.concatenate([(row == b"X") | (row == b"Y"), (row == b"Z") | (row == b"Y")]))
         for row in letters
     ]
-    columns, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+    columns = np.concatenate(rows)
+    starts = np.cumsum([0, *map(len, rows)])
     return sparse.csr_array((np.ones(len(columns), np.int64), columns, starts), shape=(len(words), 2 * n))

@@ -55,7 +55,8 @@ class ShotFile:
     @property
     def expected_shots(self) -> int | None:
         """An estimate from the share of the file that has been read, if its size is known."""
-        size, position = self._stream.size, self._stream.position
+        size = self._stream.size
+        position = self._stream.position
         return round(self._shots_read * size / position) if size and position else None
 
     def take(self, count: int) -> Array:

@@ -78,7 +78,8 @@ class _SinterDecoder:
         **_: Any,
     ) -> None:
         """What ``sinter.predict_observables`` calls."""
-        compiled, packed = self.compile_decoder_for_dem(dem=dem_path), read_packed(dets_b8_in_path, num_shots, num_dets)
+        compiled = self.compile_decoder_for_dem(dem=dem_path)
+        packed = read_packed(dets_b8_in_path, num_shots, num_dets)
         flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed)
         Path(obs_predictions_b8_out_path).write_bytes(flips.tobytes())
 

@@ -22,7 +22,8 @@ _AFTER_ARRAY = re.compile(r"(?<=\))\s*(?:%|//) ?\d+\s*(?=#|$)")  # Python's oper
 
 def _without_block_comments(text: str, opening: str, closing: str) -> str:
     """Leaves the lines of each block behind as line comments."""
-    parts, position = [], 0
+    parts = []
+    position = 0
     while (start := text.find(opening, position)) >= 0 and (end := text.find(closing, start + 2)) >= 0:
         before = text[max(position, start - 200) : start].rpartition("\n")[2]
         if _COMMENT.search(before):  # Inside a line comment, the mark opens nothing.
@@ -48,7 +49,9 @@ def split_comments(text: str, first_line: int = 1) -> tuple[list[Line], list[Lin
     """The lines that hold something, without their comments, and the comments."""
     for opening, closing in _BLOCK_COMMENTS:
         text = _without_block_comments(text, opening, closing)
-    content, comments, is_python = [], [], "array(" in text
+    content = []
+    comments = []
+    is_python = "array(" in text
     for number, line in enumerate(text.split("\n"), first_line):
         mark = _COMMENT.search(line) if "#" in line or "%" in line or "//" in line else None
         if mark and is_python and (operation := _AFTER_ARRAY.match(line, len(line[: mark.start()].rstrip()))):

@@ -31,7 +31,8 @@ PIECE = 10_000  # Shots in memory at a time.
 
 def failures_of(decoders, code, sigma, shots, sector="both"):
     """Each decoder's failed shots, and the first one's confidence. Each code and sigma has its own shots."""
-    failed, confidence = [[] for _ in decoders], []
+    failed = [[] for _ in decoders]
+    confidence = []
     for start in range(0, shots, PIECE):
         seed = [SEED, int(code.problem.fingerprint[:8], 16), round(sigma * 1e4), start]
         errors = gaussian_errors(code, sigma, min(PIECE, shots - start), sector, seed)
@@ -69,7 +70,9 @@ def coset_fidelities():
 
 
 def coset_threshold():
-    names, sigmas, shots = [f"surface-{d}" for d in (7, 11, 15)], np.linspace(0.595, 0.62, 6).round(6), 300_000
+    names = [f"surface-{d}" for d in (7, 11, 15)]
+    sigmas = np.linspace(0.595, 0.62, 6).round(6)
+    shots = 300_000
     fit = fit_threshold(compare(names, "coset", sigmas, shots=shots, seed=SEED, sector="q", workers=WORKERS))
     yield {
         "Codes": ", ".join(names),

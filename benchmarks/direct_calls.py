@@ -21,7 +21,8 @@ def matrices(circuit):
     for error in whole_model(circuit).flattened():
         if error.type == "error":
             targets = tuple(map(str, error.targets_copy()))
-            (new,), old = error.args_copy(), priors.get(targets, 0)
+            (new,) = error.args_copy()
+            old = priors.get(targets, 0)
             priors[targets] = new * (1 - old) + old * (1 - new)
 
     def matrix(letter, height):

@@ -114,7 +114,10 @@ def gkp_one_in_100000():
 def contend(model, spec, shots, batch=500):
     """Which shots failed, and their times. Every decoder gets the same shots, or the start of them."""
     _, method, options = parse_decoder(spec)
-    decoder, rng, failed, seconds = make_decoder(method, model, **options), np.random.default_rng(SEED), [], []
+    decoder = make_decoder(method, model, **options)
+    rng = np.random.default_rng(SEED)
+    failed = []
+    seconds = []
     warm = model.with_squeezing(10).sample(4, seed=0)  # Hard enough to compile every kernel.
     decoder.decode_batch(warm.detectors, analog=warm.readings)
     for start in range(0, shots, batch):
@@ -163,10 +166,13 @@ def gkp_costs():
     """The steps of a sweep's chunk. The priors are timed alone, and taken off the time of ``decode_batch``."""
     model, building = timed(memory, "bb-144-12-12", 12, 10.5)
     decoder, preparing = timed(make_decoder, "auto", model)
-    experiment, priors = GkpCircuitNoise(model, 10.5, "both"), Priors(Columns(model.faults), model)
+    experiment = GkpCircuitNoise(model, 10.5, "both")
+    priors = Priors(Columns(model.faults), model)
     contend(model, "auto", 500)
     np.empty(30 << 20, np.uint8)  # As in a sweep, this teaches glibc to keep a chunk's arrays.
-    rng, chunks, seconds = np.random.default_rng(SEED), 400, Counter()
+    rng = np.random.default_rng(SEED)
+    chunks = 400
+    seconds = Counter()
     for _ in range(chunks):
         marks = [time.perf_counter()]
         detectors, score, extras = experiment.draw(rng, experiment.chunk_shots)

@@ -21,11 +21,13 @@ def _ones(bits):
 @numba.njit
 def _cost(chosen, z, marks, masks, costs):
     """Of the product of the chosen rows, whose Z part is given; infinite for a stabilizer."""
-    x, total = chosen >> 1, 0.0
+    x = chosen >> 1
+    total = 0.0
     if not (chosen & 1 or _ones(x & marks) & 1):
         return np.inf
     for cycle in range(len(masks)):
-        own_x, own_z = x & masks[cycle], z & masks[cycle]
+        own_x = x & masks[cycle]
+        own_z = z & masks[cycle]
         total += costs[cycle, 0] * _ones(own_x & ~own_z) + costs[cycle, 1] * _ones(own_x & own_z)
         total += costs[cycle, 2] * _ones(own_z & ~own_x)
     return total
@@ -43,10 +45,13 @@ def _least_cost(rows, masks, costs, to_beat):
                 ):
                     if _cost(chosen, z, rows[0], masks, costs) <= to_beat:
                         return 0.0
-    chosen, z, least = 0, 0, np.inf
+    chosen = 0
+    z = 0
+    least = np.inf
     for step in range(1, 1 << len(rows)):  # A Gray code.
         row = lowest_bit(np.int64(step))
-        chosen, z = chosen ^ 1 << row, z ^ rows[row]
+        chosen = chosen ^ 1 << row
+        z = z ^ rows[row]
         least = min(least, _cost(chosen, z, rows[0], masks, costs))
         if least <= to_beat:
             return 0.0
@@ -59,16 +64,21 @@ def best_graph(lengths, costs, to_beat, draws, rng):
 
     ``costs[cycle]`` holds the squared lengths of X, Y and Z on each qubit of that cycle.
     """
-    size, firsts = lengths.sum(), np.cumsum(lengths) - lengths
-    masks, following = ((1 << lengths) - 1) << firsts, np.arange(size) + 1
+    size = lengths.sum()
+    firsts = np.cumsum(lengths) - lengths
+    masks = ((1 << lengths) - 1) << firsts
+    following = np.arange(size) + 1
     following[firsts + lengths - 1] = firsts
-    winner, rows = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
+    winner = np.zeros(size + 1, np.int64)
+    rows = np.zeros(size + 1, np.int64)
     for _ in range(draws):
         rows[:] = 0
         for cycle, first in enumerate(firsts):
             rows[0] |= masks[cycle] * (rng.random() < 0.6)
             for other in range(first + 1, size):
-                a, b, is_open = first, other, rng.random() < 0.5
+                a = first
+                b = other
+                is_open = rng.random() < 0.5
                 while is_open:  # Flip the edge and all its images.
                     rows[a + 1] ^= 1 << b
                     rows[b + 1] ^= 1 << a
@@ -76,20 +86,23 @@ def best_graph(lengths, costs, to_beat, draws, rng):
                     is_open = (min(a, b), max(a, b)) != (first, other)
         cost = _least_cost(rows, masks, costs, to_beat + 1e-7) if rows[0] else 0.0
         if cost:
-            to_beat, winner = cost, rows.copy()
+            to_beat = cost
+            winner = rows.copy()
     return to_beat, winner
 
 
 def light_stabilizers(rows):
     """The lightest generators of the stabilizer group, as rows with 0 to 3 for I, X, Z and Y."""
-    size, marks = len(rows) - 1, int(rows[0])
+    size = len(rows) - 1
+    marks = int(rows[0])
     words = [1 << i | int(rows[i + 1]) << size for i in range(size)]
     pivot = (marks & -marks).bit_length() - 1
     words = [word ^ words[pivot] * (marks >> i & 1) for i, word in enumerate(words) if i != pivot]
     group = np.zeros(1, np.int64)
     for word in words:
         group = np.concatenate([group, group ^ word])
-    kept, echelon = [], []
+    kept = []
+    echelon = []
     for word in group[np.argsort(np.bitwise_count((group | group >> size) & (1 << size) - 1), kind="stable")]:
         rest = int(word)
         for row in echelon:

@@ -19,11 +19,10 @@ def classical():
     ]
     for method, size, db, words in [*cases, ("mp-nearest", 1000, 1.5, 500), ("mp-quantized", 1000, 1.5, 50)]:
         code, built = timed(gkp.classical_ldlc, size, 7, seed=SEED)
-        sigma, sent = (
-            gkp.sigma_from_capacity_gap(db),
-            code.encode(np.random.default_rng(SEED).integers(-9, 10, (words, size))),
-        )
-        decoder, received = make_decoder(method, code, sigma=sigma), code.transmit(sent, sigma, seed=SEED + 1)
+        sigma = gkp.sigma_from_capacity_gap(db)
+        sent = code.encode(np.random.default_rng(SEED).integers(-9, 10, (words, size)))
+        decoder = make_decoder(method, code, sigma=sigma)
+        received = code.transmit(sent, sigma, seed=SEED + 1)
         decoder.decode(received[0])
         decoded, seconds = timed(decoder.decode_batch, received)
         wrong = code.integers(decoded) != code.integers(sent)
@@ -59,7 +58,9 @@ def message_passing():
 
 
 def against_fpylll():
-    code, sigma, scale = codes.get("ldlc-17"), 0.5, 2**24
+    code = codes.get("ldlc-17")
+    sigma = 0.5
+    scale = 2**24
     errors = gaussian_errors(code, sigma, 20_000)
     results = {
         f"`{m}`": run_decoder(make_decoder(m, code, sigma=sigma), code, errors) for m in ("closest-point", "auto")

@@ -66,4 +66,5 @@ def published_times():
         yield from compare_on(circuits.NoisyCircuit(path_of(name)), 6, ["auto", "auto:effort=thorough", *labels])
 
 
-TIMED, COUNTED = [published_times], [published_failures]
+TIMED = [published_times]
+COUNTED = [published_failures]

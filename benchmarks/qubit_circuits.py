@@ -38,10 +38,14 @@ MOST_SHOTS = 200_000
 
 def with_uniform_noise(circuit, p):
     """Depolarising noise after each gate and on each waiting qubit, and flips at resets and measurements."""
-    lines, busy, everyone = [], set(), set(range(circuit.num_qubits))
+    lines = []
+    busy = set()
+    everyone = set(range(circuit.num_qubits))
     for step in circuit.flattened():
-        gate, qubits = stim.gate_data(step.name), [t.value for t in step.targets_copy() if t.is_qubit_target]
-        targets, flip = " ".join(map(str, qubits)), "Z_ERROR" if step.name.endswith("X") else "X_ERROR"
+        gate = stim.gate_data(step.name)
+        qubits = [t.value for t in step.targets_copy() if t.is_qubit_target]
+        targets = " ".join(map(str, qubits))
+        flip = "Z_ERROR" if step.name.endswith("X") else "X_ERROR"
         if step.name == "TICK" and everyone - busy:
             lines.append(f"DEPOLARIZE1({p}) {' '.join(map(str, sorted(everyone - busy)))}")
         busy = set() if step.name == "TICK" else busy | set(qubits)
@@ -117,7 +121,8 @@ def noisy_memories():
 
 def unchanged_script():
     circuit = noisy_memory("bb-144-12-12", 12, 0.003)
-    (matrix, priors, _), (detectors, _) = circuit.error_model, circuit.sample(1000, SEED)
+    matrix, priors, _ = circuit.error_model
+    detectors, _ = circuit.sample(1000, SEED)
     decoder = LdlcDecoder(matrix, error_channel=priors)
     decoder.decode_batch(detectors[:50])
     singles = [timed(decoder.decode, shot)[1] for shot in detectors]

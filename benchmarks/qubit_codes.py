@@ -33,7 +33,8 @@ PEERS = {
 
 def draw(matrix, level, analog, shots, seed):
     """Flips, their syndromes, and the wrapped readings if there are any."""
-    rng, shape = np.random.default_rng(seed), (shots, matrix.shape[1])
+    rng = np.random.default_rng(seed)
+    shape = (shots, matrix.shape[1])
     shifts = rng.normal(0, level, shape) if analog else ROOT_PI * (rng.random(shape) < level)
     teeth = np.rint(shifts / ROOT_PI)
     flips = (teeth % 2).astype(np.uint8)
@@ -76,7 +77,9 @@ def contend(label, name, level, analog, shots):
     code = codes.get(name)
     prepare = (peer_loop if label in PEERS else own_loop)(label, code.hz, level, analog)
     prepare(*draw(code.hz, level, analog, 50, 0)[1:])()
-    block, failed, times = min(shots // 5, 250_000 // code.n_modes), [], []
+    block = min(shots // 5, 250_000 // code.n_modes)
+    failed = []
+    times = []
     for index, start in enumerate(range(0, shots, block)):
         flips, *inputs = draw(code.hz, level, analog, min(block, shots - start), [SEED, index])
         answers, seconds = timed(prepare(*inputs))
@@ -115,17 +118,16 @@ def short_logicals():
     for checks, sigma in (9, 0.4), (12, 0.42):
         rng = np.random.default_rng(SEED)
         code = codes.hypergraph_product(np.array([rng.permutation(checks) < 3 for _ in range(4 * checks // 3)]).T)
-        errors, label = (
-            gaussian_errors(code, sigma, 40_000, "q"),
-            f"{code.n_modes}, {2 * code.distance() ** 2:.0f}, {sigma}",
-        )
+        errors = gaussian_errors(code, sigma, 40_000, "q")
+        label = f"{code.n_modes}, {2 * code.distance() ** 2:.0f}, {sigma}"
         for spec in "bposd-analog:osd_order=7", "analog-bp", "auto":
             _, method, options = parse_decoder(spec)
             failed, _, seconds = run_decoder(
                 make_decoder(method, code, sigma=sigma, sector="q", **options), code, errors
             )
             if is_baseline := method == "bposd-analog":
-                baseline, its_time = failed, seconds
+                baseline = failed
+                its_time = seconds
             yield {
                 "Qubits, distance, sigma": label * is_baseline,
                 "Decoder": f"`{spec}`",
@@ -166,7 +168,8 @@ def surface():
     shots = 50_000
     for column, distance in enumerate((3, 5)):
         for row, (sigma, fidelities) in enumerate(published.items()):
-            code, fidelity = codes.surface(distance), fidelities[column]
+            code = codes.surface(distance)
+            fidelity = fidelities[column]
             errors = gaussian_errors(code, sigma, shots, seed=[SEED, row])
             matching, bp = (
                 run_decoder(make_decoder(m, code, sigma=sigma), code, errors) for m in ("matching", "analog-bp")
@@ -188,7 +191,8 @@ def circuit():
     from ldpc.sinter_decoders import SinterBpOsdDecoder
 
     memory = noisy_surface_memory(5, 5, 0.005)
-    dem, shots = memory.detector_error_model(decompose_errors=True), 20_000
+    dem = memory.detector_error_model(decompose_errors=True)
+    shots = 20_000
     detections, flips = memory.compile_detector_sampler(seed=SEED).sample(shots, separate_observables=True)
     decoders = {
         BASELINE: SinterBpOsdDecoder(max_iter=30, osd_method="osd_cs", osd_order=7)

@@ -44,7 +44,8 @@ SECTIONS = TIMED | {section.__name__: section for module in MODULES for section 
 
 def measure(name):
     """The table, or None if the section fails, which must not cost the hours of the others; and the seconds."""
-    start, table = time.perf_counter(), None
+    start = time.perf_counter()
+    table = None
     try:
         table = tuning_cases.marked(markdown(list(SECTIONS[name]())))
     except Exception:

@@ -20,22 +20,29 @@ def _convolve(first, second, out):
 @njit
 def _propagate(starts, modes, labels, syndrome, beliefs, max_iter):
     """``beliefs`` holds each mode's priors, and becomes its posteriors. Returns the likeliest classes."""
-    p, weight = beliefs.shape[1], np.diff(starts).max()
+    p = beliefs.shape[1]
+    weight = np.diff(starts).max()
     times = np.outer(np.arange(p), np.arange(p)) % p
-    messages, terms, rest = np.ones((len(modes), p)), np.empty((weight, p)), np.empty(p)
-    before, after, values = np.empty((weight, p)), np.empty((weight, p)), np.zeros(len(beliefs), np.int64)
+    messages = np.ones((len(modes), p))
+    terms = np.empty((weight, p))
+    rest = np.empty(p)
+    before = np.empty((weight, p))
+    after = np.empty((weight, p))
+    values = np.zeros(len(beliefs), np.int64)
     for _ in range(max_iter):
         for check in range(len(syndrome)):
             first, last = starts[check], starts[check + 1] - starts[check] - 1
             for slot in range(last + 1):
-                edge, total = first + slot, 0.0
+                edge = first + slot
+                total = 0.0
                 for value in range(p):
                     beliefs[modes[edge], value] /= messages[edge, value]
                     total += beliefs[modes[edge], value]
                 for value in range(p):
                     beliefs[modes[edge], value] /= total
                     terms[slot, times[labels[edge], value]] = beliefs[modes[edge], value]
-            before[0], after[last] = terms[0], terms[last]
+            before[0] = terms[0]
+            after[last] = terms[last]
             for slot in range(1, last):
                 _convolve(before[slot - 1], terms[slot], before[slot])
                 _convolve(after[last - slot + 1], terms[last - slot], after[last - slot])

@@ -67,10 +67,14 @@ def known_constructions(n_modes):
 
 def searched_concatenation(n_modes, to_beat, shapes, seed):
     """The best outer code with a cyclic symmetry, with one inner code on each cycle, if it beats ``to_beat``."""
-    rng, best, winner = np.random.default_rng([seed, n_modes]), to_beat**2, None
+    rng = np.random.default_rng([seed, n_modes])
+    best = to_beat**2
+    winner = None
     squares = {size: codes.info(small(size)).distance.value ** 2 for size in range(1, min(n_modes // 2, 10) + 1)}
     for _ in range(shapes if n_modes > 4 else 0):
-        longest, cycles, left = int(rng.integers(2, n_modes + 1)), [], n_modes
+        longest = int(rng.integers(2, n_modes + 1))
+        cycles = []
+        left = n_modes
         while left:
             lengths = [length for length in range(1, longest + 1) if longest % length == 0] if cycles else [longest]
             fits = np.array([(length, size) for length in lengths for size in squares if length * size <= left])
@@ -85,7 +89,8 @@ def searched_concatenation(n_modes, to_beat, shapes, seed):
         cost, rows = best_graph(lengths, costs, best, 300, rng)
         if cost > best:
             names = ["square" if square else small(size) for square, size in zip(is_square, sizes, strict=True)]
-            best, winner = cost, (rows, np.repeat(turns, lengths), np.repeat(names, lengths).tolist())
+            best = cost
+            winner = (rows, np.repeat(turns, lengths), np.repeat(names, lengths).tolist())
     if winner:
         rows, turns, inner = winner
         kinds = light_stabilizers(rows)

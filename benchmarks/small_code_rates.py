@@ -41,8 +41,11 @@ def effort(code, name):
 
 def measure(code, sigma):
     name, method, options = parse_decoder(best_decoder(code))
-    decoder, rng = make_decoder(method, code, sigma=sigma, threads=1, **options), np.random.default_rng(SEED)
-    (enough, most), failures, shots = effort(code, name), 0, 0
+    decoder = make_decoder(method, code, sigma=sigma, threads=1, **options)
+    rng = np.random.default_rng(SEED)
+    enough, most = effort(code, name)
+    failures = 0
+    shots = 0
     while failures < enough and shots < most:
         errors = rng.normal(0, sigma, (BATCH, 2 * code.n_modes))
         failures += int(code.is_logical_error(errors - decoder.decode_batch(code.syndrome(errors))).sum())

@@ -34,7 +34,8 @@ def rankings():
 def union():
     levels = (("d4", (0.4, 0.3)), ("five-qubit-hex", (0.45, 0.35)), ("ldlc-10", (0.45, 0.35)), ("ldlc-14", (0.4,)))
     for name, sigmas in levels:
-        code, shots = codes.get(name), 1_000_000
+        code = codes.get(name)
+        shots = 1_000_000
         for sigma in sigmas:
             errors = gaussian_errors(code, sigma, shots)
             estimates = make_decoder("closest-point", code, sigma=sigma, threads=1).decode_batch(code.syndrome(errors))
@@ -49,7 +50,9 @@ def union():
 
 
 def message_options():
-    bicycle, classical, gap = codes.get("gb-62-10-6"), gkp.classical_ldlc(100, 5), gkp.sigma_from_capacity_gap(2)
+    bicycle = codes.get("gb-62-10-6")
+    classical = gkp.classical_ldlc(100, 5)
+    gap = gkp.sigma_from_capacity_gap(2)
     errors = gaussian_errors(bicycle, 0.45, 2000, "q")
     words = np.random.default_rng(SEED).normal(0, gap, (2000, 100))
     shared = [{}, {"damping": 0.3}, {"schedule": "reliability"}]

@@ -141,8 +141,11 @@ def lda_mixtures():
 
 
 def lda_speed():
-    code, blocks, size = codes.get("lda-1096-w8-mod17"), 5, 1000
-    n, shift = code.n_modes, np.sqrt(2 * np.pi / code.modulus)
+    code = codes.get("lda-1096-w8-mod17")
+    blocks = 5
+    size = 1000
+    n = code.n_modes
+    shift = np.sqrt(2 * np.pi / code.modulus)
     for gap in (1.25, 1.75):
         sigma = gkp.sigma_from_hashing_gap(code, gap)
         decoders = {
@@ -153,14 +156,16 @@ def lda_speed():
         for block in range(blocks):  # In turns, so that a slow spell of the machine falls on all.
             errors = gaussian_errors(code, sigma, size, "q", SEED + block)
             steps = np.rint(errors[:, :n] / shift).astype(np.int64)
-            syndromes, readings = np.ascontiguousarray(steps @ code.hz.T % code.modulus), errors[:, :n] / shift - steps
+            syndromes = np.ascontiguousarray(steps @ code.hz.T % code.modulus)
+            readings = errors[:, :n] / shift - steps
             scalar_propagation.decode(code.hz, code.modulus, syndromes[:1], readings[:1], sigma / shift)
             answers, spent = timed(scalar_propagation.decode, code.hz, code.modulus, syndromes, readings, sigma / shift)
             failures["scalar"] += code.is_logical_error(shift * np.hstack([steps - answers, 0 * steps])).sum()
             seconds["scalar"] += spent / size
             for effort, decoder in decoders.items():
                 failed, _, spent = run_decoder(decoder, code, errors)
-                failures[effort], seconds[effort] = failures[effort] + failed.sum(), seconds[effort] + spent
+                failures[effort] = failures[effort] + failed.sum()
+                seconds[effort] = seconds[effort] + spent
         for name, label in (("scalar", "Scalar"), ("fast", "`auto:effort=fast`"), ("balanced", "`auto`")):
             yield {
                 "Gap, dB": gap,
@@ -180,8 +185,10 @@ def size_row(n_modes):
         decoder = make_decoder("auto", code, sigma=sigma, effort="fast")
         code.is_logical_error(errors[0] - decoder.decode(code.syndrome(errors[0])))
 
-    scored, memory = timed(first_shot)[1], peak_megabytes()
-    decoder, errors[:, n_modes:] = make_decoder("auto", code, sigma=sigma, sector="q", effort="fast"), 0
+    scored = timed(first_shot)[1]
+    memory = peak_megabytes()
+    decoder = make_decoder("auto", code, sigma=sigma, sector="q", effort="fast")
+    errors[:, n_modes:] = 0
     seconds = min(run_decoder(decoder, code, errors)[2] for _ in range(3)) / decoder.batch_iter.mean()
     return {
         "Modes": f"{n_modes:,}",

@@ -77,7 +77,9 @@ def start():
 
 def scale_case(lift):
     code, built = timed(codes.lifted_product, [[0, 0, 0, 0, 0], [0, 2, 14, 24, 25], [0, 16, 11, 14, 13]], lift)
-    decoder, failures, times = make_decoder("auto", code, sigma=0.45, sector="q"), 0, []
+    decoder = make_decoder("auto", code, sigma=0.45, sector="q")
+    failures = 0
+    times = []
     for block in range(20):
         errors = gaussian_errors(code, 0.45, 128, "q", [SEED, block])
         estimates, seconds = timed(decoder.decode_batch, code.syndrome(errors))

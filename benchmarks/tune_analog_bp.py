@@ -129,7 +129,8 @@ def main():
     if arguments.kind == "circuits" and (reason := published_circuits.missing_files()):
         parser.error(f"{reason}; docs/qubit-circuits.md says where to get the circuits")
     tunings = TUNINGS[arguments.kind]
-    effort, best = arguments.effort, tunings[arguments.effort]
+    effort = arguments.effort
+    best = tunings[arguments.effort]
     names = [field.name for field in dataclasses.fields(best)]
     if unknown := set(arguments.numbers) - set(names):
         parser.error(f"no number is named {unknown.pop()}; there are {', '.join(names)}")
@@ -147,7 +148,8 @@ def main():
                 flush=True,
             )
             if pays:
-                best, record = trial, measured
+                best = trial
+                record = measured
     print(best)
 
 

@@ -213,7 +213,8 @@ def document(name: str) -> tuple[dict[str, Any], bool]:
 
 def _summary_of_search(data: dict[str, Any]) -> dict[str, Any]:
     """Lets a file from ``qldlc construct`` join the library as it is."""
-    search, (lower, upper) = data["origin"], data["origin"]["distance_bounds"]
+    search = data["origin"]
+    lower, upper = data["origin"]["distance_bounds"]
     command = f"qldlc construct --modes {data['n_modes']}"
     draws = f"--tries {search['tries']} --seed {search['seed']}"
     if "optimised_from" in search:

@@ -106,7 +106,8 @@ def xzzx(rows: int, columns: int | None = None, *, inner: Any = "square") -> Con
         ValueError: A side is below 2, or there would be more than 200,000 modes.
     """
     plain = surface(rows, columns)
-    n, rows = plain.n_modes, int(rows)
+    n = plain.n_modes
+    rows = int(rows)
     swapped = np.tile(np.indices((rows, n // rows)).sum(axis=0).ravel() % 2, 2)
     stabilizers = plain.stabilizers[:, (np.arange(2 * n) + n * swapped) % (2 * n)]
     code = from_stabilizers(stabilizers, inner, name=_patch_name("xzzx", rows, n // rows))
@@ -237,7 +238,8 @@ def toric(size: int, *, inner: Any = "square", modulus: int = 2) -> Concatenated
 
 def _polynomials(x_order: int, y_order: int, *polynomials: Sequence[Sequence[int]]) -> list[Sparse]:
     """The matrices of polynomials in two cyclic shifts, whose terms are (coefficient, power of x, power of y)."""
-    x_order, y_order = validate.integer("x_order", x_order, 1), validate.integer("y_order", y_order, 1)
+    x_order = validate.integer("x_order", x_order, 1)
+    y_order = validate.integer("y_order", y_order, 1)
     _check_size(2 * x_order * y_order)
     if not all(map(len, polynomials)):
         raise ValueError("a and b must each list at least one term")
@@ -350,14 +352,16 @@ def lifted_product(base: ArrayLike, size: int, *, inner: Any = "square") -> Conc
         ValueError: ``base`` is not a matrix of integers from -1 with at least one exponent, the size is below 1, or
             there would be more than 200,000 modes.
     """
-    exponents, size = validate.reals("base", base, -1, 2**31), validate.integer("size", size, 1)
+    exponents = validate.reals("base", base, -1, 2**31)
+    size = validate.integer("size", size, 1)
     if exponents.ndim != 2 or not (exponents >= 0).any():
         raise ValueError("base must be a matrix with at least one exponent")
     height, width = exponents.shape
     _check_size(size * (height**2 + width**2))
     blocks = []
     for i, j in np.argwhere(exponents >= 0):
-        unit, shift = (sparse.csr_array(([1], ([i], [j])), shape=(height, width)), _shift(size, exponents[i, j]))
+        unit = sparse.csr_array(([1], ([i], [j])), shape=(height, width))
+        shift = _shift(size, exponents[i, j])
         left = [_kron(_kron(unit, _identity(width)), shift), _kron(_kron(_identity(height), unit.T), shift.T)]
         right = [_kron(_kron(_identity(width), unit), shift), _kron(_kron(unit.T, _identity(height)), shift.T)]
         blocks.append((sparse.hstack(left), sparse.hstack(right)))

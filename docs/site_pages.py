@@ -66,6 +66,7 @@ class Docstrings(griffe.Extension):
                 live = vars(griffe.dynamic_import(cls.path)).get(name) if "class-attribute" in member.labels else None
                 if isinstance(live, property) and live.__doc__:
                     member.docstring = griffe.Docstring(as_markdown(inspect.getdoc(live)), parent=member)
-                    member.value, member.labels = None, {"property", "writable"} if live.fset else {"property"}
+                    member.value = None
+                    member.labels = {"property", "writable"} if live.fset else {"property"}
         if new := cls.members.get("__new__"):
             cls.set_member("__init__", griffe.Function("__init__", parameters=new.parameters))

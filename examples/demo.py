@@ -50,7 +50,8 @@ def memory_against_squeezing(axes, compare):
 
 def sparse_lattices(axes, compare):
     for index, name in enumerate(["lda-296-w8-mod17", "lda-1096-w8-mod17"]):
-        code, gaps = codes.get(name), [[1.0, 1.2, 1.4, 1.6], [0.8, 1.0, 1.2]][index]
+        code = codes.get(name)
+        gaps = [[1.0, 1.2, 1.4, 1.6], [0.8, 1.0, 1.2]][index]
         results = compare(code, "auto", gaps, shots=4000, max_errors=60, noise="hashing-gap")
         label = f"{code.n_modes:,} modes, {gkp.qubits_per_mode(code):.2f} qubits per mode"
         draw_curve(
@@ -76,7 +77,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1, help="of the numbers of shots")
     parser.add_argument("--workers", type=int, default=1)
-    options, folder = parser.parse_args(), Path("out")
+    options = parser.parse_args()
+    folder = Path("out")
     folder.mkdir(exist_ok=True)
 
     def compare(*subjects, shots, **rest):
@@ -85,10 +87,8 @@ def main():
         print(experiments.format_table(results), end="\n\n")
         return results
 
-    figure, panels = (
-        Figure(figsize=(14.5, 4.6), layout="constrained"),
-        (accuracy_against_time, memory_against_squeezing, sparse_lattices),
-    )
+    figure = Figure(figsize=(14.5, 4.6), layout="constrained")
+    panels = (accuracy_against_time, memory_against_squeezing, sparse_lattices)
     for axes, panel in zip(figure.subplots(1, 3), panels, strict=True):
         axes.set_yscale("log")
         claim, setting = panel(axes, compare)

@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 from qldlc_plugin import codes, make_decoder
 
 folder, _ = figure_options(__doc__)
-code, error = codes.get("rep-3"), np.array([0.35, 1.05, -0.45, 0, 0, 0])
+code = codes.get("rep-3")
+error = np.array([0.35, 1.05, -0.45, 0, 0, 0])
 decoder = make_decoder("mp-lsd", code, sigma=0.5, sector="q", preset="paper", max_iter=5, record=True)
 estimate = decoder.decode(code.syndrome(error))
 means, variances = decoder.history
 
-figure, shifts = Figure(figsize=(9, 3.5), layout="constrained"), np.linspace(-3, 3, 600)
+figure = Figure(figsize=(9, 3.5), layout="constrained")
+shifts = np.linspace(-3, 3, 600)
 for mode, axes in enumerate(figure.subplots(1, 3, sharey=True)):
     for step in range(6):
         density = np.exp(-((shifts - means[step, mode]) ** 2) / (2 * variances[step, mode]))

@@ -48,7 +48,8 @@ distances.set(xlabel="Number of modes", ylabel="Length of X, Y and Z (lattice un
 distances.legend(ncols=3, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.13))
 
 for index, key in enumerate([*AUTHORS, "ldlc-25", "ldlc-30"]):
-    code, large = best_of_ten.get(key, key), key not in AUTHORS
+    code = best_of_ten.get(key, key)
+    large = key not in AUTHORS
     # Near capacity a large code takes a good part of a second a shot, so those curves stop earlier.
     plan = zip(np.sqrt(2 * np.pi) * LATTICE_SIGMAS, (30_000, 8000, 2000) if large else [30_000] * 8, strict=False)
     method = "auto" if large else "closest-point"

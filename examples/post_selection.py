@@ -4,7 +4,9 @@ import numpy as np
 
 from qldlc_plugin import codes, make_decoder
 
-code, sigma, shots = codes.get("colour-5-hex"), 0.52, 50_000
+code = codes.get("colour-5-hex")
+sigma = 0.52
+shots = 50_000
 decoder = make_decoder("coset", code, sigma=sigma)
 errors = np.random.default_rng(0).normal(0, sigma, (shots, 2 * code.n_modes))
 failed = code.is_logical_error(errors - decoder.decode_batch(code.syndrome(errors)))

@@ -89,9 +89,12 @@ def _cells(text: str) -> list[str]:
 
 
 def rows_to_matrix(path: PathLike, rows: list[Line]) -> Found:
-    numbers, values, bars = [number for number, _ in rows], [], []
+    numbers = [number for number, _ in rows]
+    values = []
+    bars = []
     for number, text in rows:
-        row, places = entries.digit_row(text), tuple[int, ...]()
+        row = entries.digit_row(text)
+        places = tuple[int, ...]()
         if row is None:
             cells, places = entries.split_at_bars(text, _cells)
             row = entries.parse_row(path, number, cells)

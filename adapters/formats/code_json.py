@@ -148,7 +148,8 @@ def from_document(document: dict[str, Any], level: int = 0) -> GkpCode:
     except (TypeError, AttributeError, ZeroDivisionError, OverflowError) as error:
         raise ValueError(f"a field holds the wrong kind of value: {error}") from None
     code.name = None if document.get("name") is None else str(document["name"])
-    distance, code.origin = document.get("qubit_distance"), document.get("origin")
+    distance = document.get("qubit_distance")
+    code.origin = document.get("origin")
     if distance is not None and not (isinstance(distance, int) and distance > 0):
         raise ValueError(f"qubit_distance must be a positive whole number or null, not {distance!r}")
     code.qubit_distance = distance

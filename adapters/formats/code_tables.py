@@ -43,4 +43,5 @@ def check(path: PathLike, page: Page, found: Found) -> None:
     if width != 2 * page.n or height < page.n - page.k:
         cause = f"this code needs {page.n - page.k} rows of {2 * page.n} entries, but {height} of {width} follow"
         raise FileFormatError(path, page.line, cause)
-    found.modulus, found.bar = page.modulus, found.bar or page.n
+    found.modulus = page.modulus
+    found.bar = found.bar or page.n

@@ -34,7 +34,9 @@ def _scaled_block(path: PathLike, lines: list[Line], scale: Fraction) -> Found:
 def parse_display(path: PathLike, lines: list[Line]) -> Found:
     scale = Fraction(1)
     if factor := _SCALE.fullmatch(lines[0][1]):
-        scale, (start, _), lines = Fraction(str(entries.parse_entry(factor[1] or factor[2]) or 1)), lines[0], lines[1:]
+        scale = Fraction(str(entries.parse_entry(factor[1] or factor[2]) or 1))
+        start, _ = lines[0]
+        lines = lines[1:]
         if not lines:
             raise FileFormatError(path, start, "no rows follow the scale factor")
     if not _COLUMNS.fullmatch(lines[0][1]):
@@ -48,7 +50,8 @@ def parse_display(path: PathLike, lines: list[Line]) -> Found:
         if bounds[0] != width + 1 or end == at + 1:
             raise FileFormatError(path, number, f"expected a block of rows that starts at column {width + 1}")
         blocks.append(_scaled_block(path, lines[at + 1 : end], scale))
-        wanted, shape = (len(blocks[0].values), bounds[-1] - width), blocks[-1].values.shape
+        wanted = (len(blocks[0].values), bounds[-1] - width)
+        shape = blocks[-1].values.shape
         if shape != wanted:
             raise FileFormatError(path, number, f"this block of columns has shape {shape}, not {wanted}")
         width = bounds[-1]

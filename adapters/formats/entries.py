@@ -20,7 +20,8 @@ SHORTENED = re.compile(r"\.\.|[…⋮⋱⋯\u2801-\u28ff]|··|\\[clvdh]?dots|<<
 _DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
 _BIT_STRING = re.compile(r"(?<![\w.+-])0+1[01]+(?![\w.])")  # Nobody writes a hundred and ten as 0110.
 _GAP_ELEMENT = re.compile(r"(0\*)?Z\((\d{1,5})\)(?:\^(\d{1,5}))?")
-_LONGEST_EXPRESSION, _LONGEST_INTEGER = 1000, 4000
+_LONGEST_EXPRESSION = 1000
+_LONGEST_INTEGER = 4000
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -114,7 +115,8 @@ def parse_entry(token: str) -> Number | None:
 def digit_row(text: str) -> Array | None:
     """A row of single digits with one separator throughout, as nearly all large files have; else None."""
     text = text.strip().replace(", ", ",")
-    digits, gaps = text[::2], text[1::2]
+    digits = text[::2]
+    gaps = text[1::2]
     if len(text) % 2 and digits.isascii() and digits.encode().isdigit() and gaps[:1] in " ,\t":
         return np.frombuffer(digits.encode(), np.uint8) - 48 if gaps == gaps[:1] * len(gaps) else None
     return None

@@ -61,7 +61,8 @@ def is_words(line: str, width: int = 0) -> bool:
     if len(tokens) == width == len(set(tokens)) and all(map(str.isalpha, tokens)) and width > 2:
         return not all(map(_looks_numeric, tokens))  # ShotColumns named a, b, c, ... include l and o.
     numeric = [token for token in tokens if _looks_numeric(token) and token not in ("-", "--", "/")]
-    count, words = len(numeric), len(tokens) - len(numeric)
+    count = len(numeric)
+    words = len(tokens) - len(numeric)
     has_word = any(re.search(r"[^\W\d]{2}", token) for token in tokens if not _looks_numeric(token))
     if not count:
         return has_word or (len(set(tokens)) == len(tokens) and not any(token[0].isdigit() for token in tokens))

@@ -35,8 +35,11 @@ def parse_rows(path: PathLike, line: int, body: str, *, has_spec: bool) -> Found
     if (spec := _COLUMN_SPEC.match(body)) and (has_spec or spec[2]):
         letters = re.sub(r"\*\{(\d{1,4})\}\{([^{}]{1,9})\}", lambda m: m[2] * int(m[1]), spec[1] or spec[2] or "")
         columns = re.sub(r"\{[^{}]*\}|[^lcr|]", "", letters).strip("|")
-        line, body = line + spec[0].count("\n"), body[spec.end() :]
-    numbers, rows, bars = [], [], []
+        line = line + spec[0].count("\n")
+        body = body[spec.end() :]
+    numbers = []
+    rows = []
+    bars = []
     for raw in _ROW_END.split(body):
         text = _SPACING.sub("", raw)
         if text.strip():
@@ -71,7 +74,9 @@ def as_text(lines: list[Line]) -> str:
 
 def parse_latex(path: PathLike, lines: list[Line]) -> list[Found]:
     text = as_text(lines)
-    matrices, position, line = [], 0, 1
+    matrices = []
+    position = 0
+    line = 1
     while begin := BEGIN.search(text, position):
         before = _outside(path, line, text[position : begin.start()])[-1]
         line += text.count("\n", position, begin.start())
@@ -88,7 +93,8 @@ def parse_latex(path: PathLike, lines: list[Line]) -> list[Found]:
         found.name = re.sub(r"\\[a-zA-Z]+|[{}\s]", "", name.strip().rpartition("\n")[2]) or None
         found.notes = text[position : begin.start()]
         matrices.append(found)
-        line, position = line + text.count("\n", begin.start(), end), end + len(closing)
+        line = line + text.count("\n", begin.start(), end)
+        position = end + len(closing)
         after = _outside(path, line, text[position : position + 200].partition("\\begin")[0])[0].lstrip(")] \n")
         if after.strip() and not re.match(r"[a-zA-Z]|\\(?:text|in\b|pmod|mod|nonumber|tag)", after):
             cause = f"{after.strip()[:40]!r} follows the matrix; save the result and not the expression"

@@ -83,11 +83,13 @@ def _statement(path: PathLike, lines: list[Line], at: int, rest: str) -> tuple[l
     group, at, pieces = brackets.read_group(path, lines, at, brackets.cut(rest))
     groups = [group]
     while groups[-1].is_row:  # More rows may follow, each in brackets of its own.
-        following, ahead = at, pieces
+        following = at
+        ahead = pieces
         if pieces and not pieces[-1].strip(" \t,;"):
             pieces.pop()
         if not pieces and at + 1 < len(lines) and lines[at + 1][1].lstrip().startswith(group.opening):
-            following, ahead = at + 1, brackets.cut(lines[at + 1][1].lstrip())
+            following = at + 1
+            ahead = brackets.cut(lines[at + 1][1].lstrip())
         if not ahead or ahead[-1] != group.opening:
             break
         group, at, pieces = brackets.read_group(path, lines, following, ahead)
@@ -108,7 +110,8 @@ def _reshape(path: PathLike, line: int, found: Found, sizes: list[int], is_flat:
             raise FileFormatError(path, line, cause)
         sizes = sizes * 2
     if is_flat and sizes and math.prod(sizes) == found.values.size:
-        found.values, found.lines = found.values.reshape(sizes), [line] * sizes[0]
+        found.values = found.values.reshape(sizes)
+        found.lines = [line] * sizes[0]
     elif len(sizes) == 2 and tuple(sizes) != found.values.shape:
         cause = f"the sizes {sizes[0]} x {sizes[1]} do not fit the {found.values.size} entries that follow"
         raise FileFormatError(path, line, cause)
@@ -116,13 +119,16 @@ def _reshape(path: PathLike, line: int, found: Found, sizes: list[int], is_flat:
 
 def parse_literal(path: PathLike, lines: list[Line], at: int) -> tuple[Found, int]:
     """The matrix that starts at ``lines[at]``, and the place of the first line after it."""
-    start, parts = lines[at][0], _opening(lines[at][1])
+    start = lines[at][0]
+    parts = _opening(lines[at][1])
     assert parts is not None
     name, opening, rest = parts
     groups, end, after = _statement(path, lines, at, rest)
     if second := re.search(rf"[;,] ?{NAME} ?:?= ?[^=]*[\[{{]", after[:_LONGEST_WRAPPER]):
         # Another assignment shares the line, and is read next.
-        lines[end], after, end = (lines[end][0], after[second.start() + 1 :]), after[: second.start()], end - 1
+        lines[end] = (lines[end][0], after[second.start() + 1 :])
+        after = after[: second.start()]
+        end = end - 1
     last = lines[end + bool(second)][0]
     entries.refuse_shortened(path, last, after)
     closing = _CLOSING.fullmatch(after) if len(after.strip()) < _LONGEST_WRAPPER else None
@@ -156,7 +162,8 @@ def parse_literal(path: PathLike, lines: list[Line], at: int) -> tuple[Found, in
         _factor(path, last, closing["factor"])
         trailing = Fraction(1) if is_unit else _factor(path, last, f"(1){closing['operator']}{closing['factor']}")
         found.values = entries.scaled(found.values, trailing)
-    found.name, found.modulus = name, modulus
+    found.name = name
+    found.modulus = modulus
     if modulus and found.values.dtype.kind == "f" and found.values.min() < 0:
         found.values = found.values + modulus * (found.values < 0)
     return found, end + 1

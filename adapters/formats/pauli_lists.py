@@ -93,7 +93,10 @@ def _is_other(name: str) -> bool:
 
 def _listed_lines(path: PathLike, text: str) -> list[tuple[int, str, str]]:
     """Each line that holds something, with the name of its list or section. Lines labelled as logicals are left out."""
-    lines, heading, name_of_list, depth = [], "", "", 0
+    lines = []
+    heading = ""
+    name_of_list = ""
+    depth = 0
     source = text.split("\n")
     previous = 0
     for number, line in _lines(text):
@@ -105,14 +108,17 @@ def _listed_lines(path: PathLike, text: str) -> list[tuple[int, str, str]]:
         )
         name, body = (line.strip(), "") if is_heading else _unlabelled(line)
         if section := SECTION.fullmatch(line.strip(' \t"')):
-            name, body = section[1], ""
+            name = section[1]
+            body = ""
         if name.lower().startswith("gauge"):
             raise FileFormatError(path, number, "this is a subsystem code, and its gauge checks do not commute")
         if name and not body.strip(" \t,;"):
-            heading, depth = name, 0
+            heading = name
+            depth = 0
         opens_list = name.lower() not in ("", "name") and _WRAPPER.sub("(", body).lstrip().startswith(("[", "("))
         if opens_list:
-            name_of_list, depth = name, 0
+            name_of_list = name
+            depth = 0
         elif depth <= 0:  # A list ends with its bracket, and a section only with the next.
             name_of_list = ""
         depth += _opened(line)

@@ -33,7 +33,8 @@ def _without_noise(text: str) -> str:
     """Drop what consoles add around a matrix, keeping the number of lines."""
     # GAP breaks a line anywhere, even inside a number.
     if "\\\n" in text and "&" not in text and not latex.BEGIN.search(text):
-        lines, held = [], []
+        lines = []
+        held = []
         for line in text.split("\n"):
             held.append(line.removesuffix("\\"))
             if not line.endswith("\\"):
@@ -74,13 +75,15 @@ def _table(path: PathLike, lines: list[Line], is_sized: bool) -> tuple[Found | N
     """The table in these lines, if there is one, and the titles above it."""
     lines = [line for line in lines if not headings.is_rule(line[1])]
     row = next((text for _, text in lines[-_LOOK_AHEAD:][::-1] if headings.starts_like_a_row(text)), "")
-    width, count = width_of(row) if row else 0, 0
+    width = width_of(row) if row else 0
+    count = 0
     for _, text in lines:
         is_title = not headings.starts_like_a_row(text) and headings.is_words(text, width)
         if is_display_mark(text) or not (is_title or _SCALAR.fullmatch(text[:100].strip())):
             break
         count += 1
-    titles, rows = [text for _, text in lines[:count]], lines[count:]
+    titles = [text for _, text in lines[:count]]
+    rows = lines[count:]
     if not rows:
         return None, titles
     if is_display_mark(rows[0][1]):
@@ -110,7 +113,8 @@ def _note_gaps(found: Found) -> None:
 
 def _check_size(path: PathLike, line: int, sizes: list[int], found: Found) -> None:
     if tuple(sizes) != found.values.shape[: len(sizes)]:
-        announced, shape = " x ".join(map(str, sizes)), found.values.shape
+        announced = " x ".join(map(str, sizes))
+        shape = found.values.shape
         raise FileFormatError(path, line, f"this line announces {announced}, but the matrix has shape {shape}")
     found.may_have_header = False
 
@@ -126,19 +130,24 @@ def _refuse_changes(path: PathLike, line: Line, matrices: list[Found]) -> None:
 def _scan(path: PathLike, lines: list[Line], is_sized: bool) -> list[Found]:
     matrices: list[Found] = []
     notes: list[str] = []
-    name, size, at = None, None, 0
+    name = None
+    size = None
+    at = 0
     while at < len(lines):
         number, text = lines[at]
         found = None
         if opens_literal(text):
             found, at = parse_literal(path, lines, at)
         elif announced := headings.SIZE.fullmatch(text[:300].strip()):
-            size, at = (number, [int(digits) for digits in announced.groups() if digits]), at + 1
+            size = (number, [int(digits) for digits in announced.groups() if digits])
+            at = at + 1
         elif label := headings.label_of(text):
-            name, at = label, at + 1
+            name = label
+            at = at + 1
             notes.append(label)
             if label.lower() == "name" and at < len(lines) and not _starts_matrix(lines[at][1]):
-                name, at = None, at + 1  # The code's name, whatever numbers it holds.
+                name = None  # The code's name, whatever numbers it holds.
+                at = at + 1
         else:
             end = next((i for i in range(at + 1, len(lines)) if _starts_matrix(lines[i][1])), len(lines))
             for line in lines[at:end] if matrices else []:
@@ -147,7 +156,8 @@ def _scan(path: PathLike, lines: list[Line], is_sized: bool) -> list[Found]:
             if matrices and found is None:  # Below a matrix, words may be what is left of a row.
                 for line in lines[at:end]:
                     refuse_shortened(path, *line)
-            notes, at = notes + titles, end
+            notes = notes + titles
+            at = end
         if found is not None:
             if size:
                 _check_size(path, *size, found)
@@ -155,7 +165,9 @@ def _scan(path: PathLike, lines: list[Line], is_sized: bool) -> list[Found]:
             found.notes = "\n".join([*notes, found.name or ""])
             _note_gaps(found)
             matrices.append(found)
-            name, size, notes = None, None, []
+            name = None
+            size = None
+            notes = []
     if size or (matrices and css_half(name)):
         raise FileFormatError(path, lines[-1][0], "the file ends before the matrix that it announces")
     return matrices

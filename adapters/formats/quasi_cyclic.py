@@ -24,7 +24,8 @@ def lifted(path: PathLike, base: Found, lift: int) -> Found:
     rows, columns = np.nonzero(base.values >= 0)
     if len(rows) * lift > _MAX_ONES:
         raise FileFormatError(path, None, "the lifted matrix is past the limit of 2^26 ones")
-    steps, shifts = np.arange(lift), base.values[rows, columns].astype(np.int64)[:, None]
+    steps = np.arange(lift)
+    shifts = base.values[rows, columns].astype(np.int64)[:, None]
     places = (rows[:, None] * lift + steps).ravel(), (columns[:, None] * lift + (steps + shifts) % lift).ravel()
     return Found(sparse.csr_array((np.ones(len(places[0]), np.int64), places), shape), name=base.name)
 

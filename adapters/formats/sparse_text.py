@@ -24,21 +24,24 @@ class _Tokens:
 
     def __init__(self, path: PathLike, lines: list[tuple[int, str]]) -> None:
         rows = [whole_numbers(path, number, line) for number, line in lines]
-        self.path, self.last_line = path, lines[-1][0]
+        self.path = path
+        self.last_line = lines[-1][0]
         self.values = np.array([value for row in rows for value in row], np.int64)
         self.lines = np.repeat([number for number, _ in lines], [len(row) for row in rows])
 
     def take(self, count: int, least: int, most: int, what: str) -> tuple[Array, Array]:
         if len(self.values) < count:
             raise FileFormatError(self.path, self.last_line, f"the file ends before its last {what}")
-        (values, self.values), (lines, self.lines) = (np.split(self.values, [count]), np.split(self.lines, [count]))
+        values, self.values = np.split(self.values, [count])
+        lines, self.lines = np.split(self.lines, [count])
         if (wrong := (values < least) | (values > most)).any():
             at = wrong.argmax()
             raise FileFormatError(self.path, int(lines[at]), f"{what} {values[at]} is not between {least} and {most}")
         return values, lines
 
     def drop_padding(self) -> None:
-        self.values, self.lines = self.values[self.values != 0], self.lines[self.values != 0]
+        self.lines = self.lines[self.values != 0]
+        self.values = self.values[self.values != 0]
 
 
 def parse_alist(path: PathLike, text: str, *, rows_first: bool) -> Found:
@@ -104,7 +107,8 @@ def parse_matrix_market(path: PathLike, text: str) -> Found:
     if banner is None:
         raise FileFormatError(path, 1, "expected '%%MatrixMarket matrix coordinate|array <type> general|symmetric'")
     layout, kind, symmetry = (word.lower() for word in banner.groups())
-    banner_line, (content, comments) = text.count("\n", 0, banner.start()) + 1, split_comments(text)
+    banner_line = text.count("\n", 0, banner.start()) + 1
+    content, comments = split_comments(text)
     found = declare(path, Found(None, is_complex=kind == "complex"), comments)
     lines = [(number, line) for number, line in content if number > banner_line]
     sizes = whole_numbers(path, *lines[0]) if lines else []
@@ -147,7 +151,9 @@ def parse_matrix_market(path: PathLike, text: str) -> Found:
     if is_skew or symmetry == "hermitian":
         values[count:, int(not is_skew) :] *= -1
     if found.is_complex:
-        rows, columns, shape = np.r_[rows, rows], np.r_[columns, columns + width], (height, 2 * width)
+        rows = np.r_[rows, rows]
+        columns = np.r_[columns, columns + width]
+        shape = (height, 2 * width)
     values = values.T.ravel() % found.modulus if found.modulus else values.T.ravel()
     if np.abs(values).max(initial=0) < exact_entries.EXACT_FLOATS:
         found.values = sparse.csr_array((values.astype(np.float64), (rows, columns)), shape)

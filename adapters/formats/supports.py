@@ -51,7 +51,8 @@ def _incidence(path: PathLike, half: str, supports: Any, n: int) -> Sparse:
 
 
 def _supports(path: PathLike, document: dict[str, Any]) -> list[Found]:
-    n, checks = document.get("n", 0), {key.upper(): value for key, value in document["checks"].items()}
+    n = document.get("n", 0)
+    checks = {key.upper(): value for key, value in document["checks"].items()}
     if not _is_whole(n) or n < 1:
         raise FileFormatError(path, None, f"'n' must give the number of qubits, not {document.get('n')!r}")
     check_shape(path, None, (0, int(n)))

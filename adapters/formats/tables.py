@@ -143,7 +143,8 @@ def width_of(line: str) -> int:
 def parse_table(path: PathLike, lines: list[Line], header: str = "", *, split_bits: bool = True) -> Found:
     """``header`` is the line of words above the rows. ``split_bits`` reads a lone "0110" as four entries."""
     lines = _rows_between_semicolons([(number, _unquoted(text)) for number, text in lines])
-    numbers, texts = [number for number, _ in lines], [text for _, text in lines]
+    numbers = [number for number, _ in lines]
+    texts = [text for _, text in lines]
     delimiter = _delimiter(texts)
     if delimiter == ";":
         _refuse_split_cells(path, lines)
@@ -156,14 +157,17 @@ def parse_table(path: PathLike, lines: list[Line], header: str = "", *, split_bi
         values = [_plain_row(path, number, text, delimiter, are_bits) for number, text in lines]
         return Found(entries.stack_rows(path, numbers, values), numbers, may_have_header=True)
     cut = [entries.split_at_bars(text, split) for text in texts]
-    rows, bar = [cells or [""] for cells, _ in cut], entries.common_bar(path, numbers, [bars for _, bars in cut])
+    rows = [cells or [""] for cells, _ in cut]
+    bar = entries.common_bar(path, numbers, [bars for _, bars in cut])
     names = entries.split_at_bars(_unquoted(header).replace("Unnamed: 0", "index"), split)[0]
     indent = min(next((at for at, cell in enumerate(cells) if cell), 0) for cells in rows)  # Empty first columns.
-    rows, names = [cells[indent:] for cells in rows], names if any(names[:indent]) else names[indent:]
+    rows = [cells[indent:] for cells in rows]
+    names = names if any(names[:indent]) else names[indent:]
     if _has_row_labels(names, rows):
         rows = [cells[1:] for cells in rows]
     elif _has_row_labels(rows[0], rows[1:]) and (rows[0][0] in ("", "0") or is_words(texts[0])):
-        rows, numbers = [cells[1:] for cells in rows[1:]], numbers[1:]
+        rows = [cells[1:] for cells in rows[1:]]
+        numbers = numbers[1:]
     if split_bits and all(len(cells) == 1 for cells in rows) and re.fullmatch("[01]{2,}", rows[0][0]):
         for number, cells in zip(numbers, rows, strict=True):
             entries.refuse_shortened(path, number, cells[0])

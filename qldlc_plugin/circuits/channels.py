@@ -73,19 +73,22 @@ def _key(covariance: Array) -> Rows:
 
 @functools.lru_cache(256)
 def _channel(rows: Rows) -> Channel:
-    covariance, size = np.array(rows), len(rows)
+    covariance = np.array(rows)
+    size = len(rows)
     reach = 2 + math.floor(math.sqrt(2 * _NEGLIGIBLE * covariance.diagonal().max()) / QUBIT_SHIFT)
     points = _grid(np.arange(-reach, reach + 1), size).T
     classes = points % 2 @ (1 << np.arange(size))
     slopes = QUBIT_SHIFT * points @ np.linalg.inv(covariance)
     offsets = QUBIT_SHIFT * (slopes * points).sum(axis=1) / 2
-    probes, kept = _grid(np.linspace(-0.5, 0.5, 5) * QUBIT_SHIFT, size), np.zeros(len(points), np.bool_)
+    probes = _grid(np.linspace(-0.5, 0.5, 5) * QUBIT_SHIFT, size)
+    kept = np.zeros(len(points), np.bool_)
     for pauli in range(2**size):
         costs = offsets[classes == pauli, None] + slopes[classes == pauli] @ probes
         kept[classes == pauli] = (costs - costs.min(axis=0) < _NEGLIGIBLE).any(axis=1)
     kept[: len(kept) // 2 + 1] = False  # The first half of the grid mirrors the second, and n = 0 is its middle.
     safe = _safe_length(np.sqrt(2 * offsets), classes)
-    slopes, offsets = slopes[kept] / math.log(2), offsets[kept] / math.log(2)
+    slopes = slopes[kept] / math.log(2)
+    offsets = offsets[kept] / math.log(2)
     is_plain = size <= 2 and bool((np.abs(slopes).sum(axis=1) * QUBIT_SHIFT / 2 - offsets).max() < _STEEP)
     # Rounding to 30 bits first removes the traces of the linear algebra library from entries that should be zero.
     root, slopes = (np.rint(part * 2.0**30) / 2.0**30 for part in (np.linalg.cholesky(covariance), slopes))
@@ -106,7 +109,8 @@ def _pair_weight(exponent: np.float32, mean: np.float32) -> np.float32:
 @helper
 def _clear(sums: Array, count: int) -> None:
     for pauli in range(len(sums)):
-        row, weight = sums[pauli], F(pauli == 0)
+        row = sums[pauli]
+        weight = F(pauli == 0)
         for i in range(count):
             row[i] = weight
 
@@ -117,7 +121,8 @@ def _sum_plainly(channel: Channel, first: Array, last: Array, count: int, sums: 
     _clear(sums, count)
     for pair in range(len(channel.offsets)):
         a, b = channel.slopes[pair, 0], channel.slopes[pair, 1] if len(sums) > 2 else F(0)
-        row, offset = sums[channel.classes[pair]], channel.offsets[pair]
+        row = sums[channel.classes[pair]]
+        offset = channel.offsets[pair]
         mean = exp2(-offset)
         for i in range(count):
             row[i] += _pair_weight(abs(a * first[i] + b * last[i]) - offset, mean)
@@ -128,7 +133,8 @@ def _tilt(slopes: Array, readings: Array, count: int, tilts: Array) -> None:
     for i in range(count):
         tilts[i] = 0
     for member in range(len(slopes)):
-        slope, row = slopes[member], readings[member]
+        slope = slopes[member]
+        row = readings[member]
         for i in range(count):
             tilts[i] += slope * row[i]
 
@@ -136,7 +142,9 @@ def _tilt(slopes: Array, readings: Array, count: int, tilts: Array) -> None:
 @lean_kernel
 def _sum_from_likeliest(channel: Channel, space: Workspace, count: int) -> None:
     """Each L_c over the likelihood of the likeliest point, which cannot overflow."""
-    tilts, lead, central = space.work[0], space.work[1], space.sums[0]
+    tilts = space.work[0]
+    lead = space.work[1]
+    central = space.sums[0]
     _clear(space.sums, count)
     for i in range(count):
         lead[i] = 0
@@ -149,7 +157,8 @@ def _sum_from_likeliest(channel: Channel, space: Workspace, count: int) -> None:
         central[i] = exp2(-lead[i])
     for pair in range(len(channel.offsets)):
         _tilt(channel.slopes[pair], space.readings, count, tilts)
-        row, offset = space.sums[channel.classes[pair]], channel.offsets[pair]
+        row = space.sums[channel.classes[pair]]
+        offset = channel.offsets[pair]
         for i in range(count):
             row[i] += _pair_weight(abs(tilts[i]) - offset - lead[i], exp2(-offset - lead[i]))
 
@@ -165,7 +174,8 @@ def weigh_classes(channel: Channel, space: Workspace, count: int) -> None:
     for i in range(count):
         best[i] = 0
     for pauli in range(len(sums)):  # Positive floats sort as their bits do, and the last four bits carry the class.
-        bits, mark = sums[pauli].view(np.int32), np.int32(pauli)
+        bits = sums[pauli].view(np.int32)
+        mark = np.int32(pauli)
         for i in range(count):
             best[i] = max(best[i], np.int32((bits[i] | 15) ^ mark))
     for i in range(count):
@@ -174,7 +184,8 @@ def weigh_classes(channel: Channel, space: Workspace, count: int) -> None:
 
 @helper
 def _faults_of_one(sums: Array, count: int, out: Array) -> None:
-    even, odd = sums[0], sums[1]
+    even = sums[0]
+    odd = sums[1]
     for i in range(count):
         out[i] = min(even[i], odd[i]) / (even[i] + odd[i])
 
@@ -182,15 +193,16 @@ def _faults_of_one(sums: Array, count: int, out: Array) -> None:
 @helper
 def _faults_of_two(sums: Array, count: int, size: int, out: Array) -> None:
     for i in range(count):  # Swap the classes so that the likeliest comes first.
-        a, b, c, d = sums[0, i], sums[1, i], sums[2, i], sums[3, i]
+        a = sums[0, i]
+        b = sums[1, i]
+        c = sums[2, i]
+        d = sums[3, i]
         upper = max(c, d) > max(a, b)
         a, b, c, d = (c if upper else a), (d if upper else b), (a if upper else c), (b if upper else d)
         scale = F(1) / (a + b + c + d)
-        out[i], out[np.uint64(size + i)], out[np.uint64(2 * size + i)] = (
-            min(a, b) * scale,
-            (d if b > a else c) * scale,
-            (c if b > a else d) * scale,
-        )
+        out[i] = min(a, b) * scale
+        out[np.uint64(size + i)] = (d if b > a else c) * scale
+        out[np.uint64(2 * size + i)] = (c if b > a else d) * scale
 
 
 @helper
@@ -209,7 +221,8 @@ def fault_posteriors(
 ) -> None:
     """From one shot's readings, put the chance of fault f at location i in ``posteriors[(f - 1) * size + i]``."""
     for first in range(0, size, TILE):
-        count, out = min(TILE, size - first), posteriors[first:]
+        count = min(TILE, size - first)
+        out = posteriors[first:]
         if channel.is_plain:
             _sum_plainly(channel, readings[starts[0] + first :], readings[starts[-1] + first :], count, space.sums)
             if len(starts) == 1:
@@ -226,7 +239,8 @@ def fault_posteriors(
 
 @functools.lru_cache(256)
 def _average(rows: Rows) -> Array:
-    one, size = _channel(rows), len(rows)
+    one = _channel(rows)
+    size = len(rows)
     side = _GRID_SIDES[size]
     grid = _grid(((np.arange(side) + 0.5) / side - 0.5) * QUBIT_SHIFT, size)
     count = grid.shape[1]

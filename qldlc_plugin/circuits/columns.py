@@ -52,7 +52,8 @@ class Columns:
     """
 
     def __init__(self, faults: FaultMap, *, graphlike: bool = False) -> None:
-        elementary, n_detectors = faults.symptoms(), faults.n_detectors
+        elementary = faults.symptoms()
+        n_detectors = faults.n_detectors
         height = n_detectors + faults.n_observables
         slots = [_group_symptoms(elementary, group.starts, group.size) for group in faults.groups]
         own = elementary[faults.n_readings :]
@@ -65,7 +66,8 @@ class Columns:
         columns_of = {symptom: [index[p] for p in found if p in index] for symptom, found in parts.items()}
         matrix = incidence(list(index), height)
         self.detectors: Array = np.flatnonzero(np.diff(matrix.indptr[: n_detectors + 1]))
-        self.checks, self.observables = matrix[self.detectors], matrix[n_detectors:]
+        self.checks = matrix[self.detectors]
+        self.observables = matrix[n_detectors:]
         self.links = [
             _links(columns_of, s, np.arange(len(s)) % g.size) for s, g in zip(slots, faults.groups, strict=True)
         ]
@@ -82,7 +84,8 @@ class Columns:
 def add_faults(alone: Array, shared: Array, chances: Array, priors: Array) -> None:
     """A column's prior is the chance of an odd number of its faults. Those of one location exclude each other."""
     for link in range(len(alone)):
-        chance, column = chances[alone[link, 0]], alone[link, 1]
+        chance = chances[alone[link, 0]]
+        column = alone[link, 1]
         priors[column] += chance * (F(1) - F(2) * priors[column])
     total = F(0)
     for link in range(len(shared)):

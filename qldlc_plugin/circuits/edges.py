@@ -30,12 +30,14 @@ def split_into_edges(symptoms: list[Bits], basic: set[Bits], n_detectors: int) -
 
     detectors = {symptom: [bit for bit in symptom if bit < n_detectors] for symptom in symptoms}
     singles, pairs = ([s for s in symptoms if len(detectors[s]) == count] for count in (1, 2))
-    borders, graphs = _edges_from(singles), DisjointSet(range(n_detectors))
+    borders = _edges_from(singles)
+    graphs = DisjointSet(range(n_detectors))
     for pair in pairs:
         if pair in basic or _as_edges(pair, n_detectors, borders) is None:
             graphs.merge(*detectors[pair])
     whole = [pair for pair in pairs if graphs.connected(*detectors[pair])] + singles
-    edges, parts = _edges_from(whole), {symptom: [symptom] for symptom in whole}
+    edges = _edges_from(whole)
+    parts = {symptom: [symptom] for symptom in whole}
     for symptom in (symptom for symptom in symptoms if symptom not in parts):
         count = len(detectors[symptom])
         found = [symptom] if count == 0 else _as_edges(symptom, n_detectors, edges) if count <= 8 else None

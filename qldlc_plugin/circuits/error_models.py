@@ -49,7 +49,8 @@ def _repeated(body: _RepeatBlock, count: int, start: int) -> _RepeatBlock:
 
 def _read(model: Any) -> _RepeatBlock:
     """Each instruction is read once, however often it is repeated."""
-    blocks, shift = [], 0
+    blocks = []
+    shift = 0
     priors: list[float] = []
     sizes: list[int] = []
     targets: list[int] = []
@@ -82,7 +83,8 @@ def merged(model: ErrorModel) -> ErrorModel:
     _, firsts, kinds = np.unique(signatures(both, row_keys(both.shape[0])), return_index=True, return_inverse=True)
     if len(firsts) == len(kinds):
         return model
-    priors, later = model.priors[firsts].tolist(), np.flatnonzero(firsts[kinds] != np.arange(len(kinds)))
+    priors = model.priors[firsts].tolist()
+    later = np.flatnonzero(firsts[kinds] != np.arange(len(kinds)))
     for kind, new in zip(kinds[later].tolist(), model.priors[later].tolist(), strict=True):
         priors[kind] = new * (1 - priors[kind]) + priors[kind] * (1 - new)
     checks, observables = (
@@ -96,7 +98,8 @@ def error_model(model: Any, *, merge: bool) -> ErrorModel:
     if max(model.num_errors, model.num_detectors, model.num_observables) > MAX_ERRORS:
         raise ValueError(f"the model has more than {MAX_ERRORS:,} errors, detectors or observables once unrolled")
     priors, sizes, targets, _ = _read(model)
-    columns, matrices = np.repeat(np.arange(len(priors)), sizes), []
+    columns = np.repeat(np.arange(len(priors)), sizes)
+    matrices = []
     for kind, height in enumerate((model.num_detectors, model.num_observables)):
         own = targets % 2 == kind
         counts = sparse.csr_array(

@@ -38,7 +38,8 @@ def _errors(
         model = stim.Circuit("\n".join(walk.lines)).detector_error_model(flatten_loops=True)
     except (ValueError, IndexError) as error:
         raise ValueError(f"cannot find the circuit's error model: {str(error).splitlines()[0]}") from error
-    labelled, own = {}, []
+    labelled = {}
+    own = []
     for step in model:
         if step.type == "error":
             symptom = tuple(sorted(t.val + n_detectors * t.is_logical_observable_id() for t in step.targets_copy()))
@@ -95,12 +96,17 @@ class FaultMap:
 
     def layout(self) -> Array:
         """Built on demand, since it would be most of what a sweep sends to its workers."""
-        records, start = np.empty(self.n_readings, LAYOUT), 0
+        records = np.empty(self.n_readings, LAYOUT)
+        start = 0
         for operation, (layers, qubits, quadratures) in self._places.items():
             for member, names in enumerate(quadratures.T):
-                part, start = records[start : start + len(layers)], start + len(layers)
-                part["operation"], part["location"], part["layer"] = operation, np.arange(len(layers)), layers
-                part["qubit"], part["quadrature"] = qubits[:, member % qubits.shape[1]], names
+                part = records[start : start + len(layers)]
+                start = start + len(layers)
+                part["operation"] = operation
+                part["location"] = np.arange(len(layers))
+                part["layer"] = layers
+                part["qubit"] = qubits[:, member % qubits.shape[1]]
+                part["quadrature"] = names
         return records
 
     def symptoms(self) -> list[frozenset[int]]:

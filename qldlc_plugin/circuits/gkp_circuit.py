@@ -96,7 +96,9 @@ class GkpCircuit:
         self._idle = validate.flag("idle", idle)
         self.rounds = None if rounds is None else validate.integer("rounds", rounds, 1)
         if isinstance(circuit, str | os.PathLike):
-            path, circuit, name = circuit, read_stim(circuit), name or Path(circuit).stem
+            path = circuit
+            circuit = read_stim(path)
+            name = name or Path(path).stem
             if not isinstance(circuit, stim.Circuit):
                 raise FileFormatError(path, None, "this is a detector error model, and GKP noise needs the circuit")
         if not isinstance(circuit, stim.Circuit):
@@ -196,14 +198,16 @@ class GkpCircuit:
         Raises:
             ValueError: If the result would take more than 8 GiB.
         """
-        faults, shots = self.faults, validate.integer("shots", shots)
+        faults = self.faults
+        shots = validate.integer("shots", shots)
         n_flips = faults.n_detectors + faults.n_observables
         if shots > (most := MAX_SAMPLE_BYTES // (4 * faults.n_readings + 2 * n_flips + 8)):
             raise ValueError(f"{shots:,} shots would take more than 8 GiB; draw at most {most:,} at a time")
         if seed is not None and not isinstance(seed, np.random.Generator):
             seed = validate.integer("seed", seed)
         keys = np.random.default_rng(seed).integers(2**64, size=shots, dtype=np.uint64)
-        readings, flips = np.empty((shots, faults.n_readings), np.float32), np.zeros((shots, n_flips), np.uint8)
+        readings = np.empty((shots, faults.n_readings), np.float32)
+        flips = np.zeros((shots, n_flips), np.uint8)
         symptoms = faults.symptom_starts, faults.symptom_bits
         step = max(1, _READINGS_A_CALL // len(faults.symptom_starts))
         for rows in (slice(start, start + step) for start in range(0, shots, step)):

@@ -61,10 +61,12 @@ def _unrolled(circuit: Any) -> tuple[int, int]:
     for step in circuit:
         if step.name == "REPEAT":
             inner_size, inner_readings = _unrolled(step.body_copy())
-            size, readings = size + step.repeat_count * (1 + inner_size), readings + step.repeat_count * inner_readings
+            size = size + step.repeat_count * (1 + inner_size)
+            readings = readings + step.repeat_count * inner_readings
         else:
             targets = len(step.targets_copy())
-            size, readings = size + 1 + targets, readings + targets * _readings_a_target(step)
+            size = size + 1 + targets
+            readings = readings + targets * _readings_a_target(step)
         if size > MAX_TARGETS:
             break
     return size, readings
@@ -108,7 +110,8 @@ class CircuitWalk:
             in_use = (in_use | first_uses[self._layer]) - last_uses[self._layer]
             for qubit in sorted(in_use - self._busy) if idle and self._busy else ():
                 self._correct(IDLE, (qubit,))
-            self._layer, self._busy = self._layer + 1, set()
+            self._layer = self._layer + 1
+            self._busy = set()
 
     def total_flips(self, most_a_fault: int) -> float:
         """About how many detectors and observables all labelled faults flip together. A small circuit gets a bound."""
@@ -183,7 +186,8 @@ class CircuitWalk:
             self._correct(name, qubits)
 
     def _measure_or_reset(self, step: Any) -> None:
-        name, arguments = step.name, "".join(f"({flip!r})" for flip in step.gate_args_copy())
+        name = step.name
+        arguments = "".join(f"({flip!r})" for flip in step.gate_args_copy())
         for target in step.targets_copy():
             qubit = target.value
             self._busy.add(qubit)

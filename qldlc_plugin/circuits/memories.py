@@ -87,9 +87,12 @@ def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
     """
     pairs = _paulis(qubit_logicals(code, "a memory circuit needs"))
     assert isinstance(code, ConcatenatedCode)
-    rounds, basis = validate.integer("rounds", rounds, 1, MAX_ROUNDS), validate.choice("basis", basis, "ZX")
-    n, checks = code.n_modes, _paulis(code.stabilizers)
-    m, k = len(checks), len(pairs) // 2
+    rounds = validate.integer("rounds", rounds, 1, MAX_ROUNDS)
+    basis = validate.choice("basis", basis, "ZX")
+    n = code.n_modes
+    checks = _paulis(code.stabilizers)
+    m = len(checks)
+    k = len(pairs) // 2
     logicals = pairs[:k] if basis == "X" else pairs[k:]
     resets, cycle = _round(checks, n)
     compared = "".join(_parity("DETECTOR", (i - m, i - 2 * m)) for i in range(m))

@@ -11,7 +11,10 @@ from qldlc_plugin.gkp.units import sigma_from_squeezing
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array
 
-IDLE, RESET, MEASURE, MEASURE_Y = "idle", "reset", "measure", "measure-y"
+IDLE = "idle"
+RESET = "reset"
+MEASURE = "measure"
+MEASURE_Y = "measure-y"
 SQUEEZING_RANGE = (0.0, 30.0)
 
 
@@ -30,7 +33,8 @@ class Noise:
 
     def covariance(self, operation: str, members: Array | slice = slice(None)) -> Array:
         """Of the shift that is measured at a location, or of some of its ``members``, in physical units."""
-        spread, variance = _spread(operation)[members][:, members], sigma_from_squeezing(self.squeezing_db) ** 2
+        spread = _spread(operation)[members][:, members]
+        variance = sigma_from_squeezing(self.squeezing_db) ** 2
         inefficiency = (1 - self.efficiency) / self.efficiency
         if operation in (MEASURE, MEASURE_Y):
             return spread * (variance + self.loss + inefficiency / 2)

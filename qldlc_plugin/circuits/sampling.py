@@ -8,7 +8,8 @@ from qldlc_plugin.kernels.compiling import helper, kernel, lean_kernel
 from qldlc_plugin.kernels.scalars import F, direction, radius, random_word
 from qldlc_plugin.support.types import Array
 
-_SHIFT, _PER_SHIFT = F(QUBIT_SHIFT), F(1 / QUBIT_SHIFT)
+_SHIFT = F(QUBIT_SHIFT)
+_PER_SHIFT = F(1 / QUBIT_SHIFT)
 
 
 @helper
@@ -27,42 +28,55 @@ def _flip(symptoms: tuple[Array, Array], fault: int, flips: Array) -> None:
 def _fill_normals(key: np.uint64, index: int, count: int, normals: Array, spare: Array) -> None:
     """Short loops overlap better in the processor than one long loop would."""
     half = (count + 1) // 2
-    rest, angles = normals[half:], spare.view(np.int32)
+    rest = normals[half:]
+    angles = spare.view(np.int32)
     for i in range(half):  # The radius takes 40 bits, and so reaches 7.5 standard deviations.
         word = random_word(key, index + i)
-        normals[i], angles[i] = (F(np.int64(word >> np.uint64(24))) + F(0.5)) * F(2.0**-40), np.int32(word)
+        normals[i] = (F(np.int64(word >> np.uint64(24))) + F(0.5)) * F(2.0**-40)
+        angles[i] = np.int32(word)
     for i in range(half):
         normals[i] = radius(normals[i])
     for i in range(half):
-        (x, y), length = direction(angles[i]), normals[i]
-        normals[i], rest[i] = length * x, length * y
+        x, y = direction(angles[i])
+        length = normals[i]
+        normals[i] = length * x
+        rest[i] = length * y
 
 
 @helper
 def _read(root: Array, member: int, normals: Array, count: int, shift: Array, lengths: Array, out: Array) -> None:
     """One member's shifts and their remainders. ``lengths`` adds up the squares of the normal numbers."""
-    own, first, factor = normals[member], normals[0], root[member, member]
+    own = normals[member]
+    first = normals[0]
+    factor = root[member, member]
     if member == 0:
         for i in range(count):
             value = factor * own[i]
-            shift[i], lengths[i], out[i] = value, own[i] * own[i], _remainder(value)
+            shift[i] = value
+            lengths[i] = own[i] * own[i]
+            out[i] = _remainder(value)
         return
     weight = root[member, 0]
     if member > 1:
-        first, weight = shift, F(1)
+        first = shift
+        weight = F(1)
         for i in range(count):
             shift[i] = 0
             for other in range(member):
                 shift[i] += root[member, other] * normals[other, i]
     for i in range(count):
         value = weight * first[i] + factor * own[i]
-        shift[i], lengths[i], out[i] = value, lengths[i] + own[i] * own[i], _remainder(value)
+        shift[i] = value
+        lengths[i] = lengths[i] + own[i] * own[i]
+        out[i] = _remainder(value)
 
 
 @helper
 def _find_long(lengths: Array, count: int, safe: np.float32, work: Array, places: Array) -> int:
     """List the few lengths that reach ``safe``, and count them. Flags are skipped eight at a time, without branches."""
-    flags, words, busy = work[0].view(np.uint8), work[0].view(np.uint64), work[1].view(np.uint32)
+    flags = work[0].view(np.uint8)
+    words = work[0].view(np.uint64)
+    busy = work[1].view(np.uint32)
     words[(count - 1) // 8] = 0
     for i in range(count):
         flags[i] = lengths[i] >= safe
@@ -90,8 +104,12 @@ def draw_group(
     flips: Array,
 ) -> None:
     """Write a group's readings, and add the symptoms of its faults to ``flips``. ``rows`` is more work space."""
-    members, safe = len(starts), F(channel.safe)
-    normals, shifts, lengths, places = rows[:members], rows[members:], rows[-2], rows[-1].view(np.uint32)
+    members = len(starts)
+    safe = F(channel.safe)
+    normals = rows[:members]
+    shifts = rows[members:]
+    lengths = rows[-2]
+    places = rows[-1].view(np.uint32)
     for shot in range(len(keys)):
         for first in range(0, size, TILE):
             count = min(TILE, size - first)
@@ -101,7 +119,8 @@ def draw_group(
                 _read(channel.root, member, normals, count, shifts[member], lengths, readings[shot, start:])
             found = _find_long(lengths, count, safe, space.work, places)  # Only these can be corrected wrongly.
             for member in range(members):
-                shift, doubtful = shifts[member], space.readings[member]
+                shift = shifts[member]
+                doubtful = space.readings[member]
                 for j in range(found):
                     doubtful[j] = _remainder(shift[places[j]])
             weigh_classes(channel, space, -(-found // 16) * 16)  # Whole vectors are faster than a tail.

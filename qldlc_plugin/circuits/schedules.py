@@ -20,7 +20,8 @@ def _kind(check: Check) -> str:
 
 def _clashes(checks: list[Check]) -> dict[tuple[int, int], list[int]]:
     """For pairs of checks, the qubits on which their Paulis differ."""
-    on_qubit, found = defaultdict(list), defaultdict(list)
+    on_qubit = defaultdict(list)
+    found = defaultdict(list)
     for index, check in enumerate(checks):
         for qubit in check:
             on_qubit[qubit].append(index)
@@ -63,7 +64,8 @@ def _surface(checks: list[Check], cells: Cells) -> Schedule | None:
     A fault halfway through a check spreads to its last two qubits. They lie across the logical operator of that
     colour of the chessboard, as its checks of weight 2 do, so the fault does not shorten it.
     """
-    corners, in_rows = [], set()
+    corners = []
+    in_rows = set()
     for check in checks:
         if len(check) not in (2, 4) or not check.keys() <= cells.keys():
             return None
@@ -77,7 +79,8 @@ def _surface(checks: list[Check], cells: Cells) -> Schedule | None:
     layers: Schedule = [[], [], [], []]
     for index, (check, (top, left)) in enumerate(zip(checks, corners, strict=True)):
         for qubit in check:
-            down, right = cells[qubit][0] - top, cells[qubit][1] - left
+            down = cells[qubit][0] - top
+            right = cells[qubit][1] - left
             layers[2 * down + right if (top + left) % 2 in in_rows else 2 * right + down].append((index, qubit))
     return layers if len(in_rows) == 1 else None
 
@@ -115,13 +118,15 @@ def _edge_colouring(gates: list[tuple[int, int]]) -> Schedule:
     partners: dict[int, dict[int, int]] = defaultdict(dict)  # By colour. Qubit q is the node ~q.
     for check, qubit in gates:
         free, other = (next(c for c in itertools.count() if c not in partners[node]) for node in (check, ~qubit))
-        path, colour = [~qubit], free
+        path = [~qubit]
+        colour = free
         while colour in partners[path[-1]]:  # Swap the two colours along this path, which frees one at both ends.
             path.append(partners[path[-1]][colour])
             colour = free + other - colour
         for node in path:
             partners[node] = {free + other - c if c in (free, other) else c: n for c, n in partners[node].items()}
-        partners[check][free], partners[~qubit][free] = ~qubit, check
+        partners[check][free] = ~qubit
+        partners[~qubit][free] = check
     layers = defaultdict(list)
     for check in sorted(node for node in partners if node >= 0):
         for colour, node in partners[check].items():

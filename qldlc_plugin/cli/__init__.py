@@ -36,7 +36,8 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=f"qldlc-plugin {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
     for module in (compare, plot, decode, codes, construct, warmup, run):
-        name, epilog = module.__name__.rpartition(".")[2], f"example:\n  {module.EXAMPLE}"
+        name = module.__name__.rpartition(".")[2]
+        epilog = f"example:\n  {module.EXAMPLE}"
         command = commands.add_parser(
             name,
             help=module.__doc__,

@@ -46,7 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _lda_shape(arguments: argparse.Namespace) -> tuple[Any, Any]:
     """The modulus and the check weight, or None twice for a single-qubit code."""
-    modulus, weight = arguments.modulus, arguments.check_weight
+    modulus = arguments.modulus
+    weight = arguments.check_weight
     if modulus is None and weight is None:
         return None, None
     return 17 if modulus is None else modulus, 8 if weight is None else weight

@@ -83,7 +83,8 @@ def models(arguments: argparse.Namespace, codes: list[Any]) -> list[Any]:
             )
     if codes and not arguments.rounds:
         raise ValueError("a code needs --rounds to be compared with a --circuit")
-    count, rounds = len(codes) + len(arguments.circuit), arguments.rounds or [None]
+    count = len(codes) + len(arguments.circuit)
+    rounds = arguments.rounds or [None]
     if len(rounds) not in (1, count):
         raise ValueError(f"give --rounds one value, or one for each of the {count} codes and circuits")
     rounds = rounds * (count // len(rounds))

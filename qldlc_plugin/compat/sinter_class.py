@@ -68,9 +68,14 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
         osd_method: str = "osd0",
         osd_order: int = 0,
     ) -> None:
-        self.max_iter, self.bp_method, self.ms_scaling_factor = max_iter, bp_method, ms_scaling_factor
-        self.schedule, self.serial_schedule_order = schedule, serial_schedule_order
-        self.omp_thread_count, self.osd_method, self.osd_order = omp_thread_count, osd_method, osd_order
+        self.max_iter = max_iter
+        self.bp_method = bp_method
+        self.ms_scaling_factor = ms_scaling_factor
+        self.schedule = schedule
+        self.serial_schedule_order = serial_schedule_order
+        self.omp_thread_count = omp_thread_count
+        self.osd_method = osd_method
+        self.osd_order = osd_order
 
     def _compile(self, dem: Any) -> _CompiledDecoder:
         return _CompiledDecoder(dem, {name: getattr(self, name) for name in _OPTIONS.split()})
@@ -123,7 +128,8 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
             ValueError: If :class:`BpOsdDecoder` refuses a value, or the file holds too few shots.
         """
         self.dem = stim.DetectorErrorModel.from_file(dem_path)
-        compiled, packed = self._compile(self.dem), read_packed(dets_b8_in_path, num_shots, num_dets)
+        compiled = self._compile(self.dem)
+        packed = read_packed(dets_b8_in_path, num_shots, num_dets)
         checks, priors, observables = compiled.model
         self.matrices = SimpleNamespace(check_matrix=checks, priors=priors, observables_matrix=observables)
         self.bposd = compiled.decoder

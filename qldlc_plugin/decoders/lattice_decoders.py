@@ -52,7 +52,8 @@ class LatticeDecoder(Decoder):
 
     def __init__(self, method: str, options: dict[str, Any], width: int, sigma: ArrayLike, threads: int) -> None:
         super().__init__(threads, width, np.float64)
-        self.method, self._options = method, make_options(method, options)
+        self.method = method
+        self._options = make_options(method, options)
         self.sigma = sigma
 
     def __repr__(self) -> str:
@@ -207,7 +208,8 @@ class CodeDecoder(LatticeDecoder):
         self.reason = choice.reason
 
     def _prepare(self, sigma: ArrayLike) -> None:
-        method, values = METHODS[self.method], per_variable(sigma, 2 * self.code.n_modes, pair=True)
+        method = METHODS[self.method]
+        values = per_variable(sigma, 2 * self.code.n_modes, pair=True)
         bridge: Any = NearestPointBridge
         if method.sums_classes:
             bridge = CosetBridge
@@ -275,7 +277,8 @@ class WordDecoder(LatticeDecoder):
 
     def __init__(self, method: str, checks: Matrix, sigma: ArrayLike, threads: int, options: dict[str, Any]) -> None:
         graph = validate.real_matrix("checks", checks)
-        self._lattice, self._input_width = CheckLattice(graph, square_checks(graph)), graph.shape[1]
+        self._lattice = CheckLattice(graph, square_checks(graph))
+        self._input_width = graph.shape[1]
         choice = next(choices(method, Subject(is_classical=True), options))
         if METHODS[choice.method].on_bits:
             raise ValueError(
@@ -287,7 +290,8 @@ class WordDecoder(LatticeDecoder):
 
     def _prepare(self, sigma: ArrayLike) -> None:
         values = per_variable(sigma, self._input_width)
-        self._engine, self._noise = (METHODS[self.method].engine(self._lattice, values, self._options), values[None])
+        self._engine = METHODS[self.method].engine(self._lattice, values, self._options)
+        self._noise = values[None]
         self._chunk = self._engine.chunk
 
     def _solve(self, inputs: Array, answers: Array) -> Outcome:

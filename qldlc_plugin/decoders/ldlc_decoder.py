@@ -116,7 +116,8 @@ class LdlcDecoder(LdpcRecord):
             raise TypeError("give the check matrix once, as pcm or as parity_check_matrix")
         if None not in (threads, omp_thread_count) and threads != omp_thread_count:
             raise ValueError(f"threads={threads} and omp_thread_count={omp_thread_count} are the same option")
-        matrix, model_priors = parity_check_matrix if pcm is None else pcm, None
+        matrix = parity_check_matrix if pcm is None else pcm
+        model_priors = None
         if is_stim_model(matrix):
             check_model(matrix)
             matrix, model_priors, _ = error_model(matrix, merge=False)
@@ -124,7 +125,8 @@ class LdlcDecoder(LdpcRecord):
         self._shot = None
         self._check_count, self._bit_count = map(int, self._matrix.shape)
         super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
-        self.input_vector_type, self.on_unreachable = input_vector_type, on_unreachable
+        self.input_vector_type = input_vector_type
+        self.on_unreachable = on_unreachable
         given = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
         self._priors = initial_priors(self.bit_count, sigma, given | {"the model's priors": model_priors})
         validate.choice("method", method, ["auto", *METHODS])
@@ -152,9 +154,12 @@ class LdlcDecoder(LdpcRecord):
         else:
             engine = BitsAsLattice(self._matrix, self._priors.sigma, method, settings.options)
         self._copy_record()
-        self._engine, self._settings, self._uses_analog = engine, settings, method.analog
+        self._engine = engine
+        self._settings = settings
+        self._uses_analog = method.analog
         self._is_direct = isinstance(engine, AnalogBp) and not engine.has_redundant_checks
-        self._idle_slots, self._memo = [Slot(self._engine)] if self._is_direct else [], Memo()
+        self._idle_slots = [Slot(self._engine)] if self._is_direct else []
+        self._memo = Memo()
 
     @property
     def on_unreachable(self) -> str:
@@ -230,7 +235,8 @@ class LdlcDecoder(LdpcRecord):
         """
         # On a small code these lines are most of the time, so a call that is like the last one checks nothing twice.
         given: Any = syndrome
-        memo, key = self._memo, None
+        memo = self._memo
+        key = None
         try:
             is_usual = given.dtype is memo.dtype and memo.priors is self._priors and given.shape == self._usual_shape
         except AttributeError:
@@ -239,7 +245,9 @@ class LdlcDecoder(LdpcRecord):
             if (shot := memo.shots.get(key := given.tobytes())) is not None:
                 self._shot = shot
                 return shot.error.copy()
-            weights, readings, channel = self._priors.weights, None, None
+            weights = self._priors.weights
+            readings = None
+            channel = None
         else:
             given, readings, channel = self._checked(syndrome, analog, error_channel)
             weights, signed = self._priors.of_shots(_ONE_SHOT, readings, channel, self._uses_analog)
@@ -260,7 +268,8 @@ class LdlcDecoder(LdpcRecord):
                 if self._shot is slot:
                     slot.load(before)
                 return self._decode_as_batch(given, readings, channel)  # That way names the entry.
-            slot.status, self._shot = status, slot
+            slot.status = status
+            self._shot = slot
             if status & UNSETTLED:
                 slot.status = self._engine.settle(slot.space, status)
             if key is not None and memo.room > 0:
@@ -365,7 +374,8 @@ class LdlcDecoder(LdpcRecord):
             self._copy_record()
         errors = self._run(len(syndromes), self._engine.chunk, solve)
         if last_weights:
-            self._shot, self._stages = None, Stages(self._engine, self._matrix, syndromes[-1].copy(), *last_weights)
+            self._shot = None
+            self._stages = Stages(self._engine, self._matrix, syndromes[-1].copy(), *last_weights)
         if is_word:
             errors ^= bits
         return errors

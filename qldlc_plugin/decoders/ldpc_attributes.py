@@ -157,4 +157,5 @@ class LdpcAttributes(Decoder):
     def _set_input_type(self, kind: str) -> None:
         if kind == "auto" and self.check_count == self.bit_count:
             raise ValueError("input_vector_type='auto' cannot tell syndromes from words with a square matrix")
-        self._input_type, self._usual_shape = kind, (self._check_count,) if kind == "syndrome" else None
+        self._input_type = kind
+        self._usual_shape = (self._check_count,) if kind == "syndrome" else None

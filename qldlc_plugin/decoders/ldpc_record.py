@@ -26,7 +26,9 @@ class LdpcRecord(LdpcAttributes):
 
     def _copy_record(self) -> None:
         if (shot := self._shot) is not None:
-            self._last, self._outcome, self._shot = shot.error.astype(np.uint8), outcome_of(shot.status), None
+            self._last = shot.error.astype(np.uint8)
+            self._outcome = outcome_of(shot.status)
+            self._shot = None
             self._stages = Stages(self._engine, self._matrix, shot.syndrome.copy(), shot.weights.values[0])
 
     @property

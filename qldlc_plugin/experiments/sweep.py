@@ -143,7 +143,8 @@ def compare(
     """
     from tqdm import tqdm
 
-    shots, seed = validate.integer("shots", shots, 1), validate.integer("seed", seed)
+    shots = validate.integer("shots", shots, 1)
+    seed = validate.integer("seed", seed)
     max_errors = None if max_errors is None else validate.integer("max_errors", max_errors, 1)
     workers = validate.integer("workers", workers, 1, MAX_WORKERS)
     if scheduler is not None and workers > 1:
@@ -152,7 +153,8 @@ def compare(
     parsed = map(parse_decoder, _listed("decoder", [decoders] if one_pair else decoders))
     specs = {label: (method, options) for label, method, options in parsed}
     reference = None if baseline is None else validate.choice("baseline", parse_decoder(baseline)[0], specs)
-    levels, stored = _listed("noise level", sigmas), stored_labels(specs)
+    levels = _listed("noise level", sigmas)
+    stored = stored_labels(specs)
     specs = {stored[label]: spec for label, spec in specs.items()}
     subjects = [library.get(code) if isinstance(code, str) else code for code in _listed("code", codes)]
     curves = [[kind_for(subject, noise)(subject, level, sector) for level in levels] for subject in subjects]

@@ -29,7 +29,8 @@ class LatticeAlgebra:
     def __init__(
         self, checks: Matrix, rational: Exact | None = None, make_gram: Callable[[], Exact] | None = None
     ) -> None:
-        self.checks, self.rational = checks, rational
+        self.checks = checks
+        self.rational = rational
         self._make_gram = make_gram
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -37,7 +38,9 @@ class LatticeAlgebra:
         return self.checks, None if self.rational is None else exact.to_objects(self.rational), self._make_gram
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.checks, self.rational, self._make_gram = state[0], exact.rational_matrix(state[1]), state[2]
+        self.checks = state[0]
+        self.rational = exact.rational_matrix(state[1])
+        self._make_gram = state[2]
 
     @cached_property
     def gram(self) -> Exact:
@@ -112,6 +115,7 @@ class LatticeAlgebra:
     def logicals(self) -> Array:
         factors = np.array(2 * self.normal_form.factors, dtype=object)[:, None]
         kept = (factors > 1).ravel()
-        numerators, factors = self.normal_form.transform[kept] % factors[kept], factors[kept]
+        numerators = self.normal_form.transform[kept] % factors[kept]
+        factors = factors[kept]
         numerators -= factors * (2 * numerators > factors)  # In integers, as (d - 1) / d may round to 1.
         return np.asarray((numerators / factors).astype(np.float64) @ self.short_rows)

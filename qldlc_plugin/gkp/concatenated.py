@@ -176,7 +176,8 @@ class ConcatenatedCode(GkpCode):
         recorded = self._recorded_length()
         if recorded < math.inf and self.n_modes > MAX_ENUMERATION_SIZE:
             return 0.0, recorded
-        n, logicals = self.n_modes, self._outer.logicals
+        n = self.n_modes
+        logicals = self._outer.logicals
         known = min(recorded, math.sqrt(self.logicals.power(2).sum(axis=1).min()))
         is_square = np.allclose(self.inner, SQUARE, rtol=0, atol=1e-12)
         is_hexagonal = np.allclose(self.inner, HEXAGONAL, rtol=0, atol=1e-12)

@@ -15,11 +15,13 @@ class OuterStabilizers:
     """The group of an outer code's stabilizers. The halves of a CSS code are eliminated apart."""
 
     def __init__(self, stabilizers: Sparse, modulus: int) -> None:
-        self._stabilizers, self.modulus = stabilizers, modulus
+        self._stabilizers = stabilizers
+        self.modulus = modulus
 
     @cached_property
     def _parts(self) -> list[tuple[slice, SparseSystem]]:
-        parts, n = split_rows(self._stabilizers), self._stabilizers.shape[1] // 2
+        parts = split_rows(self._stabilizers)
+        n = self._stabilizers.shape[1] // 2
         columns = {"q": slice(0, n), "p": slice(n, 2 * n)} if "q" in parts else {"both": slice(0, 2 * n)}
         return [(where, SparseSystem(parts[sector], self.modulus)) for sector, where in columns.items()]
 
@@ -39,7 +41,8 @@ class FailureTest:
     """``probes`` give coordinates in the stabilizer lattice or, with ``outer``, in inner logical shifts."""
 
     def __init__(self, probes: membership.Probes, outer: OuterStabilizers | None = None) -> None:
-        self._coordinates, self._outer = membership.Coordinates(probes, PHYSICAL_PER_LATTICE), outer
+        self._coordinates = membership.Coordinates(probes, PHYSICAL_PER_LATTICE)
+        self._outer = outer
 
     def __call__(self, residuals: Array) -> Array:
         verdicts, words = self._coordinates.round(residuals, self._outer.modulus if self._outer else 1)

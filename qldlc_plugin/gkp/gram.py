@@ -31,16 +31,19 @@ def integer_gram(rows: Array, rational: Exact | None) -> Exact:
         return exact.integer_matrix(symplectic_products(rows, rows).astype(np.int64))  # Exact in float64.
     if rational is None and sizes.max() * rows.shape[1] * _EPSILON < 1e-8:
         products = symplectic_products(rows, rows)
-        gram, defects = exact.integer_matrix(np.rint(products).astype(np.int64)), products - np.rint(products)
+        gram = exact.integer_matrix(np.rint(products).astype(np.int64))
+        defects = products - np.rint(products)
     else:
         given = exact.exact_floats(rows) if rational is None else rational
         form = exact.integer_matrix(symplectic_form(rows.shape[1] // 2).toarray().astype(np.int64))
         numerators, denominator = (given * form * given.transpose()).numer_denom()
         if denominator == 1 and (rational is not None or sizes.max() * _EPSILON < 0.25 or _is_short(rows)):
             return numerators
-        scaled, unit = exact.to_objects(numerators), int(denominator)
+        scaled = exact.to_objects(numerators)
+        unit = int(denominator)
         nearest = (2 * scaled + unit) // (2 * unit)
-        gram, defects = exact.integer_matrix(nearest), ((scaled - nearest * unit) / unit).astype(np.float64)
+        gram = exact.integer_matrix(nearest)
+        defects = ((scaled - nearest * unit) / unit).astype(np.float64)
         if rational is not None:
             _refuse(rows, defects, scaled != nearest * unit, is_exact=True)
     if sizes.max() * _EPSILON >= 0.25:
@@ -62,7 +65,8 @@ def _is_short(rows: Array) -> bool:
 
 def _precision(rows: Array, *, is_exact: bool) -> tuple[str, Array]:
     """The coarsest rounding that the entries show, in words, and how far it may have moved each."""
-    sizes, found = np.abs(rows), []
+    sizes = np.abs(rows)
+    found = []
     exponents = np.floor(np.log10(np.where(sizes > 0, sizes, 1)))
     binary = np.float64
     with np.errstate(over="ignore"):

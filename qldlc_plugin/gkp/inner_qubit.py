@@ -52,5 +52,6 @@ class InnerQubit:
     @cached_property
     def dual_probes(self) -> tuple[Array, Array]:
         """The rows that give a vector's coordinates in ``dual_basis``, and the bounds on their rounding."""
-        change, probes = np.rint(np.linalg.inv(self.dual_change)).T, self.code.algebra.probes
+        change = np.rint(np.linalg.inv(self.dual_change)).T
+        probes = self.code.algebra.probes
         return change @ probes.rows.toarray(), np.abs(change) @ probes.errors.toarray()

@@ -40,7 +40,8 @@ class NestedCode(GkpCode):
     """
 
     def __init__(self, stabilizers: Matrix, qubits: Sequence[InnerQubit], *, name: str | None = None) -> None:
-        self.name, self.qubits = name, tuple(qubits)
+        self.name = name
+        self.qubits = tuple(qubits)
         self.stabilizers: Sparse = validate.modular_matrix("stabilizers", stabilizers)
         if self.stabilizers.shape[1] != 2 * len(qubits):
             raise ValueError(
@@ -70,7 +71,8 @@ class NestedCode(GkpCode):
     @cached_property
     def dual(self) -> Sparse:
         # J A^-1 M = J M^-T J^T, and M is the outer basis times the inner ones, whose inverses are known.
-        outer_form, form = symplectic_form(len(self.qubits)), symplectic_form(self.n_modes)
+        outer_form = symplectic_form(len(self.qubits))
+        form = symplectic_form(self.n_modes)
         outer_inverse = outer_form.T @ self.outer.dual() @ outer_form / 2
         inverse = self._in_dual_basis(outer_inverse, [qubit.dual_probes[0] for qubit in self.qubits])
         return sparse.csr_array(form @ inverse @ form.T)
@@ -122,7 +124,8 @@ class NestedCode(GkpCode):
         return self._side_by_side(matrices)[np.concatenate([pairs, np.setdiff1d(np.arange(starts[-1]), pairs)])]
 
     def _in_dual_basis(self, outer_rows: Sparse, bases: list[Array]) -> Sparse:
-        rows, paired = self._pairs_first(bases), 2 * len(self.qubits)
+        rows = self._pairs_first(bases)
+        paired = 2 * len(self.qubits)
         return sparse.csr_array(sparse.vstack([outer_rows @ rows[:paired], rows[paired:]]))
 
     @cached_property
@@ -139,11 +142,14 @@ class NestedBlock(Block):
 
     def __init__(self, code: NestedCode) -> None:
         super().__init__("both", CheckLattice(code.problem.graph, parity_rows(code.generator)))
-        self.qubits, self.outer, self.cosets = code.qubits, code.outer, code.outer.cosets
+        self.qubits = code.qubits
+        self.outer = code.outer
+        self.cosets = code.outer.cosets
         self.coordinates = [code.coordinates_of(qubit) for qubit in range(len(code.qubits))]
         height = code.stabilizers.shape[0]
         self.first_checks = np.cumsum([height, *(qubit.code.checks.shape[0] for qubit in code.qubits)])
-        self._outer_graph, self._logicals = code.problem.graph[:height], code.inner_logicals
+        self._outer_graph = code.problem.graph[:height]
+        self._logicals = code.inner_logicals
 
     @cached_property
     def _solver(self) -> modular.Solver:

@@ -17,7 +17,9 @@ class OuterAlgebra:
     """``stabilizers`` are rows [X | Z]. Lattices here are of integer rows, in logical shifts of the inner code."""
 
     def __init__(self, stabilizers: Sparse, modulus: int) -> None:
-        self.stabilizers, self.modulus, self.n_modes = stabilizers, modulus, stabilizers.shape[1] // 2
+        self.stabilizers = stabilizers
+        self.modulus = modulus
+        self.n_modes = stabilizers.shape[1] // 2
         self.group = OuterStabilizers(stabilizers, modulus)
         self.centred_rows = stabilizers.copy()
         self.centred_rows.data = modular.centred(stabilizers.data, modulus)
@@ -50,7 +52,8 @@ class OuterAlgebra:
     @cached_property
     def logicals(self) -> Sparse | None:
         """Paired logicals from the standard form, in which no mode holds two pivots."""
-        n, first = self.n_modes, self.echelon.pivots
+        n = self.n_modes
+        first = self.echelon.pivots
         taken = n + first[first < n]
         order = np.concatenate([np.setdiff1d(np.arange(2 * n), taken), taken])
         form = modular.echelon(self.stabilizers[:, order], self.modulus)
@@ -59,7 +62,8 @@ class OuterAlgebra:
         pivots = order[form.pivots]
         free = np.setdiff1d(np.arange(n), pivots % n)
         # Each logical is a unit vector on a free mode, plus what makes it commute: a term on each pivot's partner.
-        coordinates, symplectic = np.concatenate([free, free + n]), symplectic_form(n).astype(np.int32)
+        coordinates = np.concatenate([free, free + n])
+        symplectic = symplectic_form(n).astype(np.int32)
         units = sparse.eye_array(2 * n, dtype=np.int32, format="csr")[coordinates]
         partners = symplectic[coordinates]
         pairings = (
@@ -75,8 +79,10 @@ class OuterAlgebra:
 
     def dual(self) -> Sparse:
         """J A^-1 M = J M^-T J^T for a free code, whose basis is triangular with a known inverse."""
-        form, free = symplectic_form(self.n_modes), self.echelon.free_columns
+        form = symplectic_form(self.n_modes)
+        free = self.echelon.free_columns
         units = sparse.eye_array(2 * self.n_modes, format="csr")
-        rows, pivot_units = self.basis[: len(self.echelon.pivots)], units[self.echelon.pivots]
+        rows = self.basis[: len(self.echelon.pivots)]
+        pivot_units = units[self.echelon.pivots]
         inverse = sparse.vstack([self.modulus * pivot_units, units[free] - rows[:, free].T @ pivot_units])
         return form @ inverse @ form.T

@@ -29,7 +29,8 @@ class Block(ABC):
     """The part of the dual lattice on the ``columns`` of one ``sector``: "q", "p" or "both"."""
 
     def __init__(self, sector: str, lattice: CheckLattice) -> None:
-        self.sector, self.lattice = sector, lattice
+        self.sector = sector
+        self.lattice = lattice
         self.columns = slice(lattice.size, 2 * lattice.size) if sector == "p" else slice(0, lattice.size)
 
     @abstractmethod
@@ -41,7 +42,9 @@ class DecodingProblem:
     """``graph`` is the matrix that message passing runs on. The blocks are worked out when first asked for."""
 
     def __init__(self, checks: Matrix, graph: Sparse, split: Callable[[], list[Block]]) -> None:
-        self._checks, self.graph, self._split = checks, graph, split
+        self._checks = checks
+        self.graph = graph
+        self._split = split
         self.n_checks: int = checks.shape[0]
         self.n_modes: int = checks.shape[1] // 2
 
@@ -80,7 +83,8 @@ class _PureErrors:
 
     @cached_property
     def _maps(self) -> tuple[Sparse, Sparse, Sparse]:
-        algebra, size = self._algebra, self._algebra.checks.shape[1]
+        algebra = self._algebra
+        size = self._algebra.checks.shape[1]
         changes = [change for change in (algebra.working.transform, algebra.combinations) if change is not None]
         combinations = exact.to_floats(math.prod(changes)) if changes else np.eye(size)
         if (np.abs(combinations) @ abs(algebra.checks)).max() > 1e10:
@@ -110,7 +114,9 @@ class GeneralBlock(Block):
 
     def __init__(self, sector: str, lattice: CheckLattice, short_checks: Sparse, solve: _PureErrors, rows: Array):
         super().__init__(sector, lattice)
-        self._solve, self._short_checks, self._rows = solve, short_checks, rows
+        self._solve = solve
+        self._short_checks = short_checks
+        self._rows = rows
 
     @cached_property
     def stabilizers(self) -> Array:
@@ -140,7 +146,8 @@ class GeneralBlock(Block):
 
 def general_blocks(algebra: LatticeAlgebra, graph: Sparse) -> list[Block]:
     forms = [split_rows(rows) for rows in (graph, parity_rows(algebra.generator), parity_rows(algebra.working.rows))]
-    sectors, solve = ("q", "p") if all("q" in form for form in forms) else ("both",), _PureErrors(algebra)
+    sectors = ("q", "p") if all("q" in form for form in forms) else ("both",)
+    solve = _PureErrors(algebra)
     lattices = {sector: CheckLattice(*(form[sector] for form in forms)) for sector in sectors}
     return [GeneralBlock(s, lattice, forms[2][s], solve, algebra.working.rows) for s, lattice in lattices.items()]
 
@@ -152,7 +159,8 @@ class OuterBlock(Block):
 
     def __init__(self, sector: str, lattice: ModularLattice, parity: Sparse, inner: Array) -> None:
         super().__init__(sector, lattice)
-        self._parity, self.inner = parity, inner
+        self._parity = parity
+        self.inner = inner
         self.stretch = float(inner[1, 1] if sector == "p" else inner[0, 0])  # Of a q or p block, against a square one.
 
     @cached_property
@@ -178,6 +186,7 @@ class OuterBlock(Block):
 
 def outer_blocks(parity: Sparse, modulus: int, inner: Array) -> list[Block]:
     """``parity`` takes logical shifts of the inner codes to the outer syndrome."""
-    parts, frames = split_rows(parity), split_rows(on_each_mode(np.linalg.inv(inner), parity.shape[1] // 2))
+    parts = split_rows(parity)
+    frames = split_rows(on_each_mode(np.linalg.inv(inner), parity.shape[1] // 2))
     sectors = ("q", "p") if "q" in parts and not (inner[0, 1] or inner[1, 0]) else ("both",)
     return [OuterBlock(s, ModularLattice(parts[s], modulus, frames[s]), parity, inner) for s in sectors]

@@ -11,14 +11,16 @@ class SyndromeReader:
     """Splits GKP syndromes into analog readings and the outer code's syndrome, for one block."""
 
     def __init__(self, parity: Sparse, modulus: int, columns: slice) -> None:
-        height, n = parity.shape[0], parity.shape[1] // 2
+        height = parity.shape[0]
+        n = parity.shape[1] // 2
         part = parity[:, columns]
         rows = np.arange(height) if part.shape == parity.shape else np.flatnonzero(abs(part).sum(axis=1))
         # The single-mode check along p reads q, and the other way round.
         sources = height + np.roll(np.arange(2 * n), n)[columns]
         self._layout = (rows.astype(np.uint32), sources.astype(np.uint32))
         self._scales = np.repeat([1, -1], n)[columns] / (2 * np.pi)
-        self._rows, self._modulus = products.make_rows(part[rows]), modulus
+        self._rows = products.make_rows(part[rows])
+        self._modulus = modulus
 
     def read(self, syndromes: Array) -> tuple[Array, Array]:
         """Each coordinate's offset from the inner lattice, in logical shifts, and the outer syndrome."""
@@ -44,7 +46,8 @@ def _read(
     per_radian = modulus / (2 * np.pi)
     counts = np.empty(len(rows))
     for shot in range(len(syndromes)):
-        angles, offsets = syndromes[shot], fractions[shot]
+        angles = syndromes[shot]
+        offsets = fractions[shot]
         for axis in range(len(sources)):
             turns = angles[sources[axis]] * scales[axis]
             offsets[axis] = turns - np.rint(turns)

@@ -31,7 +31,9 @@ def exact_basis(short: Exact, transform: Exact) -> WorkingBasis:
 
 def float_basis(generator: Array, exact_generator: Callable[[], Exact]) -> WorkingBasis:
     """Reduce only as far as accuracy needs. Transforms act on the exact rows, so they add no rounding."""
-    rows, transform, ended = generator, None, False
+    rows = generator
+    transform = None
+    ended = False
     for _ in range(8):
         try:
             inverse = np.linalg.inv(rows)

@@ -20,7 +20,9 @@ from qldlc_plugin.kernels.vectors import intrinsic
 
 Content = TypeVar("Content", bound=tuple[Any, ...])
 _WORD = ir.IntType(64)
-_DATA, _SHAPE = 0, 2  # In words after Python's header. NumPy's C interface fixes these places in an array object.
+# In words after Python's header. NumPy's C interface fixes these places in an array object.
+_DATA = 0
+_SHAPE = 2
 
 
 class Bundle(NamedTuple):
@@ -70,7 +72,8 @@ def _rebuild(context: Any, builder: Any, kind: Any, next_word: Callable[[], Any]
         return context.cast(builder, next_word(), types.int64, kind)
     view = context.make_array(kind)(context, builder)
     fields = builder.add(next_word(), _WORD(object.__basicsize__))
-    data, lengths = builder.inttoptr(_read(builder, fields, _DATA), view.data.type), _read(builder, fields, _SHAPE)
+    data = builder.inttoptr(_read(builder, fields, _DATA), view.data.type)
+    lengths = _read(builder, fields, _SHAPE)
     shape = [_read(builder, lengths, axis) for axis in range(kind.ndim)]
     strides = [context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in shape[:0:-1]:

@@ -39,7 +39,9 @@ class _SealedFiles:
     """One file an entry, and no index, so that processes that compile at once cannot mix entries up."""
 
     def __init__(self, folder: str, kernel_name: str) -> None:
-        self._folder, self._kernel_name, self._sources = Path(folder), kernel_name, _sources_digest()
+        self._folder = Path(folder)
+        self._kernel_name = kernel_name
+        self._sources = _sources_digest()
 
     def _path(self, key: Any) -> Path:
         signature, processor = key[:2]
@@ -54,7 +56,8 @@ class _SealedFiles:
             stored = self._path(key).read_bytes()
         except OSError:
             return None
-        seal, payload = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
+        seal = stored[:_SEAL_BYTES]
+        payload = stored[_SEAL_BYTES:]
         return pickle.loads(payload) if seal == self._seal(key, payload) else None
 
     def save(self, key: Any, data: Any) -> None:

@@ -57,7 +57,8 @@ class CheckBasis:
         """Jacobi iteration, since LU factors of a large random sparse matrix fill in."""
         if self._jacobi is None:
             return None
-        point, scale = np.zeros(len(target)), max(1.0, np.abs(target).max())
+        point = np.zeros(len(target))
+        scale = max(1.0, np.abs(target).max())
         for _ in range(20_000):
             residual = target - self.matrix @ point
             size = np.abs(residual).max()

@@ -20,7 +20,8 @@ class CheckLattice:
     def __init__(self, graph: Sparse, square: Sparse = None, reduced: Sparse = None) -> None:
         self.graph = graph
         self.size: int = graph.shape[1]
-        self._square, self._reduced = square, reduced
+        self._square = square
+        self._reduced = reduced
         self._frames: dict[tuple[bytes, int, int], Frame] = {}
 
     @property
@@ -54,7 +55,8 @@ class ModularLattice(CheckLattice):
     """A lattice whose points are ``v @ frame_matrix / sqrt(d)`` with ``parity @ v = 0`` modulo d."""
 
     def __init__(self, parity: Sparse, modulus: int, inverse_frame: Sparse) -> None:
-        self.parity, self.modulus = parity, modulus
+        self.parity = parity
+        self.modulus = modulus
         self._to_checks = inverse_frame.T / np.sqrt(modulus)
         units = modulus * sparse.eye_array(parity.shape[1])
         super().__init__(sparse.csr_array(sparse.vstack([parity, units]) @ self._to_checks))

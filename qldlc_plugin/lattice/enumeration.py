@@ -166,11 +166,13 @@ def closest_point(frame: Frame, target: Array, budget: int, known: Array | None 
     The result is never farther than the lattice point ``known``.
     """
     size = len(frame.squares)
-    walk, bounds = make_walk(size), np.full(size, np.inf)
+    walk = make_walk(size)
+    bounds = np.full(size, np.inf)
     point = np.zeros(size) if known is None else known.copy()
     best = np.inf if known is None else float(((target - known) ** 2).sum())
     start(walk, frame.coordinates, np.ascontiguousarray(target))
-    budget, nodes = max(budget, size), 0  # Enough to reach the first point.
+    budget = max(budget, size)  # Enough to reach the first point.
+    nodes = 0
     while nodes < budget and not finished(walk):
         portion = min(budget - nodes, NODES_PER_CALL)
         best, used = improve(walk, frame.mu, frame.squares, frame.basis, bounds, best, point, portion, 0.0)

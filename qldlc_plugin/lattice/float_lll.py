@@ -19,14 +19,17 @@ _TAG = 2.0**-22
 @lean_kernel
 def _reduce(lower: Array, transform: Array, steps: int) -> bool:
     """Reduce the rows of a lower triangular basis, with a rotation after each swap. Return whether that ended."""
-    size, k = len(lower), 1
+    size = len(lower)
+    k = 1
     for _ in range(steps):
         if k >= size:
             return True
-        row, names = lower[k], transform[k]
+        row = lower[k]
+        names = transform[k]
         for j in range(k - 1, -1, -1):
             if abs(row[j]) > 0.51 * abs(lower[j, j]):
-                multiple, largest = np.rint(row[j] / lower[j, j]), 0.0
+                multiple = np.rint(row[j] / lower[j, j])
+                largest = 0.0
                 if not abs(multiple) < _LARGEST_STEP:
                     multiple = np.copysign(_LARGEST_STEP, multiple)
                 for axis in range(j + 1):
@@ -47,14 +50,16 @@ def _reduce(lower: Array, transform: Array, steps: int) -> bool:
             names[axis], transform[k - 1, axis] = transform[k - 1, axis], names[axis]
         for j in range(k - 1, size):
             a, b = lower[j, k - 1], lower[j, k]
-            lower[j, k - 1], lower[j, k] = cosine * a + sine * b, cosine * b - sine * a
+            lower[j, k - 1] = cosine * a + sine * b
+            lower[j, k] = cosine * b - sine * a
         k -= k > 1
     return False
 
 
 def reducing_transform(rows: Array) -> tuple[Exact, bool]:
     """A unimodular matrix that makes independent rows shorter, and whether they are then reduced."""
-    transform, ended = np.eye(len(rows))[np.argsort(np.linalg.norm(rows, axis=1), kind="stable")], False
+    transform = np.eye(len(rows))[np.argsort(np.linalg.norm(rows, axis=1), kind="stable")]
+    ended = False
     for _ in range(_ROUNDS):
         lower = np.ascontiguousarray(np.transpose(np.linalg.qr((transform @ rows).T, mode="r")))
         if not np.diag(lower).all():

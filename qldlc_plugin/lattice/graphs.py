@@ -34,7 +34,8 @@ def first_copies(matrix: Sparse) -> Array | None:
 
     Message passing would take each copy of a check for new evidence.
     """
-    sizes, sums = np.abs(matrix.data).astype(np.float32).view(np.uint32), np.zeros(len(matrix.data) + 1, np.uint64)
+    sizes = np.abs(matrix.data).astype(np.float32).view(np.uint32)
+    sums = np.zeros(len(matrix.data) + 1, np.uint64)
     np.add.accumulate(_tags(matrix.shape[1]).take(matrix.indices) * sizes, out=sums[1:])  # They wrap around.
     ends = sums.take(matrix.indptr)
     if len(set((hashes := ends[1:] - ends[:-1]).tolist())) == len(hashes):

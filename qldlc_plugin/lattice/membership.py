@@ -30,7 +30,8 @@ class Coordinates:
 
     def __init__(self, probes: Probes, unit: float = 1.0) -> None:
         """Vectors are ``unit`` times as long as the lattice's own."""
-        rows, errors = probes.rows / unit, probes.errors / unit
+        rows = probes.rows / unit
+        errors = probes.errors / unit
         tolerances = np.minimum(TOLERANCE, 0.1 * probes.margins)
         self._matrices = (products.make_rows(rows), products.make_rows(errors))
         self._limits = (tolerances, 0.4 * probes.margins, np.asarray(errors.sum(axis=1), np.float64))
@@ -60,17 +61,22 @@ def _round(
 ) -> None:
     tolerances, largest_errors, error_sums = limits
     for shot in range(len(vectors)):
-        vector, nonzero = vectors[shot], False
+        vector = vectors[shot]
+        nonzero = False
         for axis in range(len(vector)):
             nonzero |= abs(vector[axis]) > negligible
         verdicts[shot] = ZERO
         if not nonzero:  # As most residuals are.
             continue
-        size, unsure, outside, nonzero = 0.0, False, False, False
+        size = 0.0
+        unsure = False
+        outside = False
+        nonzero = False
         for axis in range(len(vector)):
             size = abs(vector[axis]) if abs(vector[axis]) > size else size
         for row in range(len(tolerances)):
-            product, error = products.row_product(rows, row, vector), error_sums[row] * size
+            product = products.row_product(rows, row, vector)
+            error = error_sums[row] * size
             if error > tolerances[row]:  # Only then is the sharper bound worth its cost.
                 error = 0.0
                 for edge in range(errors.starts[row], errors.starts[row + 1]):

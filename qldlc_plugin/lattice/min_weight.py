@@ -42,7 +42,10 @@ def _grow(
     A lightest solution has no part that passes the checks alone, so this reaches it from its first column.
     """
     parities, tripped, barred, chosen, next_edge, check_at, counters = state
-    depth, odd, trips, nodes = counters[0], counters[1], counters[2], 0
+    depth = counters[0]
+    odd = counters[1]
+    trips = counters[2]
+    nodes = 0
     while nodes < budget:
         column = -1
         if depth < 0:
@@ -75,7 +78,9 @@ def _grow(
         if depth >= 0 and next_edge[depth] < 0 and odd and odd <= reach * (weight - depth - 1):
             check_at[depth] = _odd_check(columns, chosen, depth, parities)
             next_edge[depth] = rows[0][check_at[depth]]
-    counters[0], counters[1], counters[2] = depth, odd, trips
+    counters[0] = depth
+    counters[1] = odd
+    counters[2] = trips
     return False, nodes
 
 
@@ -88,7 +93,9 @@ def lightest_outside(checks: Sparse, probes: Sparse, upper: float, budget: int) 
 
     ``upper`` is the weight of a known solution.
     """
-    (height, width), nodes, weight = checks.shape, 0, 1
+    height, width = checks.shape
+    nodes = 0
+    weight = 1
     graph = (_lists(sparse.csr_array(checks)), _lists(sparse.csc_array(checks)), _lists(sparse.csc_array(probes)))
     reach = int(np.diff(graph[1][0]).max())
     while weight < min(upper, width + 1):

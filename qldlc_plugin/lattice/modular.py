@@ -77,11 +77,13 @@ def basis_of_given_rows(matrix: Sparse, modulus: int) -> Sparse | None:
     small = reduce_mod(matrix, modulus).astype(np.int64)
     small.data = centred(small.data, modulus)
     rng = np.random.default_rng(0)
-    order, preference = np.arange(height), np.arange(width)
+    order = np.arange(height)
+    preference = np.arange(width)
     is_graph = np.bincount(small.indices).max(initial=0) <= 2
     for attempt in range(min(100, 2_000_000_000 // max(1, height**2 * width))):
         if attempt or not is_graph:  # In their natural order, cyclic codes give a basis that decodes badly.
-            order, preference = rng.permutation(height), rng.permutation(width)
+            order = rng.permutation(height)
+            preference = rng.permutation(width)
         found = _unit_pivots(small.toarray(), modulus, order, preference)
         if found is not None:
             return completed_basis(small[found[0]], np.setdiff1d(np.arange(width), found[1]), modulus)
@@ -95,7 +97,8 @@ def basis_of_given_rows(matrix: Sparse, modulus: int) -> Sparse | None:
 
 def _unit_pivots(work: Array, modulus: int, order: Array, preference: Array) -> tuple[Array, Array] | None:
     """This eliminates over the integers, since only that shows whether the determinant is 1."""
-    chosen, pivots = [], []
+    chosen = []
+    pivots = []
     for index in order:
         row = work[index].copy()
         units = np.flatnonzero(np.abs(row) == 1)
@@ -142,7 +145,8 @@ class Solver:
     """Solves ``matrix @ x = b`` modulo d for many right-hand sides."""
 
     def __init__(self, matrix: Sparse, modulus: int) -> None:
-        self._matrix, self._modulus = reduce_mod(matrix.astype(np.int64), modulus), modulus
+        self._matrix = reduce_mod(matrix.astype(np.int64), modulus)
+        self._modulus = modulus
         is_small = matrix.shape[1] <= _LARGEST_HOWELL_SOLVE and matrix.shape[0] <= 2 * _LARGEST_HOWELL_SOLVE
         self._method = (HowellSolver if is_small else SparseSystem)(self._matrix, modulus)
 

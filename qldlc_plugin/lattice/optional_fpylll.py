@@ -54,7 +54,8 @@ class _Server:
     def _exchange(self, *request: Any) -> Any:
         process = self._process
         assert process is not None and process.stdin is not None and process.stdout is not None
-        data, received = json.dumps(request).encode() + b"\n", b""
+        data = json.dumps(request).encode() + b"\n"
+        received = b""
         with contextlib.suppress(BrokenPipeError):  # Its last words, read below, say more.
             while data:
                 data = data[process.stdin.write(data) :]
@@ -69,14 +70,17 @@ class _Server:
         return outcome["answer"]
 
     def stop(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is not None:
             with process:
                 process.kill()
 
     def disown(self) -> None:
         """After a fork, leave the child to the parent."""
-        process, self._process, self._lock = self._process, None, threading.Lock()
+        process = self._process
+        self._process = None
+        self._lock = threading.Lock()
         if process is not None:
             with process:  # Closes this copy of the pipes.
                 process.returncode = 0

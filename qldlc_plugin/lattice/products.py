@@ -52,11 +52,14 @@ def make_diagonals(matrix: Matrix) -> Diagonals:
 def wrapped_angles(matrix: Diagonals, vectors: Array, angles: Array) -> None:
     """Write 2 pi times each product, wrapped to [-pi, pi)."""
     for shot in range(len(vectors)):
-        vector, out = vectors[shot], angles[shot]
+        vector = vectors[shot]
+        out = angles[shot]
         for row in range(len(out)):
             out[row] = 0.0
         for run in range(len(matrix.rows)):
-            start, top, left = matrix.starts[run], matrix.rows[run], matrix.columns[run]
+            start = matrix.starts[run]
+            top = matrix.rows[run]
+            left = matrix.columns[run]
             for step in range(matrix.starts[run + 1] - start):
                 out[top + step] += matrix.values[start + step] * vector[left + step]
         for row in range(len(out)):

@@ -28,7 +28,8 @@ def _collect(
 
     Returns the rows now filled, the nodes used, and whether the tree has ended.
     """
-    size, nodes = len(bounds), 0
+    size = len(bounds)
+    nodes = 0
     while count < len(found):
         distance, used = advance(walk, frame.mu, frame.squares, bounds, budget - nodes)
         nodes += used
@@ -74,7 +75,10 @@ def list_outside(
     pairings = probes @ frame.basis.T
     pairings -= np.rint(pairings)
     shares = np.minimum(1, np.arange(size, 0, -1) / size + pruning)
-    found, count, ended, walk = np.empty((2 * (enough or 1024), size + 1)), 0, False, make_walk(size)
+    found = np.empty((2 * (enough or 1024), size + 1))
+    count = 0
+    ended = False
+    walk = make_walk(size)
     start(walk, frame.coordinates, np.zeros(size))
     while not ended:
         if budget <= 0:

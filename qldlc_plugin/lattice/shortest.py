@@ -46,9 +46,12 @@ def _search(
 
     Fixing the last non-zero coefficient as positive visits only one of v and -v.
     """
-    size, best, nodes = len(frame.squares), math.inf, 0
+    size = len(frame.squares)
+    best = math.inf
+    nodes = 0
     for last in range(size):
-        mu, squares = np.ascontiguousarray(frame.mu[:last, :last]), frame.squares[:last]
+        mu = np.ascontiguousarray(frame.mu[:last, :last])
+        squares = frame.squares[:last]
         slope = np.minimum(1, 1.15 - np.arange(last) / (last + 1)) if pruned else np.ones(last)
         multiple = 1
         while last and (height := multiple**2 * frame.squares[last]) < min(radius2, best) * (1 - 1e-10):
@@ -56,7 +59,8 @@ def _search(
             start(walk, np.eye(last), -multiple * frame.mu[:last, last])
             walk.partial[last] = height
             probes = np.column_stack([pairings[:, :last], multiple * pairings[:, last]])
-            probes, bounds = np.ascontiguousarray(probes), slope * min(radius2, best) * (1 - 1e-10)
+            probes = np.ascontiguousarray(probes)
+            bounds = slope * min(radius2, best) * (1 - 1e-10)
             while not finished(walk):
                 if nodes >= budget:
                     return best, nodes, False
@@ -93,7 +97,8 @@ def shortest_outside(
         if upper <= give_up_below**2 or radius2 <= lower:
             continue
         found, used, complete = _search(frame, pairings, slack, radius2, budget - nodes, pruned=False)
-        upper, nodes = min(upper, found), nodes + used
+        upper = min(upper, found)
+        nodes = nodes + used
         if not complete:
             break
         lower = min(radius2, upper)

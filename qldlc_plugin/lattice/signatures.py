@@ -47,7 +47,8 @@ def find(table: Lookup, signature: int) -> int:
 def _fill(table: Lookup, listed: Array) -> None:
     for place in range(len(listed) - 1, -1, -1):
         slot = _slot(table, listed[place])
-        table.signatures[slot], table.places[slot] = listed[place], place
+        table.signatures[slot] = listed[place]
+        table.places[slot] = place
 
 
 def make_lookup(listed: Array) -> Lookup:

@@ -23,14 +23,17 @@ _HEAT = 6.0  # At first a move may cost this many average sites more than the be
 def _smooth(starts: Array, sites: Array, parts: Array, fields: Array, rounds: int) -> None:
     """Average two fields over the rows, again and again. They become the graph's two slowest waves."""
     n = fields.shape[1]
-    degrees, sizes = np.zeros(n), np.zeros(n)
+    degrees = np.zeros(n)
+    sizes = np.zeros(n)
     for site in sites:
         degrees[site] += 1
     for part in parts:
         sizes[part] += 1
     for _ in range(rounds):
         for index in range(2):
-            field, sums, means = fields[index], np.zeros(n), np.zeros(n)
+            field = fields[index]
+            sums = np.zeros(n)
+            means = np.zeros(n)
             for row in range(len(starts) - 1):
                 total = 0.0
                 for edge in range(starts[row], starts[row + 1]):
@@ -53,11 +56,13 @@ def _smooth(starts: Array, sites: Array, parts: Array, fields: Array, rounds: in
 
 def sweeps(supports: Sparse) -> list[Array]:
     """The given order, a breadth-first one, and straight sweeps in many directions. A row lists the sites it meets."""
-    (height, n), graph = supports.shape, tanner_graph(supports)
+    height, n = supports.shape
+    graph = tanner_graph(supports)
     parts = csgraph.connected_components(graph, directed=False)[1][height:]
     parts = np.unique(parts, return_inverse=True)[1].astype(np.int64)
     outward = csgraph.reverse_cuthill_mckee(as_graph(graph), symmetric_mode=True).astype(np.int64)
-    fields, rounds = np.random.default_rng(0).random((2, n)), min(4 * n, _SMOOTHING_WORK // (supports.nnz + n))
+    fields = np.random.default_rng(0).random((2, n))
+    rounds = min(4 * n, _SMOOTHING_WORK // (supports.nnz + n))
     _smooth(supports.indptr.astype(np.int64), supports.indices.astype(np.int64), parts, fields, rounds)
     slopes = np.arange(-_DIRECTIONS, _DIRECTIONS) / _DIRECTIONS
     heights = [first + slope * second for first, second in (fields, (fields[1], -fields[0])) for slope in slopes]
@@ -66,7 +71,8 @@ def sweeps(supports: Sparse) -> list[Array]:
 
 def open_rows(supports: Sparse, order: Array) -> Array:
     """How many rows have sites on both sides of each cut. No row may be empty."""
-    places, n = np.argsort(order)[supports.indices], len(order)
+    places = np.argsort(order)[supports.indices]
+    n = len(order)
     first, last = (extreme.reduceat(places, supports.indptr[:-1]) for extreme in (np.minimum, np.maximum))
     return np.cumsum(np.bincount(first, minlength=n) - np.bincount(last, minlength=n))
 
@@ -96,15 +102,20 @@ def sift(checks: Ends, group: Ends, axes: int, order: Array, draws: Array) -> Ar
     up to a noise that dies away.
     """
     n = len(order)
-    states, edges = np.ones(n + 1), np.zeros(n)
+    states = np.ones(n + 1)
+    edges = np.zeros(n)
     for place in range(n):
         _count_site(checks, group, axes, place, states, edges)
-    best, least = order.copy(), edges.sum()
+    best = order.copy()
+    least = edges.sum()
     for move in range(len(draws)):
-        place, total = int(draws[move, 0] * n), edges.sum()
+        place = int(draws[move, 0] * n)
+        total = edges.sum()
         heat = _HEAT * total / n * (1 - move / len(draws)) ** 2
         far = max(place - _REACH, 0) if draws[move, 1] < 0.5 else min(place + _REACH, n - 1)
-        noise, change, chosen = draws[move, 2], 0.0, place
+        noise = draws[move, 2]
+        change = 0.0
+        chosen = place
         lowest = heat * noise
         for leg in range(2):
             goal = chosen if leg else far
@@ -120,7 +131,9 @@ def sift(checks: Ends, group: Ends, axes: int, order: Array, draws: Array) -> Ar
                 change += edges[left] + edges[left + 1]
                 noise = (noise * 9973.0 + 0.618) % 1.0
                 if not leg and change + heat * noise < lowest:
-                    lowest, chosen = change + heat * noise, place
+                    lowest = change + heat * noise
+                    chosen = place
         if edges.sum() < least:
-            best, least = order.copy(), edges.sum()
+            best = order.copy()
+            least = edges.sum()
     return best

@@ -92,7 +92,10 @@ def _residue(row: Array, column: int, d: int) -> int:
 @helper
 def _bezout(first: int, second: int) -> tuple[int, int, int]:
     """g, a and b with a first + b second = g, the greatest common divisor."""
-    a, b, next_a, next_b = 1, 0, 0, 1
+    a = 1
+    b = 0
+    next_a = 0
+    next_b = 1
     while second:
         quotient = first // second
         first, second = second, first - quotient * second
@@ -163,17 +166,21 @@ def _reduce_rows(form: Ends, ends: Array) -> None:
 @lean_kernel
 def swap_neighbours(form: Ends, first: int, count: int) -> None:
     """Swap one or two columns from ``first`` with as many after them. Only the rows that end among them change."""
-    rows, stop = form.rows, first + 2 * count
+    rows = form.rows
+    stop = first + 2 * count
     for column in range(first, first + count):
         for row in range(first, len(rows)):
             rows[row, column], rows[row, column + count] = rows[row, column + count], rows[row, column]
     taken = 0
     for row in range(first, stop):
         if form.leads[row] < form.modulus:
-            source, copy = rows[row], form.work[taken]
+            source = rows[row]
+            copy = form.work[taken]
             for column in range(stop):
-                copy[column], source[column] = source[column], 0
-            form.leads[row], taken = form.modulus, taken + 1
+                copy[column] = source[column]
+                source[column] = 0
+            form.leads[row] = form.modulus
+            taken = taken + 1
     for index in range(taken):
         insert(form, form.work[index], stop - 1, first)
 
@@ -192,7 +199,8 @@ def shorten(form: Ends, row: Array) -> int:
 
 def solution_from(checks: Ends, first: int) -> Array:
     """A vector that passes the checks, is zero before column ``first``, and has there the least entry it can."""
-    d, vector = checks.modulus, np.zeros(len(checks.leads), np.int64)
+    d = checks.modulus
+    vector = np.zeros(len(checks.leads), np.int64)
     vector[first] = d // checks.leads[first]
     for column in first + 1 + np.flatnonzero(checks.leads[first + 1 :] < d):
         vector[column] = -(checks.rows[column, first:column] @ vector[first:column]) % d // checks.leads[column]

@@ -36,7 +36,9 @@ class HowellSolver:
         height, width = matrix.shape
         form = echelon(sparse.hstack([matrix.T, sparse.eye_array(width, dtype=np.int64)]), modulus)
         rank = int(np.count_nonzero(form.pivots < height))
-        rows, self._pivots, self._modulus = form.rows[:rank], form.pivots[:rank], modulus
+        rows = form.rows[:rank]
+        self._pivots = form.pivots[:rank]
+        self._modulus = modulus
         self._substitution = Substitution(rows[:, self._pivots].T, np.arange(rank), form.leads[:rank], modulus)
         self._combinations = sparse.csr_array(rows[:, height:].T, dtype=np.int64)
         self.null_rows: Sparse = form.rows[rank:, height:].astype(np.int64)  # They generate the kernel.
@@ -54,7 +56,9 @@ class _TriangularSystem:
     """``matrix @ x = b``, where each of the triangle's rows in turn fixes the unknown in its column."""
 
     def __init__(self, matrix: Sparse, triangle: Triangle, modulus: int) -> None:
-        self.matrix, self._rows, self._modulus = sparse.csr_array(matrix), triangle.rows, modulus
+        self.matrix = sparse.csr_array(matrix)
+        self._rows = triangle.rows
+        self._modulus = modulus
         self._substitution = Substitution(self.matrix[triangle.rows], triangle.columns, triangle.entries, modulus)
 
     def completions(self, unknowns: Array, choices: Sparse) -> Iterator[Array]:
@@ -91,7 +95,8 @@ class SparseSystem:
     """
 
     def __init__(self, matrix: Sparse, modulus: int) -> None:
-        self._modulus, self._is_tall = modulus, matrix.shape[0] > matrix.shape[1]
+        self._modulus = modulus
+        self._is_tall = matrix.shape[0] > matrix.shape[1]
         self._wide = reduce_mod((matrix.T if self._is_tall else matrix).astype(np.int64), modulus)
         rows, columns, entries = self._triangle = find_triangle(self._wide, modulus)
         self._left = _TriangularSystem(self._wide.T, Triangle(columns, rows, entries), modulus)
@@ -104,7 +109,8 @@ class SparseSystem:
 
     def contains(self, vectors: Array) -> Array:
         """Whether each row of integers is a combination of the matrix's rows."""
-        system, inside = self._right if self._is_tall else self._left, np.empty(len(vectors), np.bool_)
+        system = self._right if self._is_tall else self._left
+        inside = np.empty(len(vectors), np.bool_)
         for part in _portions(len(vectors), 16 * vectors.shape[1]):  # Small portions stay in the cache.
             missed = system.matrix @ system.candidates(vectors[part]).T - vectors[part].T
             inside[part] = (missed == missed // self._modulus * self._modulus).all(axis=0)
@@ -140,11 +146,17 @@ class SparseSystem:
 
         The draws decide only how long this takes and which solution is given.
         """
-        rng, modulus = np.random.default_rng(0), self._modulus
+        rng = np.random.default_rng(0)
+        modulus = self._modulus
         everything = relations = sparse.eye_array(self.core_size, dtype=np.int64, format="csr")
-        kept, core, solver, rounds = np.zeros(0, np.int64), everything, None, 0
+        kept = np.zeros(0, np.int64)
+        core = everything
+        solver = None
+        rounds = 0
         while len(columns := self._columns_that_break(relations, rng)):
-            kept, core, rounds = np.concatenate([kept, columns]), self._schur(relations, columns), rounds + 1
+            kept = np.concatenate([kept, columns])
+            core = self._schur(relations, columns)
+            rounds = rounds + 1
             solver = HowellSolver(core.T, modulus)
             relations = reduce_mod(solver.null_rows @ relations, modulus)
         if rounds > 1:

@@ -24,7 +24,8 @@ _EXACTLY_RATED = 5  # Of the sweeps that cut the fewest rows.
 _HOPELESS = 8  # Bits of width above a limit, which moving sites is unlikely to win back.
 _ALWAYS_RATED = 600  # Columns. On more, eliminating a wide code would delay its refusal.
 _MOST_THINNED_COLUMNS = 3000  # Likewise.
-_SIFT_CELLS_AN_EDGE, _MOST_SIFT_CELLS = 64, 200_000_000  # About the time of 1,000 shots, and of a second.
+_SIFT_CELLS_AN_EDGE = 64  # About the time of 1,000 shots.
+_MOST_SIFT_CELLS = 200_000_000  # About a second.
 
 
 class Shape(NamedTuple):
@@ -75,12 +76,16 @@ class Cosets:
     """
 
     def __init__(self, checks: Sparse, group: Sparse, modulus: int, axes: int) -> None:
-        self.checks, self.group = reduce_mod(checks, modulus), reduce_mod(group, modulus)
-        self.modulus, self.axes, self.n_sites = modulus, axes, checks.shape[1] // axes
+        self.checks = reduce_mod(checks, modulus)
+        self.group = reduce_mod(group, modulus)
+        self.modulus = modulus
+        self.axes = axes
+        self.n_sites = checks.shape[1] // axes
 
     def is_cheap(self, edges_a_site: float) -> bool:
         """Whether the trellis is within the limits and has at most so many edges a site. Most noes come quickly."""
-        size, allowed = self.checks.shape[1], math.log2(edges_a_site * self.n_sites)
+        size = self.checks.shape[1]
+        allowed = math.log2(edges_a_site * self.n_sites)
         fewest_cosets = (size - self.checks.shape[0] - self.group.shape[0]) * math.log2(self.modulus)
         if size > MAX_COLUMNS or self.modulus**self.axes > edges_a_site or fewest_cosets > allowed:
             return False
@@ -91,7 +96,8 @@ class Cosets:
     @cached_property
     def refusal(self) -> str:
         """Why the trellis is too large to build, or nothing."""
-        size, symbols = self.checks.shape[1], self.n_sites * self.modulus**self.axes
+        size = self.checks.shape[1]
+        symbols = self.n_sites * self.modulus**self.axes
         wide = "its trellis has width {} in the best order found, and the limit is {} (2^width states)"
         if size > MAX_COLUMNS:
             return f"it has {size:,} coordinates in one block, and the limit is {MAX_COLUMNS:,}"
@@ -108,7 +114,8 @@ class Cosets:
     @cached_property
     def shape(self) -> Shape:
         """The best order found."""
-        start, size = self._swept, self.checks.shape[1]
+        start = self._swept
+        size = self.checks.shape[1]
         if start.width > MAX_WIDTH + _HOPELESS:
             return start
         moves = int(min(_SIFT_CELLS_AN_EDGE * 2**start.work, _MOST_SIFT_CELLS) / size / min(self.n_sites, 48))
@@ -167,9 +174,13 @@ class Cosets:
 
     def _rows(self, order: Array) -> list[_Generator]:
         """Each row enlarges the span of the later ones by a prime factor, so every word has one set of digits."""
-        d, axes, columns = self.modulus, self.axes, self._columns(order)
-        checks, backward = spans.end_form(self.checks, d, columns), spans.end_form(self.group, d, columns[::-1])
-        later, rows = spans.empty_form(len(columns), d), []
+        d = self.modulus
+        axes = self.axes
+        columns = self._columns(order)
+        checks = spans.end_form(self.checks, d, columns)
+        backward = spans.end_form(self.group, d, columns[::-1])
+        later = spans.empty_form(len(columns), d)
+        rows = []
 
         def keep(vector: Array, first: int, last: int, digits: int) -> None:
             own = vector.reshape(-1, axes)[first // axes : last // axes + 1]
@@ -192,7 +203,8 @@ class Cosets:
 
 def least_costs(trellis: Trellis, costs: Array) -> Array:
     """The cheapest word of each coset, for ``costs[site, x + d z]``. Coset 0 is the subgroup."""
-    d, least = trellis.modulus, np.zeros(1)
+    d = trellis.modulus
+    least = np.zeros(1)
     for step, site in enumerate(trellis.sites):
         base, x, z = trellis.outer[slice(*trellis.outer_starts[step : step + 2])].T[:, :, None]
         inner = slice(*trellis.inner_starts[step : step + 2])
@@ -217,7 +229,10 @@ def _tables(rows: list[_Generator], order: Array, modulus: int, axes: int) -> Tr
     for row in rows:
         starting[row.first].append(row)
     opened: list[_Generator] = []
-    outer, inner, degrees, states = [], [], [], []
+    outer = []
+    inner = []
+    degrees = []
+    states = []
     for step in range(len(order)):
         places = np.cumprod([1, *(row.digits for row in opened)]).tolist()
         strides = dict(zip(map(id, opened), places, strict=False))

@@ -25,14 +25,19 @@ def find_triangle(matrix: Sparse, modulus: int) -> Triangle:
     This is the greedy triangulation of Richardson and Urbanke. A matrix with two entries a column
     loses one row for each connected part, and a random one with three loses a few rows in a hundred.
     """
-    by_row, by_column = sparse.csr_array(matrix), sparse.csc_array(matrix)
-    row_starts, starts = by_row.indptr.tolist(), by_column.indptr.tolist()
+    by_row = sparse.csr_array(matrix)
+    by_column = sparse.csc_array(matrix)
+    row_starts = by_row.indptr.tolist()
+    starts = by_column.indptr.tolist()
     degrees = np.diff(by_column.indptr).tolist()
     waiting: list[list[int]] = [[] for _ in range(max(degrees, default=0) + 1)]
     for column in reversed(range(len(degrees))):
         waiting[degrees[column]].append(column)
     is_unit = np.gcd(by_column.data, modulus) == 1
-    live, edges, found, degree = [True] * matrix.shape[0], [], [], 1
+    live = [True] * matrix.shape[0]
+    edges = []
+    found = []
+    degree = 1
     while degree < len(waiting):
         if not waiting[degree]:
             degree += 1
@@ -63,16 +68,19 @@ class Substitution:
     """
 
     def __init__(self, equations: Sparse, unknowns: Array, entries: Array, modulus: int) -> None:
-        rows, entries = sparse.csr_array(equations), entries.astype(np.int64)
+        rows = sparse.csr_array(equations)
+        entries = entries.astype(np.int64)
         divisors = np.gcd(entries, modulus)
         values, places = np.unique(entries // divisors, return_inverse=True)
         inverses = np.array([pow(value, -1, modulus) if value > 1 else 1 for value in values.tolist()], np.int64)
         parts = (rows.indptr, rows.indices, rows.data, unknowns, inverses[places], divisors)
-        self._parts, self._modulus = tuple(part.astype(np.int64) for part in parts), modulus
+        self._parts = tuple(part.astype(np.int64) for part in parts)
+        self._modulus = modulus
 
     def run(self, targets: Array, values: Array) -> None:
         """Fill in the unknowns of ``values``. Both are C-ordered int64 arrays with one problem a column."""
-        starts, count = self._parts[0], len(self._parts[3])
+        starts = self._parts[0]
+        count = len(self._parts[3])
         portion = max(1, _PRODUCTS_PER_CALL * count // max(1, int(starts[-1]) * values.shape[1]))
         values[self._parts[3]] = 0
         totals = np.empty(values.shape[1], np.int64)
@@ -89,7 +97,8 @@ def _substitute(
         for lane in range(len(totals)):
             totals[lane] = targets[step, lane]
         for edge in range(starts[step], starts[step + 1]):
-            entry, column = entries[edge], columns[edge]
+            entry = entries[edge]
+            column = columns[edge]
             for lane in range(len(totals)):
                 totals[lane] -= entry * values[column, lane]
         for lane in range(len(totals)):

@@ -26,7 +26,9 @@ class FileFormatError(ValueError):
 
     def __init__(self, path: PathLike, line: int | None, cause: str) -> None:
         super().__init__(path, line, cause)
-        self.path, self.line, self.cause = path, line, cause
+        self.path = path
+        self.line = line
+        self.cause = cause
 
     def __str__(self) -> str:
         return f"{self.path}, line {self.line}: {self.cause}" if self.line else f"{self.path}: {self.cause}"

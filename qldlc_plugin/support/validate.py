@@ -185,7 +185,8 @@ def real_matrix(name: str, matrix: Matrix) -> Sparse:
 
 def _check_entries(name: str, matrix: Sparse, good: Array, wanted: str) -> None:
     if not good.all():
-        entries, at = matrix.tocoo(), np.argmin(good)
+        entries = matrix.tocoo()
+        at = np.argmin(good)
         place = f"row {entries.row[at]}, column {entries.col[at]}"
         raise ValueError(f"{name} must hold {wanted}, but {place} is {entries.data[at]:g}")
 
@@ -243,7 +244,8 @@ def _of_ones(shape: tuple[int, int], entries: Array, columns: Array, starts: Arr
     if np.count_nonzero(starts[1:] < starts[:-1]) or len(entries) >= 2**31:
         return None
     matrix = copy.copy(_empty(shape))
-    matrix.indices, matrix.indptr = columns.astype(np.int32), starts.astype(np.int32)
+    matrix.indices = columns.astype(np.int32)
+    matrix.indptr = starts.astype(np.int32)
     matrix.data = entries.astype(np.int64)
     matrix.sum_duplicates()
     return matrix if len(matrix.data) == len(entries) else None

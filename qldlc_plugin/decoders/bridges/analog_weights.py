@@ -31,7 +31,8 @@ def stiffness(sigma: Array) -> Array:
 
 def _comb_weights(stiffnesses: Array) -> Array:
     """The even teeth of a Gaussian comb against the odd ones: a row for each stiffness, over readings 0 to 1/2."""
-    reading, c = np.linspace(0, 0.5, _STEPS + 1), stiffnesses[:, None]
+    reading = np.linspace(0, 0.5, _STEPS + 1)
+    c = stiffnesses[:, None]
 
     def log_sum(nearest: int) -> Array:
         """Over every other tooth, relative to the nearest one, so that no noise is too narrow."""
@@ -61,8 +62,10 @@ class AnalogWeights:
 
 @kernel
 def _look_up(table: Array, starts: Array, readings: Array, scale: float, weights: Array) -> bool:
-    in_range, top = True, np.float32(_STEPS)
-    places, values = np.empty(len(starts), np.uint32), np.empty(2 * len(starts), np.float32)
+    in_range = True
+    top = np.float32(_STEPS)
+    places = np.empty(len(starts), np.uint32)
+    values = np.empty(2 * len(starts), np.float32)
     for shot in range(len(readings)):
         for bit in range(len(starts)):  # Three loops, so that the arithmetic vectorises around the look-up.
             place = np.float32(abs(readings[shot, bit]) * scale)
@@ -71,7 +74,8 @@ def _look_up(table: Array, starts: Array, readings: Array, scale: float, weights
             places[bit] = starts[bit] + np.int32(place)
             weights[shot, bit] = place - np.floor(place)
         for bit in range(len(starts)):
-            values[2 * bit], values[2 * bit + 1] = table[places[bit]], table[places[bit] + np.uint32(1)]
+            values[2 * bit] = table[places[bit]]
+            values[2 * bit + 1] = table[places[bit] + np.uint32(1)]
         for bit in range(len(starts)):
             weights[shot, bit] = values[2 * bit] + weights[shot, bit] * (values[2 * bit + 1] - values[2 * bit])
     return in_range

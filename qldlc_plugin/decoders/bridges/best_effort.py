@@ -55,7 +55,8 @@ class BestEffort:
             return solve(syndromes, weights, errors)
         except UnreachableSyndromeError as error:
             known = error.shot
-        converged, iterations = np.empty(len(errors), np.bool_), np.empty(len(errors), np.int32)
+        converged = np.empty(len(errors), np.bool_)
+        iterations = np.empty(len(errors), np.int32)
         for shot in range(len(errors)):
             one = slice(shot, shot + 1)
             own = syndromes[one], weights.of_shots(one), errors[one]

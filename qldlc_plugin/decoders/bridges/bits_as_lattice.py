@@ -36,14 +36,17 @@ class BitsAsLattice:
     """
 
     def __init__(self, matrix: Sparse, sigma: Array | None, method: Method, options: Any) -> None:
-        self._matrix, self._method, self._options = matrix, method, options
+        self._matrix = matrix
+        self._method = method
+        self._options = options
         stiffness = analog_weights.stiffness(np.full(matrix.shape[1], _REFERENCE_SIGMA if sigma is None else sigma))
         # One bit of this weight costs more than all the noisiest ones together, and than any probability above zero.
         self._heaviest = max(len(stiffness) * stiffness.min(), 1000.0)
         self._stiffness = np.minimum(stiffness, self._heaviest)
         lattice = ModularLattice.of_bits(matrix)
         self._engine: PointEngine = method.engine(lattice, _lattice_sigma(self._stiffness), options)
-        self._solver, self.chunk = lattice.solver, self._engine.chunk
+        self._solver = lattice.solver
+        self.chunk = self._engine.chunk
         self._has_readings = sigma is not None
         # Shifts that all point one way would add up in a check as real noise never does.
         self._signs = np.random.default_rng(0).choice([-1.0, 1.0], len(stiffness))
@@ -73,9 +76,12 @@ class BitsAsLattice:
             values = values / np.maximum(values.min(axis=1, keepdims=True) / _MOST_LEAST_WEIGHT, 1)
             factors = np.maximum(values / (1 - 2 * _TYPICAL_SHIFT), _LEAST_STIFFNESS) / self._stiffness
         stiffness = np.broadcast_to(factors * self._stiffness, errors.shape)
-        shifts, known = self._signs * (1 - values / stiffness) / 2, self._solver.solve(syndromes)
-        received, sigma = (known + shifts) / np.sqrt(2), _lattice_sigma(stiffness)
-        converged, iterations = np.empty(len(errors), np.bool_), np.empty(len(errors), np.int64)
+        shifts = self._signs * (1 - values / stiffness) / 2
+        known = self._solver.solve(syndromes)
+        received = (known + shifts) / np.sqrt(2)
+        sigma = _lattice_sigma(stiffness)
+        converged = np.empty(len(errors), np.bool_)
+        iterations = np.empty(len(errors), np.int64)
         for engine, shots in groups:
             points = np.empty((len(shots), errors.shape[1]))
             converged[shots], iterations[shots], _ = engine.solve(

@@ -25,14 +25,17 @@ _MOST_EXCESS = 10.0  # In nats. Half of it must stay well within the 13 nats tha
 def _classes(fractions: Array, frame: Array, planes: Array, inverse_sigma: Array, costs: Array, shifts: Array) -> None:
     """For each mode and class x + 2 z: minus the log likelihood, and the likeliest displacement."""
     n = costs.shape[2]
-    least, total = np.empty(4), np.empty(4)
+    least = np.empty(4)
+    total = np.empty(4)
     for shot in range(len(fractions)):
         for mode in range(n):
-            to_reduced, from_reduced = planes[mode, 0], planes[mode, 1]
+            to_reduced = planes[mode, 0]
+            from_reduced = planes[mode, 1]
             u, v = fractions[shot, mode], fractions[shot, n + mode]
             a0 = -np.rint(u * to_reduced[0, 0] + v * to_reduced[1, 0])
             b0 = -np.rint(u * to_reduced[0, 1] + v * to_reduced[1, 1])
-            least[:], total[:] = np.inf, 0.0
+            least[:] = np.inf
+            total[:] = 0.0
             for neighbour in range(25):
                 a, b = a0 + (neighbour // 5 + 2) % 5 - 2, b0 + (neighbour % 5 + 2) % 5 - 2  # Nearest first.
                 x, z = (
@@ -44,7 +47,9 @@ def _classes(fractions: Array, frame: Array, planes: Array, inverse_sigma: Array
                 kind = (int(x) & 1) + 2 * (int(z) & 1)
                 if energy < least[kind]:
                     total[kind] = 1 + total[kind] * np.exp(energy - least[kind])
-                    least[kind], shifts[shot, mode, kind, 0], shifts[shot, mode, kind, 1] = energy, q, p
+                    least[kind] = energy
+                    shifts[shot, mode, kind, 0] = q
+                    shifts[shot, mode, kind, 1] = p
                 elif energy < least[kind] + 12:
                     total[kind] += np.exp(least[kind] - energy)
             for kind in range(4):
@@ -98,7 +103,8 @@ class PauliSolver:
     """A binary engine on the costs of I, X, Z and Y. The baselines get the marginals of x and z, as is usual."""
 
     def __init__(self, parity: Sparse, method: Method, options: Any) -> None:
-        self._n, self._joint = parity.shape[1] // 2, method.correlated
+        self._n = parity.shape[1] // 2
+        self._joint = method.correlated
         self._matrix = _three_bit_matrix(abs(parity)) if self._joint else abs(parity)
         self.engine: BitEngine = method.engine(self._matrix, options)
 
@@ -122,7 +128,8 @@ class BothQuadraturesBridge:
     """Both quadratures at once."""
 
     def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
-        self._n, self._inverse_sigma = len(sigma) // 2, 1 / sigma
+        self._n = len(sigma) // 2
+        self._inverse_sigma = 1 / sigma
         self._reader = block.reader
         self._frame = QUBIT_SHIFT * block.inner
         self._planes = reduced_planes(self._frame, sigma)
@@ -131,7 +138,8 @@ class BothQuadraturesBridge:
         self.engine = self._solver.engine
 
     def _class_costs(self, fractions: Array) -> tuple[Array, Array]:
-        costs, shifts = np.empty((4, len(fractions), self._n)), np.empty((len(fractions), self._n, 4, 2))
+        costs = np.empty((4, len(fractions), self._n))
+        shifts = np.empty((len(fractions), self._n, 4, 2))
         _classes(fractions, self._frame, self._planes, self._inverse_sigma, costs, shifts)
         return costs, shifts
 
@@ -149,7 +157,8 @@ class BothQuadraturesBridge:
         bits, outcome = self._solver.solve(outer, costs, self._fixed)
         kinds = bits[:, : self._n] + 2 * bits[:, self._n :]
         chosen = np.take_along_axis(shifts, kinds[:, :, None, None], axis=2)[:, :, 0]
-        estimates[:, : self._n], estimates[:, self._n :] = chosen[:, :, 0], chosen[:, :, 1]
+        estimates[:, : self._n] = chosen[:, :, 0]
+        estimates[:, self._n :] = chosen[:, :, 1]
         return outcome
 
 

@@ -12,7 +12,8 @@ from qldlc_plugin.decoders.engines.interface import Weights
 from qldlc_plugin.kernels.compiling import entry_point
 from qldlc_plugin.support.types import Array
 
-_MEMO_BYTES, _BYTES_AN_ENTRY = 2**21, 500
+_MEMO_BYTES = 2**21
+_BYTES_AN_ENTRY = 500
 
 
 class ShotRecord:
@@ -57,7 +58,8 @@ class Memo:
     __slots__ = ("dtype", "priors", "room", "shots")
 
     def __init__(self, priors: BitPriors | None = None, dtype: Any = None) -> None:
-        self.priors, self.dtype = priors, dtype
+        self.priors = priors
+        self.dtype = dtype
         self.shots: dict[bytes, ShotRecord] = {}
         self.room = 0 if priors is None else _MEMO_BYTES // (2 * dtype.itemsize * len(priors.channel) + _BYTES_AN_ENTRY)
 

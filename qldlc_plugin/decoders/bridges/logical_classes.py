@@ -23,7 +23,8 @@ from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.lattice.reduction import reduce_basis
 from qldlc_plugin.support.types import Array
 
-MAX_SUMMED_SIZE, MAX_SUMMED_CLASSES = 60, 4096
+MAX_SUMMED_SIZE = 60
+MAX_SUMMED_CLASSES = 4096
 
 
 class Classes(NamedTuple):
@@ -64,7 +65,9 @@ def warn_if_cut_short(complete: Array) -> None:
 
 class _LatticeClasses:
     def __init__(self, block: GeneralBlock, sigma: Array, options: CosetOptions) -> None:
-        self._block, self._sigma, size = block, sigma[block.columns], block.lattice.size
+        self._block = block
+        self._sigma = sigma[block.columns]
+        size = block.lattice.size
         self._scale = PHYSICAL_PER_LATTICE / self._sigma
         basis = reduce_basis(block.stabilizers * self._scale, 2 if size <= LARGEST_EASY_SIZE else 20)
         self._sums = NearPoints(basis, block.class_shifts * self._scale, options.tolerance, options.max_nodes)
@@ -76,7 +79,8 @@ class _LatticeClasses:
         costs += np.logaddexp.reduce(-costs, axis=1, keepdims=True)
         if not every_class:
             likeliest = np.arange(len(costs))[:, None], costs.argmin(axis=1)[:, None]
-            costs, errors = costs[likeliest], errors[likeliest]
+            costs = costs[likeliest]
+            errors = errors[likeliest]
         return Classes(costs, errors * self._sigma, complete)
 
 
@@ -104,7 +108,8 @@ class _Copies:
     """The outer qubits that have the same inner code and the same noise. They are weighed as one batch."""
 
     def __init__(self, block: NestedBlock, members: list[int], sigma: Array, options: CosetOptions) -> None:
-        self.members, self._qubit = members, block.qubits[members[0]]
+        self.members = members
+        self._qubit = block.qubits[members[0]]
         self.coordinates = np.array([block.coordinates[member] for member in members])
         self._checks = block.first_checks[members, None] + np.arange(self._qubit.code.problem.n_checks)
         own = sigma[self.coordinates[0]]
@@ -119,7 +124,8 @@ class _Copies:
             raise UnreachableSyndromeError(error.shot // len(self.members)) from None
         for p in others:
             on_q, on_p = np.indices((costs.shape[1], p.costs.shape[1])).reshape(2, -1)
-            costs, complete = costs[:, on_q] + p.costs[:, on_p], complete & p.complete
+            costs = costs[:, on_q] + p.costs[:, on_p]
+            complete = complete & p.complete
             errors = np.concatenate([errors[:, on_q], p.errors[:, on_p]], axis=2)
         paulis = self._qubit.classes((errors - errors[:, :1]) / PHYSICAL_PER_LATTICE)
         in_order = np.arange(len(costs))[:, None], np.argsort(paulis, axis=1)
@@ -133,11 +139,14 @@ class InnerCodes:
         members: dict[tuple[InnerQubit, bytes], list[int]] = defaultdict(list)
         for index, (qubit, coordinates) in enumerate(zip(block.qubits, block.coordinates, strict=True)):
             members[qubit, sigma[coordinates].tobytes()].append(index)
-        self._block, self._groups = block, [_Copies(block, same, sigma, options) for same in members.values()]
+        self._block = block
+        self._groups = [_Copies(block, same, sigma, options) for same in members.values()]
 
     def read(self, syndromes: Array) -> Reading:
-        shots, shifts = len(syndromes), []
-        costs, complete = np.empty((shots, len(self._block.qubits), 4)), np.ones(shots, np.bool_)
+        shots = len(syndromes)
+        shifts = []
+        costs = np.empty((shots, len(self._block.qubits), 4))
+        complete = np.ones(shots, np.bool_)
         for group in self._groups:
             classes = group.weigh(syndromes)
             costs[:, group.members] = classes.costs.reshape(shots, -1, 4)
@@ -163,7 +172,8 @@ class CosetBridge:
     def __init__(self, block: Block, sigma: Array, method: Method, options: CosetOptions) -> None:
         if reason := refusal(block):
             raise ValueError(f"this code is too large for coset: {reason}; 'auto' decodes any code")
-        self._columns, self.engine = block.columns, _classes_of(block, sigma, options)
+        self._columns = block.columns
+        self.engine = _classes_of(block, sigma, options)
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
         costs, errors, complete = self.engine.weigh(syndromes, every_class=False)

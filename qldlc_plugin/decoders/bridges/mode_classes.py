@@ -13,7 +13,8 @@ from qldlc_plugin.kernels.compiling import lean_kernel
 from qldlc_plugin.support.types import Array
 
 _NEGLIGIBLE = 37.0  # In nats: a tooth this much dearer than the nearest adds nothing to a float64 sum.
-_PLANE_TOLERANCE, _PLANE_NODES = 1e-14, 10**6  # A plane's sum never takes more than a thousand nodes.
+_PLANE_TOLERANCE = 1e-14
+_PLANE_NODES = 10**6  # A plane's sum never takes more than a thousand nodes.
 
 
 class Reading(NamedTuple):
@@ -39,10 +40,12 @@ def _comb_costs(fractions: Array, stiffness: Array, costs: Array) -> None:
     d = costs.shape[2]
     for shot in range(len(costs)):
         for mode in range(costs.shape[1]):
-            u, c = fractions[shot, mode], stiffness[mode]
+            u = fractions[shot, mode]
+            c = stiffness[mode]
             for value in range(d):
                 tooth = value - d * (2 * (u + value) > d)
-                distance, others = abs(u + tooth), 0.0
+                distance = abs(u + tooth)
+                others = 0.0
                 turns = d
                 while c * turns * (turns - 2 * distance) < _NEGLIGIBLE:
                     others += np.exp(-c * turns * (turns - 2 * distance))
@@ -55,7 +58,8 @@ class Combs:
     """The q or the p block of a code on square or rectangular qudits."""
 
     def __init__(self, block: OuterBlock, sigma: Array) -> None:
-        self._modulus, self._reader = block.lattice.modulus, block.reader
+        self._modulus = block.lattice.modulus
+        self._reader = block.reader
         self._shift = block.stretch * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
         # Noise of 1.5 periods leaves all classes equal to 1e-19, so more would only take time.
         self._stiffness = np.maximum(self._shift**2 / (2 * sigma[block.columns] ** 2), 0.22 / self._modulus**2)
@@ -75,8 +79,11 @@ class Planes:
     """Both quadratures at once. Modes with the same noise share their sums' plan."""
 
     def __init__(self, block: OuterBlock, sigma: Array) -> None:
-        self._modulus, self._reader = (d := block.lattice.modulus), block.reader
-        self._frame, self._sigma = block.inner * PHYSICAL_PER_LATTICE / math.sqrt(d), sigma.reshape(2, -1).T
+        d = block.lattice.modulus
+        self._modulus = d
+        self._reader = block.reader
+        self._frame = block.inner * PHYSICAL_PER_LATTICE / math.sqrt(d)
+        self._sigma = sigma.reshape(2, -1).T
         classes = np.indices((d, d))[::-1].reshape(2, -1).T @ self._frame
         levels, kinds = np.unique(self._sigma, axis=0, return_inverse=True)
         bases = d * reduced_planes(self._frame, levels.T.ravel())[:, 1] @ self._frame
@@ -86,9 +93,12 @@ class Planes:
         ]
 
     def read(self, syndromes: Array) -> Reading:
-        (fractions, outer), shots, n = self._reader.read(syndromes), len(syndromes), len(self._sigma)
+        fractions, outer = self._reader.read(syndromes)
+        shots = len(syndromes)
+        n = len(self._sigma)
         words = (fractions[:, :n, None] * self._frame[0] + fractions[:, n:, None] * self._frame[1]) / self._sigma
-        costs, shifts = np.empty((shots, n, self._modulus**2)), np.empty((shots, n, self._modulus**2, 2))
+        costs = np.empty((shots, n, self._modulus**2))
+        shifts = np.empty((shots, n, self._modulus**2, 2))
         for modes, sums in self._groups:
             own, nearest, _ = sums.solve(words[:, modes].reshape(-1, 2))
             costs[:, modes] = own.reshape(shots, len(modes), -1)

@@ -15,7 +15,8 @@ class NearestPointBridge:
     """The error is a pure error minus the dual lattice point nearest to it."""
 
     def __init__(self, block: Block, sigma: Array, method: Method, options: Any) -> None:
-        self._block, self._columns = block, block.columns
+        self._block = block
+        self._columns = block.columns
         self._sigma = sigma[block.columns] / PHYSICAL_PER_LATTICE
         if np.shape(getattr(options, "gamma", 0)) == sigma.shape:
             options = dataclasses.replace(options, gamma=options.gamma[block.columns])

@@ -17,7 +17,8 @@ _MOST_PIECES = 16  # More are decoded together, since each costs a call.
 def _add_flips(starts: Array, observables: Array, errors: Array, predictions: Array) -> None:
     for shot in range(len(errors)):
         for first in range(0, errors.shape[1], 256):  # Most stretches are empty, which vectors see at once.
-            stretch, any_set = errors[shot, first : first + 256], np.uint8(0)
+            stretch = errors[shot, first : first + 256]
+            any_set = np.uint8(0)
             for place in range(len(stretch)):
                 any_set |= stretch[place]
             for place in range(len(stretch) if any_set else 0):
@@ -54,12 +55,14 @@ def own_basis(model: ErrorModel) -> Array | None:
 
 def pieces(model: ErrorModel) -> list[tuple[Array, Array]]:
     """The rows and columns of the connected parts that have detectors and can flip an observable."""
-    checks, height = model.check_matrix, model.check_matrix.shape[0]
+    checks = model.check_matrix
+    height = model.check_matrix.shape[0]
     if not checks.nnz:
         return []
     graph = tanner_graph(checks)
     of_rows, of_columns = np.split(csgraph.connected_components(graph, directed=False)[1], [height])
-    labels, found = np.intersect1d(of_columns[model.observables.indices], of_rows), []
+    labels = np.intersect1d(of_columns[model.observables.indices], of_rows)
+    found = []
     for group in labels[:, None] if len(labels) <= _MOST_PIECES else [labels]:
         rows, columns = (np.flatnonzero(np.isin(own, group)) for own in (of_rows, of_columns))
         found.append((rows, columns))

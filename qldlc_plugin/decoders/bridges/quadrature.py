@@ -17,7 +17,8 @@ class QuadratureBridge:
 
     def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
         sigma = sigma[block.columns] / abs(block.stretch)
-        self._shift, self._first = QUBIT_SHIFT * block.stretch, block.columns.start
+        self._shift = QUBIT_SHIFT * block.stretch
+        self._first = block.columns.start
         self._reader = block.reader
         self._analog = AnalogWeights(sigma)
         self._fixed = None if method.analog else Weights.of_probabilities(flip_probability(sigma)[None])

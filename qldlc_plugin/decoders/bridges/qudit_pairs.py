@@ -35,7 +35,8 @@ def _energy(metric: Array, a: float, b: float) -> float:
 
 @helper
 def _add_point(costs: Array, value: int, energy: float) -> None:
-    least, gap = min(costs[value], energy), abs(costs[value] - energy)
+    least = min(costs[value], energy)
+    gap = abs(costs[value] - energy)
     costs[value] = least - np.log1p(np.exp(-gap)) if gap < 16 else least
 
 
@@ -51,18 +52,21 @@ def _settle(costs: Array) -> None:
 @kernel
 def class_costs(fractions: Array, planes: Array, metrics: Array, d: int, costs: Array) -> None:
     """Sum the density over the points near each reading, a row of the reduced basis at a time."""
-    n, is_joint = len(planes), costs.shape[2] > d
+    n = len(planes)
+    is_joint = costs.shape[2] > d
     for shot in range(len(costs)):
         for mode in range(n):
-            u, v, metric, back = fractions[shot, mode], fractions[shot, n + mode], metrics[mode], planes[mode, 1]
+            u = fractions[shot, mode]
+            v = fractions[shot, n + mode]
+            metric = metrics[mode]
+            back = planes[mode, 1]
             a0, b0 = _times(u, v, planes[mode, 0])
             first, second = costs[shot, mode], costs[shot, mode if is_joint else n + mode]
-            first[:], second[:] = np.inf, np.inf
+            first[:] = np.inf
+            second[:] = np.inf
             # Two periods each way are enough, since wider noise leaves all classes nearly equally likely.
-            across, along = (
-                int(min(np.sqrt(_FAR) / metric[2] + 1.5, 2 * d)),
-                int(min(np.sqrt(_FAR) / metric[0] + 1.5, 2 * d)),
-            )
+            across = int(min(np.sqrt(_FAR) / metric[2] + 1.5, 2 * d))
+            along = int(min(np.sqrt(_FAR) / metric[0] + 1.5, 2 * d))
             for b in range(-int(np.rint(b0)) - across, -int(np.rint(b0)) + across + 1):
                 middle = -int(np.rint(a0 + metric[1] / metric[0] * (b0 + b)))
                 for a in range(middle - along, middle + along + 1):
@@ -84,9 +88,14 @@ def _shortest_shifts(shifts: Array, planes: Array, metrics: Array, d: int, frame
     n = len(planes)
     for shot in range(len(shifts)):
         for mode in range(n):
-            u, v, metric, back = shifts[shot, mode], shifts[shot, n + mode], metrics[mode], planes[mode, 1]
+            u = shifts[shot, mode]
+            v = shifts[shot, n + mode]
+            metric = metrics[mode]
+            back = planes[mode, 1]
             a0, b0 = _times(u, v, planes[mode, 0])
-            least, x, z = np.inf, 0.0, 0.0
+            least = np.inf
+            x = 0.0
+            z = 0.0
             for row in range(-1, 2):
                 b = d * (row - np.rint(b0 / d))
                 a = -d * np.rint((a0 + metric[1] / metric[0] * (b0 + b)) / d)
@@ -109,7 +118,8 @@ class QuditPairBridge:
 
     def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
         assert method.on_qudits is not None
-        self._modulus, self._reader = block.lattice.modulus, block.reader
+        self._modulus = block.lattice.modulus
+        self._reader = block.reader
         is_joint = self._modulus <= LARGEST_JOINT_MODULUS and is_within_limits(block.lattice.parity, self._modulus, 2)
         self._axes = 2 if is_joint else 1
         self._frame = block.inner * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
@@ -125,7 +135,8 @@ class QuditPairBridge:
         self.engine = method.on_qudits(block.lattice.parity, self._modulus, self._axes, options)
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
-        (fractions, outer), d = self._reader.read(syndromes), self._modulus
+        fractions, outer = self._reader.read(syndromes)
+        d = self._modulus
         costs = np.empty((len(fractions), fractions.shape[1] // self._axes, d**self._axes), np.float32)
         values = np.empty(fractions.shape, np.int32)
         class_costs(fractions, self._planes, self._metrics, d, costs)

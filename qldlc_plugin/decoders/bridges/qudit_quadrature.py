@@ -24,17 +24,24 @@ def class_costs(fractions: Array, stiffness: Array, costs: Array) -> None:
     d = costs.shape[2]
     members = np.empty((2, d), np.float32)  # Of each class, the nearest to a reading below zero and to one above.
     for value in range(d):
-        members[0, value], members[1, value] = value - d * (2 * value > d), value - d * (2 * value >= d)
+        members[0, value] = value - d * (2 * value > d)
+        members[1, value] = value - d * (2 * value >= d)
     for shot in range(len(costs)):
         for mode in range(costs.shape[1]):
-            u, c, own = fractions[shot, mode], stiffness[mode], costs[shot, mode]
-            nearest, twice, scale = members[int(u > 0)], np.float32(2 * u), np.float32(c)
+            u = fractions[shot, mode]
+            c = stiffness[mode]
+            own = costs[shot, mode]
+            nearest = members[int(u > 0)]
+            twice = np.float32(2 * u)
+            scale = np.float32(c)
             for value in range(d):
                 own[value] = scale * nearest[value] * (nearest[value] + twice)
             if c * (d // 2) * (d // 2 - 1) > _FAR:
                 continue
             for value in range(d):
-                distance, others, turns = abs(u + nearest[value]), 0.0, d
+                distance = abs(u + nearest[value])
+                others = 0.0
+                turns = d
                 while c * turns * (turns - 2 * distance) < _NEGLIGIBLE:
                     others += np.exp(-c * turns * (turns - 2 * distance)) + np.exp(-c * turns * (turns + 2 * distance))
                     turns += d
@@ -59,7 +66,9 @@ class QuditQuadratureBridge:
 
     def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
         assert method.on_qudits is not None
-        self._modulus, self._reader, self._first = block.lattice.modulus, block.reader, block.columns.start
+        self._modulus = block.lattice.modulus
+        self._reader = block.reader
+        self._first = block.columns.start
         self._shift = block.stretch * PHYSICAL_PER_LATTICE / math.sqrt(self._modulus)
         # Noise wider than a whole period leaves all classes equally likely, so more would only take time.
         self._stiffness = np.maximum(self._shift**2 / (2 * sigma[block.columns] ** 2), 0.5 / self._modulus**2)
@@ -67,7 +76,8 @@ class QuditQuadratureBridge:
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
         fractions, outer = self._reader.read(syndromes)
-        costs, values = np.empty((*fractions.shape, self._modulus), np.float32), np.empty(fractions.shape, np.int32)
+        costs = np.empty((*fractions.shape, self._modulus), np.float32)
+        values = np.empty(fractions.shape, np.int32)
         class_costs(fractions, self._stiffness, costs)
         outcome = self.engine.solve(outer, costs, values)
         _shortest_shifts(fractions, values, self._modulus, self._shift, self._first, estimates)

@@ -25,7 +25,10 @@ class Stages:
     """It holds the engine and the weights of that shot, so that later settings do not change what it says."""
 
     def __init__(self, engine: StagedEngine, matrix: Sparse, syndrome: Array, weights: Array) -> None:
-        self._engine, self._matrix, self._syndrome, self._weights = engine, matrix, syndrome, weights
+        self._engine = engine
+        self._matrix = matrix
+        self._syndrome = syndrome
+        self._weights = weights
 
     def _repeat(self, searched: bool) -> FirstRun:
         likely = (self._weights < 0).view(np.uint8)

@@ -87,13 +87,16 @@ def _pruned_pass(
     frames: Frame, pruning: _Pruning, walk: Walk, bounds: Array, batch: _SearchBatch, shot: int, budget: int
 ) -> bool:
     """Search the next basis at the next threshold. Return False instead if the answer is convincing."""
-    bases, scale, best = len(frames.squares), 2 * pruning.variance, batch.distances[shot]
+    bases = len(frames.squares)
+    scale = 2 * pruning.variance
+    best = batch.distances[shot]
     searched = _THRESHOLD_STEP * batch.passes[shot] / bases
     convincing = scale * (pruning.credits[0, 0] - pruning.margin + _MISS_DECAY * searched)
     convincing = convincing if searched >= pruning.least_search else pruning.packing2
     if best <= convincing or batch.nodes[shot] >= budget or batch.passes[shot] < 0:
         return False
-    index, saturated = batch.passes[shot] % bases, True
+    index = batch.passes[shot] % bases
+    saturated = True
     for level in range(len(bounds)):
         by_noise = scale * (pruning.hump + searched + _THRESHOLD_STEP + pruning.credits[index, level])
         bounds[level] = min(by_noise, best * pruning.shares[level])
@@ -109,7 +112,8 @@ def _search_batch(
     frames: Frame, pruning: _Pruning, walk: Walk, budgets: tuple[int, int], batch: _SearchBatch, first: int
 ) -> int:
     """Search from shot ``first`` on, with a budget for pruned and for exact nodes. Return where to go on."""
-    size, spent = len(walk.point), 0
+    size = len(walk.point)
+    spent = 0
     bounds = np.empty(size)
     for shot in range(first, len(batch.targets)):
         spent += size * size - batch.nodes[shot]
@@ -134,18 +138,21 @@ class ClosestPoint:
     """A :class:`~qldlc_plugin.decoders.engines.interface.PointEngine`. A shot has converged if its answer is proven."""
 
     def __init__(self, lattice: CheckLattice, sigma: Array, options: ClosestPointOptions) -> None:
-        size, self._options = lattice.size, options
+        size = lattice.size
+        self._options = options
         self._sigma = float(sigma.max())
         self._weights = np.array([float(f"{ratio:.12g}") for ratio in self._sigma / sigma])
         block_size = options.block_size or (20 if size < 50 else 26 if size < 70 else 30)
         bases = options.bases or (1 if size < 40 else 4 if size < 50 else 8 if size < 70 else 16)
         frames = [lattice.frame(self._weights, block_size, shuffle) for shuffle in range(bases)]
-        self._first, self._frames = frames[0], Frame(*map(np.array, zip(*frames, strict=True)))
+        self._first = frames[0]
+        self._frames = Frame(*map(np.array, zip(*frames, strict=True)))
         self._pruning = self._plan_pruning()
         self.chunk = 1024 if size < 40 else 16
 
     def _plan_pruning(self) -> _Pruning:
-        squares, size = self._frames.squares, len(self._weights)
+        squares = self._frames.squares
+        size = len(self._weights)
         gains = 0.5 * np.log(squares / (2 * np.pi * self._sigma**2))
         # A quiet axis of a structured lattice ends up as a long last vector. Rounding settles such a level, and
         # its length says nothing about rivals on the others, so it is credited with just what it typically costs.
@@ -170,8 +177,11 @@ class ClosestPoint:
 
     def solve(self, received: Array, sigma: Array, points: Array) -> Outcome:
         """``sigma`` was fixed with the reduction and is not read again."""
-        targets, size, budget = received * self._weights, len(self._weights), self._options.budget
-        proven, (passes, nodes) = np.zeros(len(targets), np.bool_), np.zeros((2, len(targets)), np.int64)
+        targets = received * self._weights
+        size = len(self._weights)
+        budget = self._options.budget
+        proven = np.zeros(len(targets), np.bool_)
+        passes, nodes = np.zeros((2, len(targets)), np.int64)
         batch = _SearchBatch(targets, points, np.full(len(targets), np.inf), passes, nodes, proven)
         if self._options.mode == "noise-aware":
             budgets = (budget, 0)
@@ -180,7 +190,8 @@ class ClosestPoint:
                 0 if size <= ALWAYS_EXACT_SIZE else min(budget // 2, NODES_PER_CALL),
                 min(budget, NODES_PER_CALL),
             )
-        walk, shot = enumeration.make_walk(size), 0
+        walk = enumeration.make_walk(size)
+        shot = 0
         while shot < len(targets):
             shot = _search_batch(self._frames, self._pruning, walk, budgets, batch, shot)
         if budget > budgets[1] > 0:

@@ -121,7 +121,8 @@ class ScratchPool(Generic[Scratch]):
     """Work space that one thread holds at a time, and that is left out of pickles."""
 
     def __init__(self, make: Callable[..., Scratch], *arguments: Any) -> None:
-        self._make, self._arguments = make, arguments
+        self._make = make
+        self._arguments = arguments
         self._idle: list[Scratch] = []
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -37,7 +37,8 @@ def _distances_from_an_end(matrix: Sparse, least: int = 0) -> Array:
     """In each connected part. The search for an end is skipped if no two checks can be ``least`` apart."""
     height = matrix.shape[0]
     graph = tanner_graph(matrix)
-    parts, steps = csgraph.connected_components(graph, directed=False)[1][:height], np.zeros(height, np.int64)
+    parts = csgraph.connected_components(graph, directed=False)[1][:height]
+    steps = np.zeros(height, np.int64)
     for _ in range(2):
         order = np.argsort(-steps, kind="stable")
         ends = order[np.unique(parts[order], return_index=True)[1]]
@@ -69,7 +70,8 @@ def _may_hold_a_long_logical(matrix: Sparse, levels: Array, depth: int) -> bool:
     That takes a parity which the middle conserves and an end does not, or a middle that is two arms of a ring.
     A memory has such parities at most in the basis that it does not read out, so in at most half of them.
     """
-    by_column, last = sparse.csc_array(matrix), levels.max()
+    by_column = sparse.csc_array(matrix)
+    last = levels.max()
     conserved, parts = _conserved(by_column, abs(levels - last // 2) <= depth // 2)
     ends = (_conserved(by_column, is_inside) for is_inside in (levels <= depth, levels >= last - depth))
     return conserved > 0 and any(2 * at_end < conserved or own_parts < parts for at_end, own_parts in ends)
@@ -132,7 +134,10 @@ def _cheapest_chain(steps: _Steps, first: int, last: int, weights: Array, costs:
     A chain misleads with a chance of at most the product of 2 sqrt(p (1 - p)) over its columns (Bhattacharyya). So a
     column of weight w costs log cosh(w / 2), which a root follows closely and with equal rounding on every processor.
     """
-    begin, second, final, end = steps.starts[first], steps.starts[first + 1], steps.starts[last - 1], steps.starts[last]
+    begin = steps.starts[first]
+    second = steps.starts[first + 1]
+    final = steps.starts[last - 1]
+    end = steps.starts[last]
     for step in range(begin, end):
         costs[steps.sources[step]] = 0.0 if step < second else np.inf
         costs[steps.targets[step]] = np.inf

@@ -66,8 +66,10 @@ class Windows:
     def _cut(self, overlap: int) -> list[_Window]:
         used = np.flatnonzero(np.diff(self._by_column.indptr))
         firsts = np.minimum.reduceat(self._levels[self._by_column.indices], self._by_column.indptr[used])
-        row_order, column_order = np.argsort(self._levels), np.argsort(firsts)
-        row_levels, column_levels = self._levels[row_order], firsts[column_order]
+        row_order = np.argsort(self._levels)
+        column_order = np.argsort(firsts)
+        row_levels = self._levels[row_order]
+        column_levels = firsts[column_order]
         last = int(self._levels.max())
         starts = window_starts(last, overlap)
         engines = {}
@@ -128,35 +130,37 @@ class Windows:
         return total
 
     def _slide(self, overlap: int, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
-        left, errors[:], stuck = syndromes.copy(), 0, np.zeros(len(errors), np.bool_)
-        converged, iterations = np.ones(len(errors), np.bool_), np.zeros(len(errors), np.int32)
+        left = syndromes.copy()
+        stuck = np.zeros(len(errors), np.bool_)
+        errors[:] = 0
+        converged = np.ones(len(errors), np.bool_)
+        iterations = np.zeros(len(errors), np.int32)
         for rows, columns, is_kept, engine in self._windows_of(overlap):
-            found, own_weights = (
-                np.empty((len(errors), len(columns)), np.uint8),
-                weights.with_values(weights.values.take(columns, axis=1)),
-            )
+            found = np.empty((len(errors), len(columns)), np.uint8)
+            own_weights = weights.with_values(weights.values.take(columns, axis=1))
             while True:
                 try:
                     outcome = engine.solve(left.take(rows, axis=1), own_weights, found)
                     break
                 except UnreachableSyndromeError as error:
-                    left[error.shot], stuck[error.shot] = 0, True
+                    left[error.shot] = 0
+                    stuck[error.shot] = True
             _keep(found, columns, is_kept, self._by_column.indptr, self._by_column.indices, left, errors)
-            converged, iterations = converged & outcome.converged, np.maximum(iterations, outcome.iterations)
+            converged = converged & outcome.converged
+            iterations = np.maximum(iterations, outcome.iterations)
         # An earlier window may have left what only its own columns could explain.
         for shot in np.flatnonzero(stuck).tolist():
-            one, converged[shot] = slice(shot, shot + 1), False
+            one = slice(shot, shot + 1)
+            converged[shot] = False
             with renumbered([shot]):
                 self._whole.solve(syndromes[one], weights.of_shots(one), errors[one])
         return Outcome(converged, iterations)
 
     def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
         """Each window hands on what its own first run leaves, so that no later stage has a say."""
-        left, ratios, decision = (
-            syndrome[None].copy(),
-            weights.astype(np.float64),
-            np.zeros((1, len(weights)), np.uint8),
-        )
+        left = syndrome[None].copy()
+        ratios = weights.astype(np.float64)
+        decision = np.zeros((1, len(weights)), np.uint8)
         for rows, columns, is_kept, engine in self._windows_of(int(self._needed_overlaps(weights[None])[0])):
             own = engine.first_run(left[0, rows], weights[columns], searched)
             ratios[columns[is_kept]] = own.ratios[is_kept]

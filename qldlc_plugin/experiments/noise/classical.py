@@ -27,8 +27,11 @@ class NoisyWords(Experiment):
     is_default = True
 
     def __init__(self, code: ClassicalLdlc, level: Any, sector: str) -> None:
-        self._code, self._sector, self.chunk_shots = code, sector, max(1, chunk_shots(code.size) // 10)
-        self._sigma, content = validate.number("sigma", level, *SIGMA_RANGE), fingerprint(code.checks)
+        self._code = code
+        self._sector = sector
+        self.chunk_shots = max(1, chunk_shots(code.size) // 10)
+        self._sigma = validate.number("sigma", level, *SIGMA_RANGE)
+        content = fingerprint(code.checks)
         self.metadata = {
             "code": code.name or f"code-{content[:6]}",
             "sigma": self._sigma,

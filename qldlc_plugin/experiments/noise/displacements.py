@@ -54,7 +54,9 @@ class Displacements(Experiment):
         if values.shape not in ((), (2,)):
             raise ValueError(f"each noise level must be a number or a (q, p) pair, not {level!r}")
         q, p = np.broadcast_to(values, 2).tolist()
-        self._code, self._sigma, self.chunk_shots = code, q if q == p else (q, p), chunk_shots(code.n_modes)
+        self._code = code
+        self._sigma = q if q == p else (q, p)
+        self.chunk_shots = chunk_shots(code.n_modes)
         self._columns = slice(None) if sector == "both" else code.problem.blocks_of(sector, code.name)[0].columns
         self._scales = np.repeat([q, p], code.n_modes)[self._columns]
         self.metadata = code_metadata(code) | {"sigma": q, "sector": sector} | ({} if q == p else {"sigma_p": p})

@@ -25,8 +25,10 @@ class PlainFlips(Experiment):
     subjects = (GkpCode,)
 
     def __init__(self, code: Any, level: Any, sector: str) -> None:
-        self._rate, self._code = validate.number("the error rate", level, 0, 0.5), code
-        self._logicals, self.chunk_shots = qubit_logicals(code, "plain flips need"), chunk_shots(code.n_modes)
+        self._rate = validate.number("the error rate", level, 0, 0.5)
+        self._code = code
+        self._logicals = qubit_logicals(code, "plain flips need")
+        self.chunk_shots = chunk_shots(code.n_modes)
         validate.choice("sector", sector, ("q", "p", "both"))
         self.metadata = code_metadata(code) | {"noise": self.name, "sector": sector, "error_rate": self._rate}
 

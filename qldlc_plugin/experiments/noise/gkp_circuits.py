@@ -32,7 +32,8 @@ class GkpCircuitNoise(Experiment):
     def __init__(self, model: GkpCircuit, level: Any, sector: str) -> None:
         if sector != "both":
             raise ValueError("a circuit has no sectors; its observables say what is scored")
-        self._model, faults = model.with_squeezing(level), model.faults
+        self._model = model.with_squeezing(level)
+        faults = model.faults
         self.chunk_shots = max(
             1, min(1000, _CHUNK_VALUES // (faults.n_readings + faults.n_detectors + faults.n_observables))
         )

@@ -109,7 +109,8 @@ def software_labels(results: Sequence[Result]) -> Label:
 
 def decoder_labels(results: Sequence[Result]) -> Label:
     """As :func:`software_labels`, with the start of the id wherever not even the method tells results apart."""
-    code, software = code_labels(results), software_labels(results)
+    code = code_labels(results)
+    software = software_labels(results)
 
     def shown(result: Result) -> Hashable:
         return code(result), software(result), *method_notes(result), result.sector, noise_label(result)

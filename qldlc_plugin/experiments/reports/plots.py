@@ -45,7 +45,8 @@ def curve_style(index: int) -> dict[str, Any]:
 
     Curves often coincide. So markers are hollow and differ in size, and each line leaves gaps for those beneath it.
     """
-    colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+    colour = _COLOURS[index % len(_COLOURS)]
+    marker = _MARKERS[index % len(_MARKERS)]
     dashes = _DASHES[(index - 1) % len(_DASHES)] if index else "-"  # Only the lowest line may be solid.
     size = _MARKER_SIZES[index % len(_MARKER_SIZES)]
     return {"color": colour, "marker": marker, "ms": size, "mfc": "none", "mew": 1.2, "ls": dashes, "lw": 1.4}
@@ -183,7 +184,8 @@ def _draw_failure_rates(
     validate.integer("the number of panels", len(titles), 1, 48)
     styles = {curve: curve_style(index) | ({"ls": ""} if kind == "time" else {}) for index, curve in enumerate(curves)}
     columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 4 if len(titles) % 4 == 0 else 3
-    rows, handles = -(-len(titles) // columns), {}
+    rows = -(-len(titles) // columns)
+    handles = {}
     figure = Figure(figsize=(max(5.2, 3.3 * columns), 0.8 + 3 * rows), layout="constrained")
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for axes, name in itertools.zip_longest(grid.flat, titles):
@@ -249,7 +251,8 @@ def plot(
     if not results:
         raise ValueError("there are no results to plot")
     suffix = None if path is None else image_format(path)
-    kind, panels = validate.choice("kind", kind, KINDS), validate.choice("panels", panels, PANELS)
+    kind = validate.choice("kind", kind, KINDS)
+    panels = validate.choice("panels", panels, PANELS)
     with rc_context(_STYLE):
         if kind == "rate":
             if per_round:

@@ -59,7 +59,8 @@ def _reach(code: str, decoder: str, curve: list[Result]) -> Reach:
         share = math.log(FAILURE_RATE / at_quiet) / max(math.log(at_noisy / at_quiet), 1e-9)
         return float(quiet.sigma * (noisy.sigma / quiet.sigma) ** min(max(share, -10), 10))
 
-    limit, middle = quiet.sigma * 10 ** (quiet.level / 20), sigma(noisy.rate, quiet.rate)
+    limit = quiet.sigma * 10 ** (quiet.level / 20)
+    middle = sigma(noisy.rate, quiet.rate)
     high, low = map(sigma, noisy.interval, quiet.interval)
     gap = 20 * math.log10(limit / middle)
     return Reach(code, decoder, quiet.metadata["n_modes"], hashing_bound(limit), middle, (low, high), gap)
@@ -81,14 +82,14 @@ def find_reaches(results: Sequence[Result]) -> list[Reach]:
         ValueError: If none gives an answer.
     """
     by_gap = [result for result in results if "gap_db" in result.metadata]
-    code, decoder, curves = code_labels(by_gap), decoder_labels(by_gap), defaultdict(list)
+    code = code_labels(by_gap)
+    decoder = decoder_labels(by_gap)
+    curves = defaultdict(list)
     for result in by_gap:
         sector = [f"{result.sector} only"] * (result.sector != "both")
         curves[code(result), with_notes(decoder(result), sector), *method_notes(result)].append(result)
-    found, lacks = (
-        [],
-        [f"{len(results) - len(by_gap)} results were not swept with --gap-db"] * (by_gap != list(results)),
-    )
+    found = []
+    lacks = [f"{len(results) - len(by_gap)} results were not swept with --gap-db"] * (by_gap != list(results))
     for names, curve in curves.items():
         try:
             found.append(_reach(names[0], names[1], curve))

@@ -53,13 +53,15 @@ class Paired(NamedTuple):
     @property
     def ratio(self) -> float:
         """The decoder's failures over the baseline's; NaN if neither failed, and infinite if only the decoder did."""
-        own, theirs = self.both + self.only_decoder, self.both + self.only_baseline
+        own = self.both + self.only_decoder
+        theirs = self.both + self.only_baseline
         return own / theirs if theirs else math.inf if own else math.nan
 
     @property
     def ratio_interval(self) -> tuple[float, float]:
         """A 95% interval from the variance of the ratio's logarithm, which only differing shots add to."""
-        own, theirs = self.both + self.only_decoder, self.both + self.only_baseline
+        own = self.both + self.only_decoder
+        theirs = self.both + self.only_baseline
         if not (own and theirs):  # Then no failure is shared, and the split between the two is binomial.
             low, high = binomial_interval(own, own + theirs) if own + theirs else (0.0, 1.0)
             return low / (1 - low), high / (1 - high) if high < 1 else math.inf

@@ -71,7 +71,8 @@ def format_table(results: Sequence[Result], *, unit: str | None = None) -> str:
     """
     if unit is not None:
         validate.choice("unit", unit, ("sigma", "squeezing_db"))
-    code, decoder = code_labels(results), decoder_labels(results)
+    code = code_labels(results)
+    decoder = decoder_labels(results)
     rows = [_cells(result, code(result), decoder(result), unit) for result in results]
     names = list(dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row))
     return align([names, *([row.get(name, "") for name in names] for row in rows)])

@@ -64,8 +64,10 @@ def _rough_crossing(results: Sequence[Result]) -> float:
 def _fit(sizes: Array, levels: Array, errors: Array, shots: Array, start: float) -> tuple[float, float]:
     from scipy.optimize import least_squares
 
-    failed, passed = errors + 0.5, shots - errors + 0.5
-    logits, weights = np.log(failed / passed), (1 / failed + 1 / passed) ** -0.5
+    failed = errors + 0.5
+    passed = shots - errors + 0.5
+    logits = np.log(failed / passed)
+    weights = (1 / failed + 1 / passed) ** -0.5
 
     def residuals(parameters: Array) -> Array:
         scaled = (levels - parameters[0]) * (sizes / sizes.min()) ** parameters[1]

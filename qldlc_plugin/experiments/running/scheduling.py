@@ -19,9 +19,12 @@ class Point:
     """The progress of one code and noise level under one seed."""
 
     def __init__(self, job: Job, shots: int, max_errors: int | None) -> None:
-        self.job, self._shots, self._max_errors = job, shots, max_errors
+        self.job = job
+        self._shots = shots
+        self._max_errors = max_errors
         ids = [contender.strong_id for contender in job.contenders]
-        self._done, self._errors = dict.fromkeys(ids, 0), dict.fromkeys(ids, 0)
+        self._done = dict.fromkeys(ids, 0)
+        self._errors = dict.fromkeys(ids, 0)
         self._enough_at: dict[str, int] = {}
 
     def record(self, row: Row) -> None:
@@ -53,15 +56,18 @@ class _Feed:
     """A point whose decoders are ready, with its tasks in the order that they must be written."""
 
     def __init__(self, point: Point, pool: Pool) -> None:
-        self.point, self._executor = point, pool.executor
+        self.point = point
+        self._executor = pool.executor
         contenders = [contender._replace(decoder=copy.copy(contender.decoder)) for contender in point.job.contenders]
         for contender in contenders:
             point.job.experiment.set_level(contender.decoder)
         self._job = point.job._replace(contenders=contenders)
         self._job.warm_up()
-        self._key, self._packed = uuid.uuid4().hex, b"" if pool.executor is None else pickle.dumps(self._job)
+        self._key = uuid.uuid4().hex
+        self._packed = b"" if pool.executor is None else pickle.dumps(self._job)
         self._libraries = {name for contender in contenders for name in contender.metadata["libraries"]}
-        self._next, self._chunks_per_task = min(point.done), 1
+        self._next = min(point.done)
+        self._chunks_per_task = 1
         self.tasks: deque[Future[list[list[Row]]]] = deque()
 
     @property

@@ -70,12 +70,14 @@ def dask_pool(address: str) -> Iterator[Pool]:
         client = distributed.Client(address, set_as_default=False, timeout=10)
     except (OSError, ValueError) as error:
         raise OSError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    checked, threads = -float("inf"), 1
+    checked = -float("inf")
+    threads = 1
 
     def size() -> int:
         nonlocal checked, threads
         if time.monotonic() - checked > 5:  # Workers come and go.
-            checked, threads = time.monotonic(), sum(client.nthreads().values())
+            checked = time.monotonic()
+            threads = sum(client.nthreads().values())
             if not threads:
                 warnings.warn(f"the scheduler at {address} has no workers yet; waiting", stacklevel=2)
         return max(1, threads)
@@ -122,7 +124,8 @@ def checked_task(libraries: Iterable[str]) -> Callable[[str, bytes, tuple[Any, .
     It is a closure over plain data, so it travels by value and does not rely on what the worker has installed.
     It checks on every call, since a worker may join, or be restarted, at any time.
     """
-    version, names = qldlc_plugin.__version__, tuple(sorted(libraries))
+    version = qldlc_plugin.__version__
+    names = tuple(sorted(libraries))
     expected = describe(names)
 
     def decode_chunks(key: str, packed: bytes, span: tuple[Any, ...]) -> Any:

@@ -11,7 +11,8 @@ def whole_number(column: str, text: str, known: int | None = None) -> int:
     """The whole number in a cell. A rounded or ambiguous one passes only if it agrees with a ``known`` value."""
     if known is None and text.isdecimal():
         return int(text)
-    readings, rounded = set(), False
+    readings = set()
+    rounded = False
     if grouped := _GROUPED.fullmatch(text):
         readings.add(int(re.sub(r"\D", "", text[: text.rindex(grouped[1]) + 4])))
     if _DECIMAL.fullmatch(text) and (value := Decimal(text.replace(",", "."))) == int(value):

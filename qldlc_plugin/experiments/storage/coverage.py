@@ -29,7 +29,8 @@ class _Run:
     """The shots of one id and seed. Rows that come early, as in a sorted file, wait for their turn."""
 
     def __init__(self) -> None:
-        self._bounds, self._errors = array("q", [0]), array("q")  # Of the rows so far.
+        self._bounds = array("q", [0])  # Of the rows so far.
+        self._errors = array("q")
         self._waiting: list[tuple[int, int, Placed]] = []
         self._arrivals = itertools.count()
 
@@ -42,7 +43,8 @@ class _Run:
                 yield fresh
 
     def _fresh_part(self, placed: Placed) -> Row | None:
-        row, done = placed.row, self._bounds[-1]
+        row = placed.row
+        done = self._bounds[-1]
         if not (seen := done - row.first_shot):
             return row
         if seen >= row.shots:
@@ -80,7 +82,8 @@ class _PointCoverage:
         self._combined: list[Row] = []
 
     def add(self, placed: Placed) -> Iterator[Row]:
-        row, first = placed.row, self._first
+        row = placed.row
+        first = self._first
         if (row.decoder, row.metadata) != (first.row.decoder, first.row.metadata):
             what = "json_metadata" if row.decoder == first.row.decoder else "decoder"
             raise placed.error(

@@ -28,7 +28,8 @@ def _matrix_digest(matrix: Any) -> str:
 
 def content_id(code: GkpCode | ClassicalLdlc) -> str:
     """A digest of all that decoders see of a code. ``code_id`` fixes the shots, and covers only rounded checks."""
-    matrices, exact = [code.checks], None
+    matrices = [code.checks]
+    exact = None
     if isinstance(code, GkpCode):
         matrices.append(code.problem.graph)
         exact = None if code.exact_checks is None else list(map(str, code.exact_checks.flat))
@@ -45,7 +46,8 @@ def code_metadata(code: GkpCode) -> dict[str, Any]:
 
 def stream_id() -> str:
     """A digest of NumPy's random streams, which it may change in any release, though most leave them alone."""
-    shots, other = chunk_rng("", 0, 0), np.random.default_rng(0)
+    shots = chunk_rng("", 0, 0)
+    other = np.random.default_rng(0)
     # Enough normals to reach the tail's own algorithm, in single precision since the last bit depends on libm.
     draws = (shots.standard_normal(20_000), other.integers(-1, 2, 50), other.random(50), other.permutation(50))
     return hashlib.sha256(np.concatenate(draws).astype("<f4").tobytes()).hexdigest()[:8]

@@ -21,7 +21,8 @@ class ResultFile:
     """Holds the file's lock from entry to exit. The system drops it if the process is killed."""
 
     def __init__(self, path: PathLike) -> None:
-        self._path, self._synced = Path(path), time.monotonic()
+        self._path = Path(path)
+        self._synced = time.monotonic()
         self._sheet = Sheet(self._path)
 
     def __enter__(self) -> Self:

@@ -38,7 +38,10 @@ class Sheet:
 
     def __init__(self, path: PathLike) -> None:
         self._path = path
-        self.encoding, self._delimiter, self._newline, self._decimal_mark = "utf-8", ",", "\n", "."
+        self.encoding = "utf-8"
+        self._delimiter = ","
+        self._newline = "\n"
+        self._decimal_mark = "."
         self.columns: list[str] = []
         self.cut = ""  # A last line that is only the start of a row.
         self.lacks_newline = False
@@ -56,7 +59,8 @@ class Sheet:
                 if not record.strip(',;" \t\r\n\ufeff\x1a') or self._takes_header(number, record):
                     continue
                 if self.columns and self.lacks_newline and self._is_cut(record):
-                    self.cut, self.lacks_newline = record, False
+                    self.cut = record
+                    self.lacks_newline = False
                 elif self.columns:
                     yield number, self._row(number, record)
                 elif number > _TITLE_LINES or "{" in record:
@@ -79,9 +83,11 @@ class Sheet:
 
     def _records(self, lines: Iterator[str]) -> Iterator[tuple[int, str]]:
         """Lines, joined where a quoted cell, such as a note in an added column, holds a line break."""
-        held, first = "", 0
+        held = ""
+        first = 0
         for number, line in enumerate(lines, 1):
-            held, first = held + line, first if held else number
+            first = first if held else number
+            held = held + line
             if not (self.columns and held.count('"') % 2) or len(held) > csv.field_size_limit():
                 yield first, held
                 held = ""
@@ -116,7 +122,8 @@ class Sheet:
 
     def _row(self, number: int, record: str) -> Row:
         try:
-            cells, width = self._cells(record), len(self.columns)
+            cells = self._cells(record)
+            width = len(self.columns)
             if len(cells) < self._needed or any(cells[width:]):
                 raise ValueError(f"it has {len(cells)} columns, not {width}")
             fields = dict(zip(self.columns, cells, strict=False))

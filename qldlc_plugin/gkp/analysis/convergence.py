@@ -120,7 +120,8 @@ def spectral_radius(checks: Matrix) -> float:
     reduced = sparse.diags_array(1 / ordered.diagonal()) @ ordered - sparse.eye_array(size)
     if size <= _LARGEST_EXACT_SPECTRUM:
         return float(np.abs(np.linalg.eigvals(reduced.toarray())).max())
-    vector, growth = np.random.default_rng(0).normal(size=size), []
+    vector = np.random.default_rng(0).normal(size=size)
+    growth = []
     for _ in range(300):
         vector = reduced @ vector
         growth.append(max(float(np.linalg.norm(vector)), 1e-300))

@@ -25,7 +25,8 @@ def _wrapped_entropy(width: float) -> float:
     """In bits, of a Gaussian of this standard deviation modulo 1."""
     if width < 0.05:  # No tail reaches round.
         return math.log2(width * math.sqrt(2 * math.pi * math.e))
-    orders, places = np.arange(1, 40), np.arange(512) / 512
+    orders = np.arange(1, 40)
+    places = np.arange(512) / 512
     density = 1 + 2 * np.exp(-2 * (np.pi * width * orders) ** 2) @ np.cos(2 * np.pi * np.outer(orders, places))
     return float(-np.mean(density * np.log2(np.maximum(density, 1e-300))))
 

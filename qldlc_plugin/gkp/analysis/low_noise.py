@@ -157,7 +157,9 @@ def _warn_if_unconverged(code: GkpCode, widths: Array, radius: float, lengths: A
 
 def _lengths_within(code: GkpCode, radius: float, budget: int) -> Array:
     """The length of one of v and -v, for each logical v within the radius."""
-    blocks, probes, order = code.problem.blocks, parity_rows(code.logicals), code.invariant_factors[-1]
+    blocks = code.problem.blocks
+    probes = parity_rows(code.logicals)
+    order = code.invariant_factors[-1]
     lengths = []
     for block in blocks:
         try:

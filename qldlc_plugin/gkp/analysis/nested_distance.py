@@ -26,7 +26,9 @@ _NODES_AN_EDGE = 8  # An edge of the trellis takes the time and memory of severa
 
 def _pauli_squares(qubit: InnerQubit, budget: int) -> Array:
     """Lower and then upper bounds on the squared lengths of I, X, Z and Y."""
-    (x, z), size, squares = qubit.logicals, 2 * qubit.code.n_modes, np.zeros((2, 4))
+    x, z = qubit.logicals
+    size = 2 * qubit.code.n_modes
+    squares = np.zeros((2, 4))
     if size > MAX_ENUMERATION_SIZE:
         squares[1, 1:] = x @ x, z @ z, (x + z) @ (x + z)
         return squares
@@ -39,7 +41,8 @@ def _pauli_squares(qubit: InnerQubit, budget: int) -> Array:
 
 def weight_bounds(outer: OuterAlgebra, budget: int, *, y_counts_once: bool) -> tuple[float, float]:
     """Bounds on the outer code's distance in qubits, or else in X and Z parts."""
-    n, logicals = outer.n_modes, outer.logicals
+    n = outer.n_modes
+    logicals = outer.logicals
     assert logicals is not None
     paulis = sparse.eye_array(2 * n, dtype=np.int64, format="csr")
     if y_counts_once:

@@ -35,7 +35,8 @@ def _best_diagonal(factors: tuple[int, ...]) -> list[int]:
     primes = [prime for prime, _ in prime_factors(factors[-1])]
     parts = (math.gcd(factor, prime ** factor.bit_length()) for factor in factors for prime in primes)
     powers = sorted((part for part in parts if part > 1), reverse=True)
-    best, stack = list(factors), [(0, [1] * len(factors))]
+    best = list(factors)
+    stack = [(0, [1] * len(factors))]
     for _ in range(_SEARCH_NODES):
         if not stack:
             break

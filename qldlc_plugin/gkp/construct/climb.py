@@ -127,7 +127,8 @@ class Climb:
         """The lattice on a reduced basis, its short logicals joined to those known, and the list's squared radius."""
         is_large = self._size > _LARGEST_PLAIN_SIZE
         dual = reduce_basis(lattice.dual, 16) if is_large else _reduced(lattice.dual)
-        probes, slack = lattice.logicals @ self._form, 0.5 / lattice.order
+        probes = lattice.logicals @ self._form
+        slack = 0.5 / lattice.order
         if len(known) > self._enough:
             squares = np.partition(_squares(known), self._enough)
             radius2 = max(squares[self._enough], _SHELL * squares.min())
@@ -173,19 +174,24 @@ class Climb:
         trust = min(_LONGEST_STEP, 20 * self._size / sharpness)
         for _ in range(_ROUNDS if len(directions) else 0):
             step = self._step(directions, sharpness, trust)
-            matrix, length = squeeze(step), np.abs(np.linalg.eigvalsh(step)).max()
-            lattice, pool, reach = self.lattice.moved(matrix), self._pool @ matrix, self._reach * np.exp(-length)
+            matrix = squeeze(step)
+            length = np.abs(np.linalg.eigvalsh(step)).max()
+            lattice = self.lattice.moved(matrix)
+            pool = self._pool @ matrix
+            reach = self._reach * np.exp(-length)
             if reach < _squares(pool).min() * np.exp(_NEGLIGIBLE / 4 / sharpness):  # An unlisted logical may matter.
                 lattice, pool, reach = self._listed(lattice, pool)
             before = pool @ squeeze(-step)
             gain = _soft_minimum(_squares(pool), sharpness)[0] - _soft_minimum(_squares(before), sharpness)[0]
             if gain > 0:
-                self.lattice, self._reach = lattice, reach
+                self.lattice = lattice
+                self._reach = reach
                 squares = _squares(pool)
                 kept = np.sort(squares)[: 2 * self._enough][-1]
                 self._pool = pool[squares <= max(kept * (1 + 1e-9), reach)]
                 trust = min(_LONGEST_STEP, 2 * trust) if length > 0.9 * trust else trust
             else:
-                self._pool, trust = before, length / 2
+                self._pool = before
+                trust = length / 2
             if abs(gain) * sharpness < 0.02:
                 return

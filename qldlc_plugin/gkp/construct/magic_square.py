@@ -47,13 +47,15 @@ def _swap(rows: Array, columns: Array, layer: int, first: int, second: int) -> N
 def _remove_loops(rows: Array, columns: Array, draws: Array, column: int) -> tuple[bool, int]:
     """Anneal on the number of short cycles until none is left or the random draws run out."""
     size, degree = rows.shape
-    meetings, culprits = np.zeros(size, np.int64), np.zeros(degree, np.int64)
+    meetings = np.zeros(size, np.int64)
+    culprits = np.zeros(degree, np.int64)
     clean = used = 0
     while clean < size and used < len(draws):
         here, listed = _loops(rows, columns, column, meetings, culprits)
         clean = 0 if here else clean + 1
         if here:
-            layer, partner = culprits[int(draws[used, 0] * listed)], int(draws[used, 1] * size)
+            layer = culprits[int(draws[used, 0] * listed)]
+            partner = int(draws[used, 1] * size)
             if draws[used, 3] < 0.25:  # Any layer may move, or small supports get stuck.
                 layer = int(draws[used, 0] * degree)
             before = here + _loops(rows, columns, partner, meetings, culprits)[0]
@@ -74,7 +76,9 @@ def magic_square(size: int, sequence: Array, rng: np.random.Generator) -> Sparse
     if size < least:
         raise ValueError(f"girth 6 at degree {degree} needs size at least d^2 - d + 1 = {least}, not {size}")
     rows = np.column_stack([rng.permutation(size) for _ in range(degree)])
-    columns, column, swaps = np.ascontiguousarray(np.argsort(rows, axis=0)), 0, 0
+    columns = np.ascontiguousarray(np.argsort(rows, axis=0))
+    column = 0
+    swaps = 0
     while True:
         portion = min(_SWAPS_PER_CALL, 1000 + swaps)
         done, column = _remove_loops(rows, columns, rng.random((portion, 4)), column)

@@ -34,8 +34,12 @@ class DistanceSearch:
         n_modes = validate.integer("n_modes", start.n_modes if start and n_modes is None else n_modes, 1)
         if n_modes > MAX_MODES:
             raise ValueError(f"the optimiser takes at most {MAX_MODES} modes, not {n_modes:,}")
-        self._n_modes, self._seed, self._start = n_modes, validate.integer("seed", seed), start
-        self.tries, self.best, self._abandoned = 0, 0.0, 0
+        self._n_modes = n_modes
+        self._seed = validate.integer("seed", seed)
+        self._start = start
+        self.tries = 0
+        self.best = 0.0
+        self._abandoned = 0
         if start is not None:
             if start.n_modes > n_modes:
                 raise ValueError(f"the start has {start.n_modes:,} modes, and cannot be cut down to {n_modes}")
@@ -49,7 +53,8 @@ class DistanceSearch:
 
     def try_one(self) -> bool:
         """Climb once more; return whether that gave the best code so far."""
-        rng, before = np.random.default_rng([self._seed, self.tries]), self.best
+        rng = np.random.default_rng([self._seed, self.tries])
+        before = self.best
         try:
             if self._start is None:
                 self._climb_from_random(rng)
@@ -78,7 +83,8 @@ class DistanceSearch:
         if climb.shortest > self.best:
             distance = climb.lattice.code().distance(budget=_PROOF_BUDGET)
             if distance > self.best * (1 + 1e-9):
-                self._winner, self.best = (climb.lattice, self.tries), distance
+                self._winner = (climb.lattice, self.tries)
+                self.best = distance
 
     def best_code(self, budget: int | None = None) -> GkpCode:
         """The best code so far. Its distance is already proven, so ``budget`` changes nothing."""
@@ -177,7 +183,8 @@ def symmetric_qubit(n_modes: int, rng: np.random.Generator) -> tuple[Lattice, Ar
     lengths = _cycle_lengths(n_modes, rng)
     cell, turns = (HEXAGONAL, 6) if rng.random() < 0.5 else (SQUARE, 4)
     twists = rng.integers(turns, size=1 if rng.random() < 0.5 else len(lengths)) * np.ones(len(lengths), int)
-    rows, carrier = np.eye(2 * n_modes), np.arange(n_modes - lengths[-1], n_modes)
+    rows = np.eye(2 * n_modes)
+    carrier = np.arange(n_modes - lengths[-1], n_modes)
     if len(carrier) == 1:
         rows[[n_modes - 1, -1]] *= np.sqrt(2)
     else:

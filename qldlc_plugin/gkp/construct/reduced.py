@@ -65,10 +65,8 @@ class ReducedCode(GkpCode):
 
     def verify(self) -> None:
         """Raise unless the extended generator spans this lattice and the logicals are paired dual vectors."""
-        extended, logicals = (
-            exact.rational_matrix(self.extended_generator),
-            exact.rational_matrix(self.exact_logicals),
-        )
+        extended = exact.rational_matrix(self.extended_generator)
+        logicals = exact.rational_matrix(self.exact_logicals)
         assert extended is not None and logicals is not None
         coefficients, denominator = (extended * self.algebra.basis.inv()).numer_denom()
         if denominator != 1 or abs((exact.spanning_combinations(coefficients) * coefficients).det()) != 1:
@@ -141,7 +139,8 @@ def trivial_ldlc(n_modes: int, degree: int = 4, *, seed: Any = 0) -> GkpCode:
 
 def balanced_split(number: int) -> tuple[int, int]:
     """k1 <= k2 with product ``number`` and k1 nearest to its square root."""
-    limit, divisors = math.isqrt(number), [1]
+    limit = math.isqrt(number)
+    divisors = [1]
     for prime, exponent in prime_factors(number):
         divisors = [d * prime**e for d in divisors for e in range(exponent + 1) if d * prime**e <= limit]
     return max(divisors), number // max(divisors)
@@ -179,7 +178,9 @@ class Reduction:
 
     def _rows(self, twist: tuple[int, int]) -> tuple[list[Any], list[Any]]:
         """The dense checks and the logicals, as coefficients of the sparse rows."""
-        dense, xs, zs = [], [], []
+        dense = []
+        xs = []
+        zs = []
         for (u, v, kept, _), (k1, k2) in zip(self._pairs, self._splits, strict=True):
             u = u + twist[0] * v
             v = v + twist[1] * u

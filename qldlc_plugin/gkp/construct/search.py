@@ -49,7 +49,8 @@ def _shortest_found(reduction: Reduction, twist: tuple[int, int], to_beat: float
     form = symplectic_form(stabilizers.nrows() // 2)
     # The dual's basis comes from a reduced one in reverse order, which is nearly reduced itself.
     basis = dual_rows(exact.to_floats(stabilizers))[::-1]
-    probes, upper = exact.to_floats(logicals) @ form, np.inf
+    probes = exact.to_floats(logicals) @ form
+    upper = np.inf
     for block_size, budget in ((2, 100_000), (20, _RANKING_BUDGET)):
         basis = reduce_basis(basis, block_size)
         upper = min(upper, shortest_outside(make_frame(basis), probes, budget, to_beat).upper)
@@ -62,12 +63,11 @@ class LdlcSearch:
     """Random single-qubit codes, ranked by the shortest logical found in each."""
 
     def __init__(self, n_modes: int, seed: int) -> None:
-        self._n_modes, self._seed = (
-            validate.integer("n_modes", n_modes, *MODE_RANGE),
-            validate.integer("seed", seed),
-        )
+        self._n_modes = validate.integer("n_modes", n_modes, *MODE_RANGE)
+        self._seed = validate.integer("seed", seed)
         self._rng = np.random.default_rng(self._seed)
-        self.tries, self.best = 0, 0.0
+        self.tries = 0
+        self.best = 0.0
 
     def try_one(self) -> bool:
         """Draw one more code; return whether it is the best so far."""
@@ -76,7 +76,8 @@ class LdlcSearch:
         twist = (int(self._rng.integers(2**62)), int(self._rng.integers(2**62)))
         found = _shortest_found(self._reduction, twist, self.best)
         if improved := found > self.best:
-            self._winner, self.best = (self._reduction, twist, self.tries), found
+            self._winner = (self._reduction, twist, self.tries)
+            self.best = found
         self.tries += 1
         return improved
 

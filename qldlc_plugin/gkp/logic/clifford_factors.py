@@ -15,10 +15,12 @@ def _anticommute(first: Array, second: Array) -> Array:
 
 def transvections(images: Array) -> list[Array]:
     """Paulis whose square roots, applied in order, take each Xj and Zj to its row of ``images``."""
-    qubits, current = len(images) // 2, np.eye(len(images), dtype=np.int64)
+    qubits = len(images) // 2
+    current = np.eye(len(images), dtype=np.int64)
     steps: list[Array] = []
     for row in (qubit + offset for qubit in range(qubits) for offset in (0, qubits)):
-        start, goal = current[row].copy(), images[row]
+        start = current[row].copy()
+        goal = images[row]
         if (start == goal).all():
             continue
         if _anticommute(start, goal):
@@ -62,5 +64,6 @@ def layers(images: Array, rng: np.random.Generator) -> Iterator[list[Array]]:
         if right.rank() == left.rank() == k:
             second = right * left.inv()  # Symmetric, and so is its product with the inverse of top.
             fourth = top.inv() * (second + b)
-            first, third = (bottom * fourth + d + one) * second.inv(), second.inv() * (top + one)
+            first = (bottom * fourth + d + one) * second.inv()
+            third = second.inv() * (top + one)
             yield [np.array(list(map(int, m.entries()))).reshape(k, k) for m in (first, second, third, fourth, fifth)]

@@ -104,7 +104,8 @@ def _single_qubit_products(frame: PauliFrame, vectors: list[Array]) -> Iterator[
 
 def _layered_products(frame: PauliFrame, images: Array) -> Iterator[Array]:
     """Other matrices for the same Clifford, which are far smaller when it mixes many qubits."""
-    halves, rng = np.vsplit(frame.logicals, 2), np.random.default_rng(0)
+    halves = np.vsplit(frame.logicals, 2)
+    rng = np.random.default_rng(0)
     if frame.qubits == 1 or any(np.abs(frame.product(half, half)).max() > 1e-9 for half in halves):
         return
     for found in layers(images, rng):
@@ -196,7 +197,8 @@ def logical_action(code: GkpCode, matrix: ArrayLike, displacement: ArrayLike | N
     import stim
 
     frame = PauliFrame(code)
-    size, qubits = len(frame.form), frame.qubits
+    size = len(frame.form)
+    qubits = frame.qubits
     linear = validate.many_shots("matrix", validate.reals("matrix", matrix), size, size)
     if np.abs(frame.product(linear, linear) - frame.form).max() > 1e-7 * max(1, np.abs(linear).max() ** 2):
         raise ValueError("the matrix is not symplectic")
@@ -209,7 +211,8 @@ def logical_action(code: GkpCode, matrix: ArrayLike, displacement: ArrayLike | N
         if np.abs(pairings - np.rint(pairings)).max() > 1e-4:
             raise ValueError("with this displacement the gate leaves the code space: a stabilizer changes phase")
         shift = given / PHYSICAL_PER_LATTICE
-    bits, signs = frame.exponents(frame.logicals @ linear) == 1, _negated(frame, linear, shift)
+    bits = frame.exponents(frame.logicals @ linear) == 1
+    signs = _negated(frame, linear, shift)
     x, z = slice(qubits), slice(qubits, None)
     return stim.Tableau.from_numpy(
         x2x=bits[x, x], x2z=bits[x, z], z2x=bits[z, x], z2z=bits[z, z], x_signs=signs[x], z_signs=signs[z]

@@ -74,18 +74,23 @@ def symplectic_normal_form(source: Any) -> NormalForm:
     (1, 36)
     """
     original = _gram_matrix(source)
-    gram, rows = exact.to_objects(original), np.eye(original.nrows(), dtype=np.int64).astype(object)
-    factors, firsts, seconds = [], [], []
+    gram = exact.to_objects(original)
+    rows = np.eye(original.nrows(), dtype=np.int64).astype(object)
+    factors = []
+    firsts = []
+    seconds = []
     while len(gram):
         i, j = _split_off_pair(gram, rows)
         factors.append(int(gram[i, j]))
         firsts.append(rows[i])
         seconds.append(rows[j])
         rest = np.delete(np.arange(len(gram)), [i, j])
-        gram, rows = gram[np.ix_(rest, rest)], rows[rest]
+        gram = gram[np.ix_(rest, rest)]
+        rows = rows[rest]
         if len(rest) and np.abs(rows).max() > _REDUCE_ABOVE:  # Keeps the transform short.
             reduced = exact.integer_matrix(rows).lll()
-            gram, rows = exact.to_objects(reduced * original * reduced.transpose()), exact.to_objects(reduced)
+            gram = exact.to_objects(reduced * original * reduced.transpose())
+            rows = exact.to_objects(reduced)
     return NormalForm(tuple(factors), np.array(firsts + seconds, dtype=object))
 
 
@@ -122,7 +127,8 @@ def _split_off_pair(gram: Array, rows: Array) -> tuple[int, int]:
             _add_multiples(gram, rows, offenders[0, 0], (np.arange(len(gram)) == i).astype(int).astype(object))
         else:
             if gram[i, j] < 0:
-                rows[j], gram[i, j] = -rows[j], -gram[i, j]
+                rows[j] = -rows[j]
+                gram[i, j] = -gram[i, j]
             return i, j
 
 

@@ -27,7 +27,9 @@ def _heavy_sums(matrix: Sparse) -> dict[int, list[int]]:
     if not used or used[-1] < (heavy := max(_LEAST_HEAVY_WEIGHT, _HEAVY * used[len(used) // 4])):
         return {}
     # A row is an integer whose high bits are its columns, and whose low bits name the rows that were added up in it.
-    columns, basis, sums = (matrix.indices + height).tolist(), dict[int, int](), {}
+    columns = (matrix.indices + height).tolist()
+    basis = dict[int, int]()
+    sums = {}
     for weight, rows in itertools.groupby(sorted(range(height), key=weights.__getitem__), weights.__getitem__):
         words = {row: sum(1 << column for column in columns[starts[row] : starts[row + 1]]) for row in rows}
         for row, word in words.items() if weight >= heavy else ():
@@ -43,7 +45,8 @@ class DistinctChecks:
     """A binary matrix without its repeated rows, and without heavy rows that are sums of lighter ones."""
 
     def __init__(self, matrix: Sparse) -> None:
-        self.matrix, self._relations = matrix, None
+        self.matrix = matrix
+        self._relations = None
         self.rows: slice | Array = slice(None)
         sums = _heavy_sums(matrix)
         if (copies := first_copies(matrix)) is not None:

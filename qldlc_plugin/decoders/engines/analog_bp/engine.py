@@ -77,10 +77,13 @@ class AnalogBp:
         self.has_redundant_checks = self._distinct.matrix is not matrix
         matrix = self._distinct.matrix
         self._codewords = all_codewords(matrix, graph := make_graph(matrix))
-        groups, length = make_groups(graph), options.length(*matrix.shape)
+        groups = make_groups(graph)
+        length = options.length(*matrix.shape)
         plan = options.plan(width, tries_all=self._codewords is not None)
-        self._acceptance, self._of_a_space = plan.acceptance, (graph, groups, self._codewords, length, plan.acceptance)
-        self._beliefs, self._reruns = ScratchPool(_beliefs, graph, groups, length), ScratchPool(_reruns, graph, plan)
+        self._acceptance = plan.acceptance
+        self._of_a_space = (graph, groups, self._codewords, length, plan.acceptance)
+        self._beliefs = ScratchPool(_beliefs, graph, groups, length)
+        self._reruns = ScratchPool(_reruns, graph, plan)
         self._spaces = ScratchPool(_space, *self._of_a_space)
 
     @cached_property
@@ -124,10 +127,12 @@ class AnalogBp:
         return outcome_of(status)
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
-        syndromes, shots = self._distinct.syndromes(syndromes), len(syndromes)
+        shots = len(syndromes)
+        syndromes = self._distinct.syndromes(syndromes)
         if shots == 1:
             return self._solve_one(syndromes, weights, errors)
-        converged, iterations = np.empty(shots, np.bool_), np.empty(shots, np.int32)
+        converged = np.empty(shots, np.bool_)
+        iterations = np.empty(shots, np.int32)
         batch = syndromes, weights.values, errors, converged, iterations, np.empty(errors.shape, np.float32)
         with self._beliefs.borrow() as beliefs:
             first_runs(beliefs.handle, *batch)
@@ -141,7 +146,8 @@ class AnalogBp:
         if not syndrome.any():
             return FirstRun(weights.astype(np.float64), np.zeros(len(weights), np.uint8))
         with self._spaces.borrow() as (handle, _, space):
-            space.given[:], space.weights[:] = syndrome, weights
+            space.given[:] = syndrome
+            space.weights[:] = weights
             status = single.first_run(handle)
             decision = (space.odds > 1).view(np.uint8)
             if searched and status & single.UNSETTLED and not status & single.MET:

@@ -77,7 +77,8 @@ def restart(state: Ensemble, disorder: Disorder, syndrome: Array, weights: Array
     """Draw each lane's priors by hashing the bit with ``state.seeds``."""
     for check in range(len(syndrome)):
         state.targets[check] = ALL_LANES * syndrome[check]
-    counter, step = load(state.seeds, 0), load(state.seeds, 1)
+    counter = load(state.seeds, 0)
+    step = load(state.seeds, 1)
     prior_spread = int(32767 * disorder.prior_spread)
     for bit in range(len(weights)):
         counter = counter + step
@@ -106,7 +107,8 @@ def remember(state: Ensemble, disorder: Disorder) -> None:
     """Mix a share of each posterior into the prior."""
     memory = int(65535 * disorder.memory)
     for bit in range(len(state.decisions)):
-        posterior, prior = load(state.posteriors, bit), load(state.priors, bit)
+        posterior = load(state.posteriors, bit)
+        prior = load(state.priors, bit)
         bias = prior + high_product(posterior - prior, memory)
         store(state.posteriors, bit, posterior + bias - load(state.biases, bit))
         store(state.biases, bit, bias)

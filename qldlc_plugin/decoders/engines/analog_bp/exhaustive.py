@@ -17,7 +17,9 @@ from qldlc_plugin.lattice import modular
 from qldlc_plugin.support.types import Array, Sparse
 
 # Propagation is least reliable on the smallest matrices, whose cycles are short, so those get the most trials.
-_LOG_TRIAL_CELLS, _FEWEST_FREE_BITS, _MOST_FREE_BITS = 15, 2, 10
+_LOG_TRIAL_CELLS = 15
+_FEWEST_FREE_BITS = 2
+_MOST_FREE_BITS = 10
 _MOST_DENSE_BITS = 2048  # Up to here, a plain elimination ends before the general one has been set up.
 _UNITS_PER_NAT = 2.0**16  # Whole numbers add up exactly, so that equal costs tie and the first run's answer stands.
 
@@ -87,7 +89,10 @@ def keeps_answer(trials: CodewordSums, weights: Array, error: Array) -> bool:
 
     A Hadamard transform sums the bits' costs of toggling, with a minus sign on those that each codeword toggles.
     """
-    patterns, sums, best, step = trials.patterns, trials.sums, 0, 1
+    patterns = trials.patterns
+    sums = trials.sums
+    best = 0
+    step = 1
     for word in range(len(sums)):
         sums[word] = 0.0
     for bit in range(len(patterns)):

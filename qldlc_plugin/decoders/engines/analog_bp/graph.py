@@ -23,10 +23,12 @@ class Graph(NamedTuple):
 
 
 def make_graph(matrix: Sparse) -> Graph:
-    starts, bits = matrix.indptr, matrix.indices
+    starts = matrix.indptr
+    bits = matrix.indices
     if len(bits) > _MOST_SORTED_EDGES:
         by_bit = sparse.csc_array(matrix)
-        bit_starts, checks = by_bit.indptr, by_bit.indices
+        bit_starts = by_bit.indptr
+        checks = by_bit.indices
     else:
         order = bits.argsort(kind="stable")
         bit_starts = bits[order].searchsorted(np.arange(matrix.shape[1] + 1))
@@ -46,7 +48,8 @@ def check_weight(graph: Graph, check: Any) -> int:
 
 @helper
 def _parities(graph: Graph, decisions: Array, check: int, weight: int) -> int:
-    first, parities = np.uint64(graph.check_starts[check]), 0
+    first = np.uint64(graph.check_starts[check])
+    parities = 0
     for slot in range(weight):
         parities ^= decisions[graph.bits[first + np.uint64(slot)]]
     return parities

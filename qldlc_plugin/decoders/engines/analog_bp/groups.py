@@ -40,10 +40,13 @@ def _assign(starts: Array, bits: Array, masks: Array, table: Array) -> tuple[int
                 first = count
                 for place in range(masks.shape[1]):
                     masks[0, place] = masks[1, place] = 0
-            free, count, slots = 1 << count - first, count + 1, slots + weight
+            free = 1 << count - first
+            count = count + 1
+            slots = slots + weight
             heaviest = weight if weight > heaviest else heaviest
             masks[1, weight] |= free
-        flag, group = free & -free, first + lowest_bit(free)
+        flag = free & -free
+        group = first + lowest_bit(free)
         table[0, check] = group
         table[1, group + 1] += 1
         masks[1, weight] ^= flag * (table[1, group + 1] == GROUP_SIZE)

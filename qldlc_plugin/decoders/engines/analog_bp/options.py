@@ -46,7 +46,8 @@ class AnalogBpOptions:
 
     def plan(self, n_bits: int, tries_all: bool = False) -> RerunPlan:
         """Where every solution is tried in the end, any one will do to start from, so the least effort is enough."""
-        tuning, order = TUNINGS["fast"] if tries_all else self.tuning, min(self.osd_order or 0, n_bits)
+        tuning = TUNINGS["fast"] if tries_all else self.tuning
+        order = min(self.osd_order or 0, n_bits)
         depth = Depth(
             singles=True,
             pairs=max(tuning.pairs, order if self.osd_method == "OSD_CS" else 0),

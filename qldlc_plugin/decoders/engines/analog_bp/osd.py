@@ -22,7 +22,8 @@ from qldlc_plugin.kernels.vectors import lowest_bit
 from qldlc_plugin.support.types import Array
 
 # Columns far past those that reach the syndrome are too unlikely to improve on it, so elimination stops early.
-_FURTHER_COLUMNS, _CHECKS_A_FURTHER_COLUMN = 16, 2
+_FURTHER_COLUMNS = 16
+_CHECKS_A_FURTHER_COLUMN = 2
 _BUCKETS = 512  # Beliefs are too rough for a finer sort to help.
 _BELIEF_BUCKETS = 448  # The rest are for saturated bits.
 

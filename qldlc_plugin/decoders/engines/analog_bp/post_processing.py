@@ -66,7 +66,8 @@ def make_reruns(graph: Graph, plan: RerunPlan) -> Reruns:
 
 def _any_plan() -> RerunPlan:
     """For a kernel to take its types from."""
-    stopping, disorder = StoppingRule(0, 0.0, 0.0, 0, 0.0), ensemble.Disorder(0.0, 0.0, 0.0, 0.0)
+    stopping = StoppingRule(0, 0.0, 0.0, 0, 0.0)
+    disorder = ensemble.Disorder(0.0, 0.0, 0.0, 0.0)
     return RerunPlan(AcceptanceTest(0.0, 0.0, 0.0), 0, 0, 0, 0, stopping, 0, disorder, osd.Depth(False, 0, 0, False))
 
 
@@ -140,7 +141,9 @@ def all_accepted(
 def _offer(shot: HardShot, kind: int, votes: int) -> None:
     cost = _cost(shot.trial, shot.weights)
     if cost < shot.tally[_BEST]:
-        shot.tally[_BEST], shot.tally[_RUNS], shot.tally[_SEARCHES] = cost, 0, 0
+        shot.tally[_BEST] = cost
+        shot.tally[_RUNS] = 0
+        shot.tally[_SEARCHES] = 0
         for bit in range(len(shot.error)):
             shot.error[bit] = shot.trial[bit]
     if cost == shot.tally[_BEST]:
@@ -160,7 +163,8 @@ def _agreed(shot: HardShot, plan: RerunPlan) -> bool:
 def _offer_lanes(shot: HardShot, decisions: Array, lanes: int) -> None:
     """Offer the answers of converged lanes, each different one once."""
     while lanes:
-        lane, differing = np.uint32(lowest_bit(lanes)), np.uint32(0)
+        lane = np.uint32(lowest_bit(lanes))
+        differing = np.uint32(0)
         for bit in range(len(decisions)):
             value = np.uint32(decisions[bit] >> lane & np.uint32(1))
             shot.trial[bit] = value
@@ -178,7 +182,8 @@ def _rerun(graph: Graph, runs: ensemble.Ensemble, work: osd.OsdSpace, plan: Reru
         random = mix(random)
         for lane in range(LANES):
             draw = mix(mix(random + np.uint64(lane)))
-            runs.seeds[0, lane], runs.seeds[1, lane] = draw >> np.uint64(16), draw | np.uint64(1)
+            runs.seeds[0, lane] = draw >> np.uint64(16)
+            runs.seeds[1, lane] = draw | np.uint64(1)
         ensemble.restart(runs, plan.disorder, shot.syndrome, shot.weights)
         live = ensemble.ALL_LANES
         averaged_from = max(0, plan.sweeps - ensemble.AVERAGED_SWEEPS)
@@ -223,7 +228,8 @@ def post_process(
     A shot stays ``converged`` only if its first answer stands.
     """
     graph, runs, work, plan = _open_reruns(reruns)
-    trial, tally = runs.trial, runs.tally
+    trial = runs.trial
+    tally = runs.tally
     for index in range(len(syndromes)):
         error = errors[index]
         own_weights = weights[_row(weights, index)]

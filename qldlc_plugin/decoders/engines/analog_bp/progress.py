@@ -10,9 +10,11 @@ from qldlc_plugin.kernels.compiling import helper
 
 LEAST_PATIENCE = 10
 UNCOUNTED = 2**40
-_FIRST_COUNT, _COUNT_EVERY = 10, 5
+_FIRST_COUNT = 10
+_COUNT_EVERY = 5
 _LEAST_GAIN = 6  # In checks. A trapped run oscillates by fewer.
-_TRAP_SIZE, _PATIENCE_A_CHECK = 8, 4
+_TRAP_SIZE = 8
+_PATIENCE_A_CHECK = 4
 
 
 class Length(NamedTuple):

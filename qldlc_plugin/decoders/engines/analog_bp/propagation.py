@@ -97,17 +97,21 @@ def update_check(state: Messages, rows: Array, first_row: Any, first: Any, weigh
         odds = maximum(minimum(odds, _ODDS_LIMIT), 1 / _ODDS_LIMIT)
         # P(0) - P(1) is bias / total. Any common factor will do, so no division is needed here.
         scale = rough_reciprocal(1 + odds)
-        bias, total = (1 - odds) * scale + _NUDGE, (1 + odds) * scale
-        product, divisor = product * bias, divisor * total
+        bias = (1 - odds) * scale + _NUDGE
+        total = (1 + odds) * scale
+        product = product * bias
+        divisor = divisor * total
         if slot & 255 == 255:  # On a very heavy check the divisor would drift out of range.
-            product, divisor = product / divisor, splat(state.odds, 1)
+            product = product / divisor
+            divisor = splat(state.odds, 1)
         store(state.extrinsic, slot, odds)
         store(state.biases, slot, bias)
         store(state.totals, slot, total)
     product = product / divisor
     for slot in range(weight):
         # Taking this edge out of the product gives the message one / zero. One division gives it both ways up.
-        bias, whole = load(state.biases, slot), product * load(state.totals, slot)
+        bias = load(state.biases, slot)
+        whole = product * load(state.totals, slot)
         one, zero = bias - whole, bias + whole
         scale = 1 / (one * zero)
         store(state.inverses, first + np.uint64(slot), zero * zero * scale)
@@ -119,7 +123,9 @@ def _sweep(state: Beliefs, fresh: int) -> None:
     graph = state.graph
     for place in range(len(state.order)):
         check = np.int64(state.order[place])
-        first, weight, fired = np.uint64(graph.check_starts[check]), check_weight(graph, check), state.targets[check]
+        first = np.uint64(graph.check_starts[check])
+        weight = check_weight(graph, check)
+        fired = state.targets[check]
         if weight == COMMON_WEIGHT:
             update_check(state.messages, graph.bits, first, first, COMMON_WEIGHT, fired, fresh)
         else:
@@ -140,7 +146,8 @@ def _gives_up(state: Beliefs, lane: int) -> bool:
 
 @helper
 def _fill_lane(state: Beliefs, flat_odds: Array, lane: int, syndrome: Array, weights: Array) -> None:
-    lanes, keep = np.uint64(len(state.lane_shots)), np.uint16(~(1 << lane))
+    lanes = np.uint64(len(state.lane_shots))
+    keep = np.uint16(~(1 << lane))
     for check in range(len(syndrome)):
         state.targets[check] = (state.targets[check] & keep) | (np.uint16(syndrome[check]) << np.uint16(lane))
     prior_odds(weights, state.staging)
@@ -172,7 +179,9 @@ def first_runs(
     Posterior odds are kept for the shots that do not converge.
     """
     state = _open_beliefs(beliefs)
-    graph, flat_odds, lanes = state.graph, state.messages.odds.reshape(-1), len(state.lane_shots)
+    graph = state.graph
+    flat_odds = state.messages.odds.reshape(-1)
+    lanes = len(state.lane_shots)
     for index in range(len(flat_odds)):
         flat_odds[index] = 1
     waiting = live = 0
@@ -184,12 +193,15 @@ def first_runs(
             while waiting < len(syndromes) and _is_zero(syndromes[waiting]):
                 for bit in range(errors.shape[1]):
                     errors[waiting, bit] = 0
-                converged[waiting], iterations[waiting] = True, 0
+                converged[waiting] = True
+                iterations[waiting] = 0
                 waiting += 1
             if waiting < len(syndromes):
                 _fill_lane(state, flat_odds, lane, syndromes[waiting], weights[min(waiting, len(weights) - 1)])
-                state.lane_shots[lane], state.lane_ages[lane] = waiting, 0
-                state.lane_fewest[lane], state.lane_deadlines[lane] = UNCOUNTED, state.length.usual
+                state.lane_shots[lane] = waiting
+                state.lane_ages[lane] = 0
+                state.lane_fewest[lane] = UNCOUNTED
+                state.lane_deadlines[lane] = state.length.usual
                 live |= 1 << lane
                 waiting += 1
         if not live:
@@ -209,7 +221,8 @@ def first_runs(
             lane = lowest_bit(done)
             done &= done - 1
             shot = state.lane_shots[lane]
-            converged[shot], iterations[shot] = met >> lane & 1, state.lane_ages[lane]
+            converged[shot] = met >> lane & 1
+            iterations[shot] = state.lane_ages[lane]
             for bit in range(len(state.decisions)):
                 errors[shot, bit] = state.decisions[bit] >> np.uint16(lane) & np.uint16(1)
             if not converged[shot]:

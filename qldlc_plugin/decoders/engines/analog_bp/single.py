@@ -15,7 +15,9 @@ from qldlc_plugin.kernels.vectors import half_rows
 from qldlc_plugin.support.types import Array
 
 # A call's status is a sum of these. Without ``UNSETTLED``, ``MET`` also says that the first run's answer stands.
-MET, UNSETTLED, ITERATION = 1, 2, 4
+MET = 1
+UNSETTLED = 2
+ITERATION = 4
 NOT_BITS = -2  # Has the flag ``UNSETTLED``, so that no solutions are tried on it.
 
 
@@ -41,7 +43,9 @@ class ShotSpace(NamedTuple):
 def make_space(
     graph: Graph, groups: Groups, codewords: Codewords | None, length: Length, acceptance: AcceptanceTest
 ) -> ShotSpace:
-    n_bits, n_checks, size = len(graph.bit_starts) - 1, len(graph.check_starts) - 1, groups.heaviest
+    n_bits = len(graph.bit_starts) - 1
+    n_checks = len(graph.check_starts) - 1
+    size = groups.heaviest
     rows = half_rows(4 * size + groups.slots)
     messages = Messages(rows[:size], rows[4 * size :], rows[size:], rows[2 * size :], rows[3 * size :])
     return ShotSpace(
@@ -70,11 +74,18 @@ _open_space = SPACES.open
 
 @helper
 def _sweep(space: ShotSpace, fresh: Any) -> None:
-    graph, checks, starts, cells, odds = space.graph, space.groups.checks, space.groups.starts, space.cells, space.odds
-    first, size = np.uint64(0), np.uint64(GROUP_SIZE)
+    graph = space.graph
+    checks = space.groups.checks
+    starts = space.groups.starts
+    cells = space.cells
+    odds = space.odds
+    first = np.uint64(0)
+    size = np.uint64(GROUP_SIZE)
     for group in range(len(starts) - 1):
-        start, fired = np.uint64(starts[group]), np.int64(0)
-        count, weight = np.uint64(starts[group + 1]) - start, check_weight(graph, np.int64(checks[start]))
+        start = np.uint64(starts[group])
+        fired = np.int64(0)
+        count = np.uint64(starts[group + 1]) - start
+        weight = check_weight(graph, np.int64(checks[start]))
         for lane in range(count):
             edge = np.uint64(graph.check_starts[checks[start + lane]])
             fired |= np.int64(space.syndrome[checks[start + lane]]) << np.int64(lane)
@@ -92,9 +103,13 @@ def _sweep(space: ShotSpace, fresh: Any) -> None:
 def first_run(handle: Any) -> int:
     """Check the syndrome, decode it, and return the status. Nothing changes if it is ``NOT_BITS``."""
     space = _open_space(handle)
-    given, error, zeros, ones = space.given, space.error, 0, 0
+    given = space.given
+    error = space.error
+    zeros = 0
+    ones = 0
     for check in range(len(given)):
-        zeros, ones = zeros + (given[check] == 0), ones + (given[check] == 1)
+        zeros = zeros + (given[check] == 0)
+        ones = ones + (given[check] == 1)
     if zeros + ones < len(given):
         return NOT_BITS
     for check in range(len(given)):
@@ -104,12 +119,16 @@ def first_run(handle: Any) -> int:
             error[bit] = 0
         return MET
     prior_odds(space.weights, space.odds)
-    age, missed, fewest, deadline = 0, 1, UNCOUNTED, space.length.usual
+    age = 0
+    missed = 1
+    fewest = UNCOUNTED
+    deadline = space.length.usual
     while missed and age < deadline:
         _sweep(space, -np.int64(age == 0))
         for bit in range(len(error)):
             error[bit] = space.odds[bit] > 1
-        age, missed = age + 1, missed_checks(space.graph, error, space.syndrome, 0)
+        age = age + 1
+        missed = missed_checks(space.graph, error, space.syndrome, 0)
         if is_counted(age):
             fewest, deadline = after_count(space.length, age, missed, fewest, deadline)
     if missed or not is_accepted(space.acceptance, error, space.weights, space.is_analog[0], age):

@@ -20,7 +20,8 @@ class TrellisSums:
     """Exact posteriors of the cosets. Safe to call from several threads."""
 
     def __init__(self, cosets: Cosets) -> None:
-        self._trellis, self._solver = cosets.trellis, modular.Solver(cosets.checks, cosets.modulus)
+        self._trellis = cosets.trellis
+        self._solver = modular.Solver(cosets.checks, cosets.modulus)
         self._work = ScratchPool(make_work, self._trellis)
         shots = min(_EDGES_A_CALL / 2**cosets.shape.work, _COSTS_A_CALL / cosets.n_sites / cosets.modulus**cosets.axes)
         self.chunk = LANES * max(1, int(shots) // LANES)

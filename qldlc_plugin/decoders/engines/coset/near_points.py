@@ -39,8 +39,17 @@ def _centre(mu: Array, target: Array, point: Array, level: int) -> float:
 @helper
 def _sum_coset(frame: Frame, plan: _Plan, target: Array, walk: Array, nearest: Array) -> tuple[float, int]:
     """Minus the log of the sum, and the nodes used. The search is Schnorr and Euchner's."""
-    size, point, centres, steps, partial = len(target), walk[0, :-1], walk[1], walk[2], walk[3]
-    level, is_new, least, total, reach, nodes = size - 1, True, np.inf, 0.0, np.inf, 0
+    size = len(target)
+    point = walk[0, :-1]
+    centres = walk[1]
+    steps = walk[2]
+    partial = walk[3]
+    level = size - 1
+    is_new = True
+    least = np.inf
+    total = 0.0
+    reach = np.inf
+    nodes = 0
     if plan.flat == size:
         return 0.0, 0
     while level < size and nodes < plan.max_nodes:
@@ -53,14 +62,17 @@ def _sum_coset(frame: Frame, plan: _Plan, target: Array, walk: Array, nearest: A
             steps[level] = -steps[level] - np.copysign(1.0, steps[level])
         square = partial[level + 1] + (point[level] - centres[level]) ** 2 * frame.squares[level]
         bound = max(plan.radii2[level], reach)
-        is_new, nodes = square < bound and level > plan.flat, nodes + 1
+        is_new = square < bound and level > plan.flat
+        nodes = nodes + 1
         if is_new:
-            partial[level], level = square, level - 1
+            partial[level] = square
+            level = level - 1
         elif not square < bound:
             level += 1
         elif square < least:
             total = 1 + total * np.exp((square - least) / 2) if total else 1.0
-            least, reach = square, square + plan.margin2
+            least = square
+            reach = square + plan.margin2
             for index in range(size):
                 nearest[index] = point[index]
         else:
@@ -73,13 +85,17 @@ def _sum_cosets(
     frame: Frame, plan: _Plan, offsets: Array, words: Array, first: int, costs: Array, errors: Array, complete: Array
 ) -> int:
     """Work on from the ``first`` pair of a word and a coset, and return the next after a pause for Ctrl-C."""
-    (count, size), spent = offsets.shape, 0
-    walk, target, nearest = np.zeros((4, size + 1)), np.empty(size), np.zeros(size)
+    count, size = offsets.shape
+    spent = 0
+    walk = np.zeros((4, size + 1))
+    target = np.empty(size)
+    nearest = np.zeros(size)
     shot, coset = divmod(first, count)
     while shot < len(words) and spent < NODES_PER_CALL:
         error = errors[shot, coset]
         for axis in range(size):
-            error[axis], target[axis] = words[shot, axis] + offsets[coset, axis], 0.0
+            error[axis] = words[shot, axis] + offsets[coset, axis]
+            target[axis] = 0.0
         for axis in range(size):
             for level in range(size):
                 target[level] += error[axis] * frame.coordinates[axis, level]
@@ -99,11 +115,14 @@ class NearPoints:
     """The cosets ``offsets`` of the lattice of a reduced ``basis``. Safe to call from several threads."""
 
     def __init__(self, basis: Array, offsets: Array, tolerance: float, max_nodes: int) -> None:
-        self._frame, self._offsets, size = make_frame(basis), np.ascontiguousarray(offsets), len(basis)
+        self._frame = make_frame(basis)
+        self._offsets = np.ascontiguousarray(offsets)
+        size = len(basis)
         # By Poisson's formula, a comb of spacing b ripples by 2 exp(-2 pi^2 / b^2).
         is_flat = self._frame.squares < 2 * math.pi**2 / math.log(4 * size / tolerance)
         flat = int(np.cumprod(is_flat).sum())
-        self._is_pruned, radius2 = size > LARGEST_EASY_SIZE, chdtri(max(1, size - flat), tolerance)
+        self._is_pruned = size > LARGEST_EASY_SIZE
+        radius2 = chdtri(max(1, size - flat), tolerance)
         self._ball = _Plan(
             flat, np.full(size, radius2), 0.0 if self._is_pruned else -2 * math.log(tolerance), max_nodes
         )
@@ -125,8 +144,11 @@ class NearPoints:
         return costs, errors, complete
 
     def _run(self, plan: _Plan, words: Array) -> tuple[Array, Array, Array]:
-        costs, complete = np.empty((len(words), len(self._offsets))), np.ones(len(words), np.bool_)
-        errors, words, done = np.empty((len(words), *self._offsets.shape)), np.ascontiguousarray(words), 0
+        costs = np.empty((len(words), len(self._offsets)))
+        complete = np.ones(len(words), np.bool_)
+        errors = np.empty((len(words), *self._offsets.shape))
+        words = np.ascontiguousarray(words)
+        done = 0
         while done < costs.size:
             done = _sum_cosets(self._frame, plan, self._offsets, words, done, costs, errors, complete)
         return costs, errors, complete

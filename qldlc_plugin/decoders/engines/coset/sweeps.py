@@ -15,7 +15,9 @@ from qldlc_plugin.lattice.trellis import Trellis
 from qldlc_plugin.support.types import Array
 
 LANES = 8
-_START, _TRUSTED, _LEAST_STATE = 2.0**1000, 2.0**100, 1.0
+_START = 2.0**1000
+_TRUSTED = 2.0**100
+_LEAST_STATE = 1.0
 _DEAREST = 690.0  # In nats, which is 2^-995.
 
 
@@ -60,31 +62,44 @@ def _offset(trellis: Trellis, reference: Array, site: int) -> tuple[int, int]:
 @lean_kernel
 def _set_weights(trellis: Trellis, work: Work, costs: Array, reference: Array, lane: int) -> None:
     """A symbol's weight is the chance of the reference error plus that symbol."""
-    chances, weights, symbols = work.chances, work.weights, len(work.chances)
+    chances = work.chances
+    weights = work.weights
+    symbols = len(work.chances)
     for step in range(len(trellis.sites)):
-        site, least, total = trellis.sites[step], np.inf, 0.0
+        site = trellis.sites[step]
+        least = np.inf
+        total = 0.0
         for symbol in range(symbols):
             least = min(least, costs[site, symbol])
         for symbol in range(symbols):
             excess = costs[site, symbol] - least
             chances[symbol] = np.exp(-min(excess, _DEAREST)) if excess else 1.0
             total += chances[symbol]
-        (x, z), scale = _offset(trellis, reference, site), 1 / total
+        x, z = _offset(trellis, reference, site)
+        scale = 1 / total
         for symbol in range(symbols):
             weights[step * symbols + symbol, lane] = scale * chances[_add(trellis, symbol, x, z)]
 
 
 @lean_kernel
 def _sweep_lanes(trellis: Trellis, work: Work) -> None:
-    before, after, shifted, symbols = work.even, work.odd, work.shifted, len(work.chances)
+    before = work.even
+    after = work.odd
+    shifted = work.shifted
+    symbols = len(work.chances)
     floor = splat(before, _LEAST_STATE)
     store(before, 0, _START)
     for step in range(len(trellis.sites)):
-        degree, first, stop = trellis.degrees[step], trellis.inner_starts[step], trellis.inner_starts[step + 1]
-        sources, kinds = trellis.inner_sources[first:stop], trellis.inner_symbols[first:stop]
+        degree = trellis.degrees[step]
+        first = trellis.inner_starts[step]
+        stop = trellis.inner_starts[step + 1]
+        sources = trellis.inner_sources[first:stop]
+        kinds = trellis.inner_symbols[first:stop]
         count = len(sources) // degree
         for block in range(trellis.outer_starts[step], trellis.outer_starts[step + 1]):
-            base, x, z = trellis.outer[block, 0], trellis.outer[block, 1], trellis.outer[block, 2]
+            base = trellis.outer[block, 0]
+            x = trellis.outer[block, 1]
+            z = trellis.outer[block, 2]
             for symbol in range(symbols):
                 store(shifted, symbol, load(work.weights, step * symbols + _add(trellis, symbol, x, z)))
             target = (block - trellis.outer_starts[step]) * count
@@ -95,7 +110,8 @@ def _sweep_lanes(trellis: Trellis, work: Work) -> None:
                     store(after, target + state, maximum(term, floor))
             elif degree == 2:
                 for state in range(count):
-                    edge, twin = np.uint64(2 * state), np.uint64(2 * state + 1)
+                    edge = np.uint64(2 * state)
+                    twin = np.uint64(2 * state + 1)
                     term = load(before, base + sources[edge]) * load(shifted, kinds[edge])
                     other = load(before, base + sources[twin]) * load(shifted, kinds[twin])
                     choices[state] = less(term, other)
@@ -108,7 +124,8 @@ def _sweep_lanes(trellis: Trellis, work: Work) -> None:
                         edge = np.uint64(degree * state + index)
                         term = load(before, base + sources[edge]) * load(shifted, kinds[edge])
                         choices[np.uint64((degree - 1) * state + index - 1)] = less(most, term)
-                        total, most = total + term, maximum(term, most)
+                        total = total + term
+                        most = maximum(term, most)
                     store(after, target + state, maximum(total, floor))
         before, after = after, before
 
@@ -116,13 +133,18 @@ def _sweep_lanes(trellis: Trellis, work: Work) -> None:
 @lean_kernel
 def _sweep_logarithms(trellis: Trellis, work: Work, costs: Array, reference: Array, lane: int) -> None:
     """The same sweep for one lane, with each state as a cost in nats. The other lanes are left alone."""
-    before, after, bit = work.even, work.odd, 1 << lane
+    before = work.even
+    after = work.odd
+    bit = 1 << lane
     before[0, lane] = 0.0
     for step in range(len(trellis.sites)):
-        site, degree, target = trellis.sites[step], trellis.degrees[step], 0
+        site = trellis.sites[step]
+        degree = trellis.degrees[step]
+        target = 0
         x, z = _offset(trellis, reference, site)
         for block in range(trellis.outer_starts[step], trellis.outer_starts[step + 1]):
-            base, choice = trellis.outer[block, 0], trellis.choice_starts[step] + target * (degree - 1)
+            base = trellis.outer[block, 0]
+            choice = trellis.choice_starts[step] + target * (degree - 1)
             for symbol in range(len(work.chances)):
                 moved = _add(trellis, symbol, trellis.outer[block, 1], trellis.outer[block, 2])
                 work.chances[symbol] = costs[site, _add(trellis, moved, x, z)]
@@ -131,12 +153,14 @@ def _sweep_logarithms(trellis: Trellis, work: Work, costs: Array, reference: Arr
                 for edge in range(first, first + degree):
                     cost = before[base + trellis.inner_sources[edge], lane] + work.chances[trellis.inner_symbols[edge]]
                     if edge == first:
-                        least, total = cost, 1.0
+                        least = cost
+                        total = 1.0
                         continue
                     work.choices[choice] = (work.choices[choice] & ~bit) | (bit if cost < least else 0)
                     share = np.exp(-min(abs(cost - least), _DEAREST))
                     total = 1 + total * share if cost < least else total + share
-                    least, choice = min(least, cost), choice + 1
+                    least = min(least, cost)
+                    choice = choice + 1
                 after[target, lane] = least - np.log(total) if degree > 1 else least
                 target += 1
         before, after = after, before
@@ -145,15 +169,22 @@ def _sweep_logarithms(trellis: Trellis, work: Work, costs: Array, reference: Arr
 @lean_kernel
 def _trace(trellis: Trellis, choices: Array, state: int, lane: int, reference: Array, values: Array) -> None:
     """Walk back from a coset along the edges that brought most, and write down that error."""
-    d, n = trellis.modulus, len(trellis.sites)
+    d = trellis.modulus
+    n = len(trellis.sites)
     for step in range(n - 1, -1, -1):
-        degree, first, site = trellis.degrees[step], trellis.inner_starts[step], trellis.sites[step]
-        edge, size, block = state * degree, trellis.inner_starts[step + 1] - first, trellis.outer_starts[step]
-        best, own = 0, trellis.choice_starts[step] + state * (degree - 1) - 1
+        degree = trellis.degrees[step]
+        first = trellis.inner_starts[step]
+        site = trellis.sites[step]
+        edge = state * degree
+        size = trellis.inner_starts[step + 1] - first
+        block = trellis.outer_starts[step]
+        best = 0
+        own = trellis.choice_starts[step] + state * (degree - 1) - 1
         for index in range(1, degree):
             best = max(best, index * (choices[own + index] >> lane & 1))
         if edge >= size:
-            block, edge = block + edge // size, edge % size
+            block = block + edge // size
+            edge = edge % size
         edge += first + best
         state = trellis.outer[block, 0] + trellis.inner_sources[edge]
         symbol = _add(trellis, trellis.inner_symbols[edge], trellis.outer[block, 1], trellis.outer[block, 2])
@@ -162,7 +193,8 @@ def _trace(trellis: Trellis, choices: Array, state: int, lane: int, reference: A
         if trellis.axes == 1:
             values[site] = symbol
         else:
-            values[site], values[n + site] = symbol % d, symbol // d
+            values[site] = symbol % d
+            values[n + site] = symbol // d
 
 
 @lean_kernel
@@ -171,14 +203,18 @@ def sum_cosets(trellis: Trellis, work: Work, costs: Array, references: Array, va
 
     If there is room for only one coset, it is the likeliest.
     """
-    last, keeps_all = work.odd if len(trellis.sites) % 2 else work.even, values.shape[1] > 1
+    last = work.odd if len(trellis.sites) % 2 else work.even
+    keeps_all = values.shape[1] > 1
     for start in range(0, len(costs), LANES):
         lanes = min(LANES, len(costs) - start)
         for lane in range(lanes):
             _set_weights(trellis, work, costs[start + lane], references[start + lane], lane)
         _sweep_lanes(trellis, work)
         for lane in range(lanes):
-            shot, best, smallest, others = start + lane, 0, np.inf, 0.0
+            shot = start + lane
+            best = 0
+            smallest = np.inf
+            others = 0.0
             for coset in range(trellis.n_cosets):
                 best = coset if last[coset, lane] > last[best, lane] else best
                 smallest = min(smallest, last[coset, lane])

@@ -23,10 +23,12 @@ MAX_PRODUCTS = 1_000_000  # Of Gaussians, in one variable's posterior.
 _SETTLED = 0.1  # How near to integers all checks must be, where there is no grid to round to.
 # Moment matching needs some width to move a mean by. A variable far quieter than the others is given this share
 # of its shortest period as noise, which still leaves its next peak 50 nats away or more.
-_LEAST_WIDTH_ON_GRID, _LEAST_WIDTH = 0.1, 0.05
+_LEAST_WIDTH_ON_GRID = 0.1
+_LEAST_WIDTH = 0.05
 # Rounding takes all coordinates for equally noisy. Where the noise differs by more than this factor, a shot that
 # did not converge gets a local search on this many coordinates, which weighs each by its own noise.
-_UNEVEN, _SEARCH_IF_UNEVEN = 3, 12
+_UNEVEN = 3
+_SEARCH_IF_UNEVEN = 12
 
 
 def _narrow(means: Array, variances: Array, received: Array, precision: Array) -> None:
@@ -40,7 +42,8 @@ class MessagePassing:
     """A :class:`~qldlc_plugin.decoders.engines.interface.PointEngine`. The type of the options picks the rule."""
 
     def __init__(self, lattice: CheckLattice, sigma: Array, options: MessageOptions) -> None:
-        self._options, self._basis = options, CheckBasis(lattice.square)
+        self._options = options
+        self._basis = CheckBasis(lattice.square)
         self._basis.solve(np.ones((1, lattice.size)))  # Refuses a singular matrix now rather than later.
         self._checks = without_repeats(lattice.graph) if options.graph == "overcomplete" else lattice.square
         self._graph = make_graph(self._checks)
@@ -66,7 +69,9 @@ class MessagePassing:
         self.chunk = max(1, min(256, 2**19 // size))
 
     def _make_rule(self, *, combed: bool) -> mixture.Rule | quantized.Grid:
-        options, floor, serial = (self._options, self._options.variance_floor, self._options.schedule != "flooding")
+        options = self._options
+        floor = self._options.variance_floor
+        serial = self._options.schedule != "flooding"
         tooth2 = 0.0 if self._spacing is None else float(self._spacing.min()) ** 2
         if isinstance(options, QuantizedOptions):
             # A comb's teeth must be a bin wide, or the grid samples them unevenly however fine it is.
@@ -106,7 +111,9 @@ class MessagePassing:
 
     def _begin(self, channel: WordChannel) -> tuple[Callable[[Array], None], Array]:
         """A function that runs one iteration on the listed shots, and the array that holds their estimates."""
-        graph, rule, shots = self._graph, self._rule, len(channel.received)
+        graph = self._graph
+        rule = self._rule
+        shots = len(channel.received)
         own_order = np.arange(channel.received.shape[1], dtype=np.uint32)[None]
 
         def orders(live: Array) -> Array:
@@ -118,9 +125,11 @@ class MessagePassing:
 
         if isinstance(rule, mixture.Rule):
             moments = np.stack([channel.received, channel.noise], axis=2)
-            messages, trains = (np.repeat(moments, np.diff(graph.starts), axis=1), mixture.make_trains(self._degree))
+            messages = np.repeat(moments, np.diff(graph.starts), axis=1)
+            trains = mixture.make_trains(self._degree)
             return lambda live: mixture.sweep(graph, rule, channel, messages, trains, live, orders(live)), channel.means
-        spectra, modes = np.empty((shots, len(graph.checks), len(rule.backward))), channel.received.copy()
+        spectra = np.empty((shots, len(graph.checks), len(rule.backward)))
+        modes = channel.received.copy()
         quantized.begin(graph, rule, channel, spectra)
         return lambda live: quantized.sweep(
             graph, rule, channel, spectra, modes, self._degree, live, orders(live)
@@ -135,14 +144,17 @@ class MessagePassing:
         return np.abs(products - np.rint(products)).max(axis=0) < tolerance, estimates
 
     def solve(self, received: Array, sigma: Array, points: Array) -> Outcome:
-        options, shots = self._options, len(received)
+        options = self._options
+        shots = len(received)
         true_noise = np.broadcast_to(sigma**2, received.shape)
         noise = np.maximum(true_noise, np.minimum(self._least_noise, true_noise.max(axis=1, keepdims=True)), order="C")
         channel = WordChannel(received, noise, self._gamma, received.copy(), noise.copy())
         step, estimates = self._begin(channel)
         history = np.empty((2, shots, options.record * (options.max_iter + 1), received.shape[1]))
-        history[0], history[1] = received[:, None], noise[:, None]
-        live, iterations = np.arange(shots), np.zeros(shots, np.int32)
+        history[0] = received[:, None]
+        history[1] = noise[:, None]
+        live = np.arange(shots)
+        iterations = np.zeros(shots, np.int32)
         for iteration in range(1, options.max_iter + 1):
             step(live)
             iterations[live] = iteration
@@ -154,7 +166,8 @@ class MessagePassing:
         converged, rounded = self._settled(estimates)
         soft = (self._basis.matrix @ estimates.T).T
         on_grid = converged & (self._spacing is not None)
-        points[on_grid], points[~on_grid] = rounded[on_grid], self._basis.solve(np.rint(soft[~on_grid]))
+        points[on_grid] = rounded[on_grid]
+        points[~on_grid] = self._basis.solve(np.rint(soft[~on_grid]))
         if (excess := 1 / true_noise - 1 / noise).any():
             _narrow(channel.means, channel.variances, received, excess)
             _narrow(history[0], history[1], received[:, None], excess[:, None])

@@ -48,7 +48,9 @@ def make_graph(matrix: Sparse) -> WeightedGraph:
 @helper
 def channel_message(channel: WordChannel, shot: int, variable: int) -> tuple[float, float]:
     """The Gaussian with the moments of the channel mixed with a share gamma of the last posterior."""
-    gamma, received, noise = (channel.gamma[variable], channel.received[shot, variable], channel.noise[shot, variable])
+    gamma = channel.gamma[variable]
+    received = channel.received[shot, variable]
+    noise = channel.noise[shot, variable]
     drift = channel.means[shot, variable] - received
     variance = noise + gamma * (channel.variances[shot, variable] - noise) + gamma * (1 - gamma) * drift * drift
     return received + gamma * drift, max(variance, 1e-6 * noise)  # A negative gamma could make it negative.

@@ -25,7 +25,8 @@ def improvement(moves: Array, residual: Array, box_radius: int | None) -> Array:
     Without a ``box_radius`` the search is a sphere around the rounding start.
     """
     frame, triangle = np.linalg.qr(moves.T)
-    target, basis = residual @ frame, reduce_basis(triangle.T, block_size=2)
+    target = residual @ frame
+    basis = reduce_basis(triangle.T, block_size=2)
     best = np.rint(np.linalg.solve(basis.T, target)) @ basis
     if box_radius is None:
         best = enumeration.closest_point(enumeration.make_frame(basis), target, _SPHERE_NODES, best)[0]

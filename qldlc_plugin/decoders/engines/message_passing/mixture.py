@@ -73,13 +73,16 @@ def _next_peak(work: Array, level: int) -> None:
 @helper
 def _prepare_levels(trains: Trains, count: int, skip: int, variance: float) -> tuple[np.uint64, float]:
     """Give each train but ``skip`` a level. Return their number, and the variance of any product of their peaks."""
-    work, levels = trains.work, np.uint64(0)
+    work = trains.work
+    levels = np.uint64(0)
     for train in range(count):
         if train != skip:
             weight = trains.weights[train]
             sharpness = 1 / (weight * weight * (variance + trains.variances[train]))
-            work[levels, _WEIGHT], work[levels, _MEAN] = weight, trains.means[train]
-            work[levels, _SHARPNESS], work[levels, _PULL] = sharpness, variance * weight * sharpness
+            work[levels, _WEIGHT] = weight
+            work[levels, _MEAN] = trains.means[train]
+            work[levels, _SHARPNESS] = sharpness
+            work[levels, _PULL] = variance * weight * sharpness
             variance *= trains.variances[train] * weight * weight * sharpness
             levels += np.uint64(1)
     return levels, variance
@@ -94,14 +97,21 @@ def list_product(
     Multiplying in one train at a time is the paper's triangular factor in another form. The radius
     is a margin above the best point so far, since the paper gives none, so the list is never empty.
     """
-    work, one = trains.work, np.uint64(1)  # Unsigned indices spare numba its wrap-around test.
+    work = trains.work
+    one = np.uint64(1)  # Unsigned indices spare numba its wrap-around test.
     levels, variance = _prepare_levels(trains, count, skip, variance)
     if levels == 0:
         return mean, variance
-    work[0, _POSITION], work[0, _DISTANCE] = mean, 0.0
-    level, steps = np.uint64(0), 0
+    work[0, _POSITION] = mean
+    work[0, _DISTANCE] = 0.0
+    level = np.uint64(0)
+    steps = 0
     _first_peak(work, level)  # type: ignore[arg-type]
-    best, origin, total, first, second = np.inf, 0.0, 0.0, 0.0, 0.0
+    best = np.inf
+    origin = 0.0
+    total = 0.0
+    first = 0.0
+    second = 0.0
     while steps < rule.list_steps or total == 0:
         steps += 1
         offset = work[level, _OFFSET]
@@ -110,17 +120,26 @@ def list_product(
             position = work[level, _POSITION] + offset * work[level, _PULL]
             if level + one < levels:
                 level += one
-                work[level, _POSITION], work[level, _DISTANCE] = position, distance
+                work[level, _POSITION] = position
+                work[level, _DISTANCE] = distance
                 _first_peak(work, level)  # type: ignore[arg-type]
                 continue
             if total == 0:
-                best, origin, total = distance, position, 1.0
+                best = distance
+                origin = position
+                total = 1.0
             else:
                 share = _decay(0.5 * abs(distance - best))
                 if distance < best:
-                    best, total, first, second, share = (distance, total * share, first * share, second * share, 1.0)
+                    best = distance
+                    total = total * share
+                    first = first * share
+                    second = second * share
+                    share = 1.0
                 position -= origin
-                total, first, second = (total + share, first + share * position, second + share * position * position)
+                total = total + share
+                first = first + share * position
+                second = second + share * position * position
         elif level == 0:
             break
         else:
@@ -140,13 +159,21 @@ def window_product(
     last = np.int64(levels) - 1
     if last < 0:
         return mean, variance
-    work[0, _POSITION], work[0, _DISTANCE], work[0, _STEP] = mean, 0.0, 0.0
-    level, best, origin, total, first, second = 0, np.inf, mean, 0.0, 0.0, 0.0
+    work[0, _POSITION] = mean
+    work[0, _DISTANCE] = 0.0
+    work[0, _STEP] = 0.0
+    level = 0
+    best = np.inf
+    origin = mean
+    total = 0.0
+    first = 0.0
+    second = 0.0
     while level >= 0:
         if work[level, _STEP] == peaks:
             level -= 1
             continue
-        weight, centre = work[level, _WEIGHT], work[level, _MEAN]
+        weight = work[level, _WEIGHT]
+        centre = work[level, _MEAN]
         peak = np.ceil(weight * (mean - centre) - peaks / 2) + work[level, _STEP]
         work[level, _STEP] += 1
         offset = peak - weight * (work[level, _POSITION] - centre)
@@ -156,15 +183,27 @@ def window_product(
             continue
         if level < last:
             level += 1
-            work[level, _POSITION], work[level, _DISTANCE], work[level, _STEP] = position, distance, 0.0
+            work[level, _POSITION] = position
+            work[level, _DISTANCE] = distance
+            work[level, _STEP] = 0.0
         elif distance < best - _NEGLIGIBLE:
-            best, origin, total, first, second = distance, position, 1.0, 0.0, 0.0
+            best = distance
+            origin = position
+            total = 1.0
+            first = 0.0
+            second = 0.0
         else:
             share = _decay(0.5 * abs(distance - best))
             if distance < best:
-                best, total, first, second, share = distance, total * share, first * share, second * share, 1.0
+                best = distance
+                total = total * share
+                first = first * share
+                second = second * share
+                share = 1.0
             position -= origin
-            total, first, second = total + share, first + share * position, second + share * position * position
+            total = total + share
+            first = first + share * position
+            second = second + share * position * position
     first /= total
     return origin + first, variance + max(second / total - first * first, 0.0)
 
@@ -177,7 +216,8 @@ def pick_nearest(trains: Trains, count: int, received: float, radius: float) -> 
         # The paper divides by the weight here; the period is its inverse.
         left = trains.means[train] + np.floor((received - trains.means[train]) * trains.weights[train]) * period
         right = left + period
-        near_left, near_right = received - left < radius, right - received < radius
+        near_left = received - left < radius
+        near_right = right - received < radius
         trains.work[train, 0] = right if near_right and not near_left else left
         trains.work[train, 1] = left if near_left and not near_right else right
 
@@ -190,7 +230,8 @@ def nearest_product(trains: Trains, count: int, skip: int, mean: float, variance
     for train in range(count):
         if train != skip:
             inverse = 1 / (variance + trains.variances[train])
-            to_left, to_right = trains.work[train, 0] - left, trains.work[train, 1] - right
+            to_left = trains.work[train, 0] - left
+            to_right = trains.work[train, 1] - right
             advantage += (to_left * to_left - to_right * to_right) * inverse
             left, right = left + to_left * variance * inverse, right + to_right * variance * inverse
             variance *= trains.variances[train] * inverse
@@ -205,17 +246,22 @@ def gather_trains(
     """The check update: each check's sums over its edges, less this edge's own term."""
     count = 0
     for edge in range(graph.starts[variable], graph.starts[variable + 1]):
-        weight, check = graph.weights[edge], graph.checks[edge]
+        weight = graph.weights[edge]
+        check = graph.checks[edge]
         inverse = 1 / weight
         mean = messages[edge, 0] - sums[check, 0] * inverse
         variance = max(sums[check, 1] * inverse * inverse - messages[edge, 1], floor)
         place = count
         while place and trains.variances[place - 1] * trains.weights[place - 1] ** 2 > variance * weight * weight:
-            trains.means[place], trains.variances[place] = (trains.means[place - 1], trains.variances[place - 1])
-            trains.weights[place], trains.edges[place] = trains.weights[place - 1], trains.edges[place - 1]
+            trains.means[place] = trains.means[place - 1]
+            trains.variances[place] = trains.variances[place - 1]
+            trains.weights[place] = trains.weights[place - 1]
+            trains.edges[place] = trains.edges[place - 1]
             place -= 1
-        trains.means[place], trains.variances[place] = mean, variance
-        trains.weights[place], trains.edges[place] = abs(weight), edge
+        trains.means[place] = mean
+        trains.variances[place] = variance
+        trains.weights[place] = abs(weight)
+        trains.edges[place] = edge
         count += 1
     return count
 
@@ -242,7 +288,8 @@ def sweep(
                 pick_nearest(trains, count, prior_mean, rule.radius)
             for skip in range(count + 1):  # The last round skips nothing and gives the posterior.
                 if skip == count:
-                    prior_mean, prior_variance = (channel.received[shot, variable], channel.noise[shot, variable])
+                    prior_mean = channel.received[shot, variable]
+                    prior_variance = channel.noise[shot, variable]
                 elif graph.lone[trains.edges[skip]]:
                     continue
                 if rule.nearest:
@@ -253,7 +300,8 @@ def sweep(
                     mean, variance = list_product(trains, count, skip, prior_mean, prior_variance, rule)
                 variance = max(variance, _TINY)
                 if skip == count:
-                    channel.means[shot, variable], channel.variances[shot, variable] = mean, variance
+                    channel.means[shot, variable] = mean
+                    channel.variances[shot, variable] = variance
                     continue
                 edge = trains.edges[skip]
                 if rule.damping:  # The moments of the new message mixed with the old.
@@ -263,4 +311,5 @@ def sweep(
                 if rule.serial:
                     sums[graph.checks[edge], 0] += graph.weights[edge] * (mean - sent[edge, 0])
                     sums[graph.checks[edge], 1] += graph.weights[edge] ** 2 * (variance - sent[edge, 1])
-                sent[edge, 0], sent[edge, 1] = mean, variance
+                sent[edge, 0] = mean
+                sent[edge, 1] = variance

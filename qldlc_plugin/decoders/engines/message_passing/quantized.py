@@ -27,8 +27,10 @@ class Grid(NamedTuple):
 
 def make_grid(bins: int, cells: int, *, serial: bool, widening: bool, variance_floor: float, damping: float) -> Grid:
     """numba has no FFT, and a period is short and of any length, so the transforms are matrices."""
-    spectrum, unit = np.fft.rfft(np.eye(cells)), np.eye(cells // 2 + 1)
-    forward, backward = (np.hstack([spectrum.real, spectrum.imag]), np.fft.irfft(np.vstack([unit, 1j * unit]), cells))
+    spectrum = np.fft.rfft(np.eye(cells))
+    unit = np.eye(cells // 2 + 1)
+    forward = np.hstack([spectrum.real, spectrum.imag])
+    backward = np.fft.irfft(np.vstack([unit, 1j * unit]), cells)
     offsets = (np.arange(bins) - bins // 2) / cells
     return Grid(
         offsets,
@@ -60,7 +62,8 @@ def _cell(turns: float, cells: int) -> tuple[np.uint64, float]:
 @kernel
 def fold(grid: Grid, density: Array, centre: float, weight: float, period: Array, spectrum: Array) -> None:
     """The spectrum of weight * x modulo 1, with each bin's mass shared between two adjacent cells."""
-    cells, scale = len(period) - 1, 1 / _total(density)
+    cells = len(period) - 1
+    scale = 1 / _total(density)
     period[:] = 0
     for index in range(len(density)):
         cell, share = _cell(weight * (centre + grid.offsets[index]), cells)
@@ -82,9 +85,13 @@ def check_message(
 ) -> None:
     """Multiply the other edges' spectra, transform back, and read the period at -weight * x."""
     period, product = work
-    cells, half, weight, check = len(period) - 1, len(product) // 2, graph.weights[edge], graph.checks[edge]
+    cells = len(period) - 1
+    half = len(product) // 2
+    weight = graph.weights[edge]
+    check = graph.checks[edge]
     for k in range(half):
-        product[k], product[half + k] = np.exp(-2 * (np.pi * k * weight) ** 2 * grid.variance_floor), 0.0
+        product[k] = np.exp(-2 * (np.pi * k * weight) ** 2 * grid.variance_floor)
+        product[half + k] = 0.0
     for other in graph.check_edges[graph.check_starts[check] : graph.check_starts[check + 1]]:
         for k in range(half if other != edge else 0):
             real, imaginary = spectra[other, k], spectra[other, half + k]
@@ -116,7 +123,8 @@ def _total(values: Array) -> float:
     a = b = c = d = 0.0
     for index in range(len(values) // 4):
         a, b = a + values[4 * index], b + values[4 * index + 1]
-        c, d = c + values[4 * index + 2], d + values[4 * index + 3]
+        c = c + values[4 * index + 2]
+        d = d + values[4 * index + 3]
     for index in range(len(values) // 4 * 4, len(values)):
         a += values[index]
     return a + b + c + d
@@ -139,7 +147,8 @@ def circular_means(spectra: Array) -> Array:
 
 @kernel
 def begin(graph: WeightedGraph, grid: Grid, channel: WordChannel, spectra: Array) -> None:
-    density, period = np.empty(len(grid.offsets)), np.empty(len(grid.forward) + 1)
+    density = np.empty(len(grid.offsets))
+    period = np.empty(len(grid.forward) + 1)
     for shot in range(len(spectra)):
         for variable in range(len(graph.starts) - 1):
             _gaussian(grid.offsets, 0.0, channel.noise[shot, variable], density)
@@ -163,13 +172,17 @@ def sweep(
     ``orders`` has the order of the variables for each listed shot, or one for all.
     """
     bins = len(grid.offsets)
-    incoming, before, density = np.empty((degree, bins)), np.ones((degree + 1, bins)), np.empty(bins)
-    after, work = np.empty(bins), (np.empty(len(grid.forward) + 1), np.empty(len(grid.backward)))
+    incoming = np.empty((degree, bins))
+    before = np.ones((degree + 1, bins))
+    density = np.empty(bins)
+    after = np.empty(bins)
+    work = (np.empty(len(grid.forward) + 1), np.empty(len(grid.backward)))
     fresh = np.empty(len(grid.backward))
     for place, shot in enumerate(shots):
         known = spectra[shot] if grid.serial else spectra[shot].copy()
         for variable in orders[place % len(orders)]:
-            first, centre = np.int64(graph.starts[variable]), channel.received[shot, variable]
+            first = np.int64(graph.starts[variable])
+            centre = channel.received[shot, variable]
             count = graph.starts[variable + 1] - first
             for index in range(count):
                 check_message(graph, grid, known, first + index, centre, work, incoming[index])  # type: ignore[arg-type]

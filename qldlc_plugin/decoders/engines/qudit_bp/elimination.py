@@ -44,7 +44,8 @@ def unit_inverses(modulus: int) -> Array:
 
 
 def make_modular_tableau(matrix: Sparse, modulus: int) -> ModularTableau:
-    by_column, (height, width) = sparse.csc_array(matrix), matrix.shape
+    by_column = sparse.csc_array(matrix)
+    height, width = matrix.shape
     lists = (part.astype(np.int64) for part in (by_column.indptr, by_column.indices, by_column.data))
     room = _MOVE_ENTRIES_A_COLUMN * width + height + 1
     moves = Moves(np.zeros(width + 1, np.int64), np.zeros(room, np.int32), np.zeros(room, np.int32))
@@ -60,7 +61,9 @@ def _reset(work: ModularTableau, syndrome: Array, guess: Array) -> None:
     for check in range(height):
         for row in range(height):
             work.transform[check, row] = 0
-        work.transform[check, check], work.pivot_columns[check], work.reduced[check] = 1, -1, syndrome[check]
+        work.transform[check, check] = 1
+        work.pivot_columns[check] = -1
+        work.reduced[check] = syndrome[check]
     for column in range(len(guess)):
         for edge in range(work.column_starts[column], work.column_starts[column + 1]):
             work.reduced[work.checks[edge]] -= work.labels[edge] * guess[column]
@@ -71,11 +74,13 @@ def _reset(work: ModularTableau, syndrome: Array, guess: Array) -> None:
 @helper
 def _reduce(work: ModularTableau, column: int) -> int:
     """Apply the row operations so far to a column. Return how many entries are left."""
-    reduced, count = work.reduced, 0
+    reduced = work.reduced
+    count = 0
     for row in range(len(reduced)):
         reduced[row] = 0
     for edge in range(work.column_starts[column], work.column_starts[column + 1]):
-        label, unit = np.uint32(work.labels[edge]), work.transform[work.checks[edge]]
+        label = np.uint32(work.labels[edge])
+        unit = work.transform[work.checks[edge]]
         for row in range(len(reduced)):
             reduced[row] += np.uint32(label * unit[row])
     for row in range(len(reduced)):
@@ -89,7 +94,9 @@ def _reduce(work: ModularTableau, column: int) -> int:
 @helper
 def _pivot(work: ModularTableau, pivot: int, count: int) -> int:
     """Scale the pivot row and clear the column's other entries with it. Return the number of updates."""
-    d, inverse, updates = np.uint32(work.modulus), work.inverses[work.reduced[pivot]], 0
+    d = np.uint32(work.modulus)
+    inverse = work.inverses[work.reduced[pivot]]
+    updates = 0
     for check in range(len(work.transform)):
         if work.transform[check, pivot]:
             unit = work.transform[check]
@@ -103,10 +110,12 @@ def _pivot(work: ModularTableau, pivot: int, count: int) -> int:
 
 @helper
 def _add_move(work: ModularTableau, found: int, column: int, count: int) -> int:
-    moves, at = work.moves, work.moves.starts[found]
+    moves = work.moves
+    at = work.moves.starts[found]
     if at + count >= len(moves.columns):
         return found
-    moves.columns[at], moves.steps[at] = column, 1
+    moves.columns[at] = column
+    moves.steps[at] = 1
     for index in range(count):
         row = work.support[index]
         moves.columns[at + 1 + index] = work.pivot_columns[row]
@@ -117,7 +126,8 @@ def _add_move(work: ModularTableau, found: int, column: int, count: int) -> int:
 
 @helper
 def _is_spanned(work: ModularTableau) -> bool:
-    outside, residue = False, work.transform[len(work.reduced)]
+    outside = False
+    residue = work.transform[len(work.reduced)]
     for row in range(len(residue)):
         outside |= (residue[row] != 0) & (work.pivot_columns[row] < 0)
     return not outside
@@ -130,14 +140,19 @@ def eliminate(work: ModularTableau, syndrome: Array, order: Array, beyond: int, 
     Columns are taken in ``order``, until ``beyond`` more than were needed to reach the syndrome.
     """
     _reset(work, syndrome, values)
-    found, updates, stop = 0, 0, beyond if _is_spanned(work) else -1
+    found = 0
+    updates = 0
+    stop = beyond if _is_spanned(work) else -1
     for position in range(len(order)):
         if position == stop or updates > _MOST_UPDATES:
             break
-        count, pivot, is_spare = _reduce(work, order[position]), -1, True
+        count = _reduce(work, order[position])
+        pivot = -1
+        is_spare = True
         for row in work.support[:count]:
             if work.pivot_columns[row] < 0:
-                is_spare, pivot = False, row if work.inverses[work.reduced[row]] else pivot
+                is_spare = False
+                pivot = row if work.inverses[work.reduced[row]] else pivot
         if is_spare:
             found = _add_move(work, found, order[position], count)
         elif pivot >= 0:

@@ -35,7 +35,8 @@ def is_within_limits(matrix: Sparse, modulus: int, axes: int) -> bool:
 
 def _distinct_rows(matrix: Sparse, modulus: int) -> Array:
     """The rows that are no unit multiple of an earlier one."""
-    scaled, weights = matrix.sorted_indices(), np.diff(matrix.indptr)
+    scaled = matrix.sorted_indices()
+    weights = np.diff(matrix.indptr)
     leads = unit_inverses(modulus)[scaled.data[scaled.indptr[:-1][weights > 0]]]
     scaled.data = scaled.data * np.repeat(np.maximum(leads, 1), weights[weights > 0]) % modulus
     copies = first_copies(scaled)
@@ -48,7 +49,8 @@ def useful_rows(matrix: Sparse, modulus: int) -> Array:
     Such a row lies on many short cycles, and propagation would take it for new evidence.
     """
     rows = _distinct_rows(matrix, modulus)
-    weights, span = np.diff(matrix.indptr)[rows], 1
+    weights = np.diff(matrix.indptr)[rows]
+    span = 1
     levels = np.unique(weights[weights > 0])
     if len(levels) < 2 or (whole := modular.ModularTableau(matrix[rows], modulus).span_size) == modulus ** len(rows):
         return rows
@@ -56,14 +58,17 @@ def useful_rows(matrix: Sparse, modulus: int) -> Array:
     for level in levels:
         trial = kept | (weights == level)
         if span < whole and (wider := modular.ModularTableau(matrix[rows[trial]], modulus).span_size) > span:
-            kept, span = trial, wider
+            kept = trial
+            span = wider
     return np.asarray(rows[kept])
 
 
 def has_dense_checks(matrix: Sparse) -> bool:
     """Whether so many pairs of checks share two columns that propagation fails. A sample of the checks tells."""
-    support, step = (matrix != 0).astype(np.float64), matrix.shape[0] // _SAMPLED_CHECKS + 1
-    shared, own = (support[::step] @ support.T).data, np.diff(support.indptr)[::step]
+    support = (matrix != 0).astype(np.float64)
+    step = matrix.shape[0] // _SAMPLED_CHECKS + 1
+    shared = (support[::step] @ support.T).data
+    own = np.diff(support.indptr)[::step]
     return bool(step * (shared @ (shared - 1) - own @ (own - 1)) / 4 > _MOST_FOUR_CYCLES * matrix.shape[1])
 
 
@@ -76,9 +81,12 @@ class QuditBp:
                 f"on qudits analog-bp takes at most {MAX_CHECKS:,} checks and 4 GiB of messages; this block has "
                 f"{matrix.shape[0]:,} checks and needs {_state_bytes(matrix, modulus, axes) / 2**30:.1f} GiB"
             )
-        self._matrix, self._modulus = modular.reduce_mod(matrix, modulus).astype(np.int64), modulus
-        rows, n = useful_rows(self._matrix, modulus), matrix.shape[1] // axes
-        self._rows, distinct = None if len(rows) == matrix.shape[0] else rows, self._matrix[rows]
+        self._matrix = modular.reduce_mod(matrix, modulus).astype(np.int64)
+        self._modulus = modulus
+        rows = useful_rows(self._matrix, modulus)
+        n = matrix.shape[1] // axes
+        self._rows = None if len(rows) == matrix.shape[0] else rows
+        distinct = self._matrix[rows]
         if n > _ALWAYS_SEARCHED and has_dense_checks(distinct):
             warnings.warn(
                 "these checks are dense, so analog-bp may fail far more often than the code would allow; "
@@ -86,7 +94,8 @@ class QuditBp:
                 RuntimeWarning,
                 stacklevel=2,
             )
-        self._graph, self._plan = make_graph(distinct, modulus, axes), make_plan(options, distinct.shape[0], n)
+        self._graph = make_graph(distinct, modulus, axes)
+        self._plan = make_plan(options, distinct.shape[0], n)
         self._beliefs = ScratchPool(make_beliefs, self._graph, n)
         self._eliminations = ScratchPool(make_modular_tableau, distinct, modulus)
         # Lanes idle at the end of each chunk, so a large code still gets several shots for each, as memory allows.
@@ -98,7 +107,8 @@ class QuditBp:
         return modular.Solver(self._matrix, self._modulus)
 
     def solve(self, syndromes: Array, costs: Array, values: Array) -> Outcome:
-        converged, (iterations, misses) = np.empty(len(values), np.bool_), np.empty((2, len(values)), np.int32)
+        converged = np.empty(len(values), np.bool_)
+        iterations, misses = np.empty((2, len(values)), np.int32)
         own = syndromes if self._rows is None else np.ascontiguousarray(syndromes[:, self._rows])
         batch = Batch(own, costs, values, np.empty(values.shape, np.float32), misses, converged, iterations)
         unsure = np.full(len(values), self._rows is not None)  # The checks left out may disagree.
@@ -113,7 +123,8 @@ class QuditBp:
     def _meet_syndromes(self, syndromes: Array, values: Array, shots: Array) -> None:
         """The last resort, after runs and searches: any correction of what the answer still misses."""
         missed = (syndromes[shots] - (self._matrix @ values[shots].T).T) % self._modulus
-        shots, missed = shots[missed.any(axis=1)], missed[missed.any(axis=1)]
+        shots = shots[missed.any(axis=1)]
+        missed = missed[missed.any(axis=1)]
         if len(shots):
             with modular.renumbered(shots):
                 values[shots] = (values[shots] + self._solver.solve(missed)) % self._modulus

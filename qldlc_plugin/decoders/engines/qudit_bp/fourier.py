@@ -43,14 +43,20 @@ def transform(waves: Array, constant: Lanes, source: Array, target: Array, first
     """
     for block in range(len(waves) // _ROWS_AT_ONCE):
         k = np.uint64(_ROWS_AT_ONCE * block)
-        a, b, c = waves[k], waves[k + np.uint64(1)], waves[k + np.uint64(2)]
+        a = waves[k]
+        b = waves[k + np.uint64(1)]
+        c = waves[k + np.uint64(2)]
         cos_a = cos_b = cos_c = constant
         sin_a = sin_b = sin_c = splat(source, 0)
         for v in range(waves.shape[1]):
-            even, odd = load(source, 2 * v + 2), load(source, 2 * v + 3)
-            cos_a, sin_a = cos_a + even * a[v, 0], sin_a + odd * a[v, 1]
-            cos_b, sin_b = cos_b + even * b[v, 0], sin_b + odd * b[v, 1]
-            cos_c, sin_c = cos_c + even * c[v, 0], sin_c + odd * c[v, 1]
+            even = load(source, 2 * v + 2)
+            odd = load(source, 2 * v + 3)
+            cos_a = cos_a + even * a[v, 0]
+            sin_a = sin_a + odd * a[v, 1]
+            cos_b = cos_b + even * b[v, 0]
+            sin_b = sin_b + odd * b[v, 1]
+            cos_c = cos_c + even * c[v, 0]
+            sin_c = sin_c + odd * c[v, 1]
         row = first + 2 * _ROWS_AT_ONCE * block
         store(target, row, cos_a)
         store(target, row + 1, sin_a)
@@ -65,7 +71,8 @@ def multiply(first: Array, at: int, second: Array, second_at: int, target: Array
     """The product of two spectra at frequencies 1 to ``top``."""
     for k in range(1, top + 1):
         a, b = load(first, at + 2 * k), load(first, at + 2 * k + 1)
-        c, d = load(second, second_at + 2 * k), load(second, second_at + 2 * k + 1)
+        c = load(second, second_at + 2 * k)
+        d = load(second, second_at + 2 * k + 1)
         # Adding and removing a small number clears what would become subnormal, which is very slow.
         store(target, target_at + 2 * k, a * c + _NEGLIGIBLE - b * d - _NEGLIGIBLE)
         store(target, target_at + 2 * k + 1, a * d + _NEGLIGIBLE + b * c - _NEGLIGIBLE)

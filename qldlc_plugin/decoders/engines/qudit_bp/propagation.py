@@ -44,8 +44,10 @@ class QuditBeliefs(NamedTuple):
 
 def belief_rows(graph: QuditGraph, n_variables: int) -> list[int]:
     """The number of vectors in each array from ``posteriors`` to ``scratch``."""
-    n_checks, (n_edges, classes) = len(graph.check_starts) - 1, graph.terms.shape
-    slots, spectrum = int(np.diff(graph.check_starts).max(initial=0)) + 1, fourier.spectrum_rows(graph.modulus)
+    n_checks = len(graph.check_starts) - 1
+    n_edges, classes = graph.terms.shape
+    slots = int(np.diff(graph.check_starts).max(initial=0)) + 1
+    spectrum = fourier.spectrum_rows(graph.modulus)
     for_all = [n_variables * classes, n_edges * graph.modulus, n_checks * spectrum, n_variables, n_checks]
     return [*for_all, slots * classes, slots, slots * spectrum, slots * spectrum, 3 * spectrum]
 
@@ -67,7 +69,8 @@ def start_run(graph: QuditGraph, state: QuditBeliefs, lane: int, syndrome: Array
         state.posteriors[index, np.uint64(lane)] = state.staging[index]
     spectrum = 2 * len(state.waves)
     for check in range(len(syndrome)):
-        state.targets[check, lane], turn = syndrome[check], 0
+        state.targets[check, lane] = syndrome[check]
+        turn = 0
         for k in range(1, graph.modulus // 2 + 1):
             turn -= syndrome[check]
             turn += graph.modulus * (turn < 0)
@@ -78,12 +81,18 @@ def start_run(graph: QuditGraph, state: QuditBeliefs, lane: int, syndrome: Array
 @helper
 def _gather(graph: QuditGraph, state: QuditBeliefs, fresh: int, edge: int, slot: int) -> None:
     """Take the edge's message out of its variable's posterior, and transform the distribution of its term."""
-    d, classes, spectrum = graph.modulus, graph.terms.shape[1], 2 * len(state.waves)
-    work, inverses, marginal = state.scratch, 0, spectrum
+    d = graph.modulus
+    classes = graph.terms.shape[1]
+    spectrum = 2 * len(state.waves)
+    work = state.scratch
+    inverses = 0
+    marginal = spectrum
     for term in range(d):
         store(work, inverses + term, 1 / where(fresh, 1, load(state.messages, edge * d + term)))
         store(work, marginal + term, 0)
-    first, terms, total = graph.variables[edge] * classes, graph.terms[np.uint64(edge)], splat(work, 0)
+    first = graph.variables[edge] * classes
+    terms = graph.terms[np.uint64(edge)]
+    total = splat(work, 0)
     for value in range(classes):
         belief = load(state.posteriors, first + value) * load(work, inverses + terms[value])
         store(state.extrinsic, slot * classes + value, belief)
@@ -92,7 +101,8 @@ def _gather(graph: QuditGraph, state: QuditBeliefs, fresh: int, edge: int, slot:
     scale = 1 / total
     store(state.scales, slot, scale)
     for term in range(1, d // 2 + 1):
-        own, mirrored = load(work, marginal + term), load(work, marginal + d - term)
+        own = load(work, marginal + term)
+        mirrored = load(work, marginal + d - term)
         store(work, 2 * term, (own + mirrored) * scale)
         store(work, 2 * term + 1, (own - mirrored) * scale)
     fourier.transform(state.waves, load(work, marginal) * scale, work, state.spectra, slot * spectrum)
@@ -101,15 +111,22 @@ def _gather(graph: QuditGraph, state: QuditBeliefs, fresh: int, edge: int, slot:
 @helper
 def _scatter(graph: QuditGraph, state: QuditBeliefs, edge: int, slot: int) -> None:
     """Transform the spectrum at the start of the scratch back, and put that message into the posterior."""
-    d, classes, spectrum = graph.modulus, graph.terms.shape[1], 2 * len(state.waves)
-    work, message, floor = state.scratch, edge * d, np.float32(_LEAST_MESSAGE * d / 2)
+    d = graph.modulus
+    classes = graph.terms.shape[1]
+    spectrum = 2 * len(state.waves)
+    work = state.scratch
+    message = edge * d
+    floor = np.float32(_LEAST_MESSAGE * d / 2)
     fourier.transform(state.waves, splat(work, 0.5), work, work, spectrum)
     store(state.messages, message, maximum(load(work, spectrum), floor))
     for term in range(1, d // 2 + 1):
-        even, odd = load(work, spectrum + 2 * term), load(work, spectrum + 2 * term + 1)
+        even = load(work, spectrum + 2 * term)
+        odd = load(work, spectrum + 2 * term + 1)
         store(state.messages, message + term, maximum(even - odd, floor))
         store(state.messages, message + d - term, maximum(even + odd, floor))
-    first, terms, scale = graph.variables[edge] * classes, graph.terms[np.uint64(edge)], load(state.scales, slot)
+    first = graph.variables[edge] * classes
+    terms = graph.terms[np.uint64(edge)]
+    scale = load(state.scales, slot)
     for value in range(classes):
         belief = maximum(load(state.extrinsic, slot * classes + value) * scale, _LEAST_BELIEF)
         store(state.posteriors, first + value, belief * load(state.messages, message + terms[value]))
@@ -117,16 +134,19 @@ def _scatter(graph: QuditGraph, state: QuditBeliefs, edge: int, slot: int) -> No
 
 @helper
 def _decide(state: QuditBeliefs, variable: int, classes: int) -> None:
-    best, choice = load(state.posteriors, variable * classes), splat(state.posteriors, 0)
+    best = load(state.posteriors, variable * classes)
+    choice = splat(state.posteriors, 0)
     for value in range(1, classes):
         belief = load(state.posteriors, variable * classes + value)
-        best, choice = maximum(best, belief), where(less(best, belief), value, choice)
+        choice = where(less(best, belief), value, choice)
+        best = maximum(best, belief)
     store(state.decisions, variable, choice)
 
 
 @helper
 def _count_misses(graph: QuditGraph, state: QuditBeliefs) -> None:
-    d, sums = np.float64(graph.modulus), state.sums
+    d = np.float64(graph.modulus)
+    sums = state.sums
     for lane in range(LANES):
         state.misses[lane] = 0
     for check in range(len(state.targets)):
@@ -134,7 +154,9 @@ def _count_misses(graph: QuditGraph, state: QuditBeliefs) -> None:
             sums[lane] = -state.targets[check, lane]
         for edge in range(graph.check_starts[check], graph.check_starts[check + 1]):
             # Modulo d the class x + d z is x, so it can stand for its first digit.
-            classes, on_x, on_z = state.decisions[graph.variables[edge]], graph.labels[edge, 0], graph.labels[edge, 1]
+            classes = state.decisions[graph.variables[edge]]
+            on_x = graph.labels[edge, 0]
+            on_z = graph.labels[edge, 1]
             for lane in range(LANES):
                 sums[lane] += on_x * classes[lane] + on_z * np.floor((classes[lane] + 0.5) * (1 / d))
         for lane in range(LANES):
@@ -144,10 +166,13 @@ def _count_misses(graph: QuditGraph, state: QuditBeliefs) -> None:
 @lean_kernel
 def sweep(graph: QuditGraph, state: QuditBeliefs, fresh: int) -> None:
     """Update each check in turn, then decide. Lanes in ``fresh`` ignore the messages that their last run left."""
-    spectrum, top = 2 * len(state.waves), graph.modulus // 2
-    work, after = state.scratch, 2 * spectrum
+    spectrum = 2 * len(state.waves)
+    top = graph.modulus // 2
+    work = state.scratch
+    after = 2 * spectrum
     for check in range(len(state.targets)):
-        first, weight = graph.check_starts[check], graph.check_starts[check + 1] - graph.check_starts[check]
+        first = graph.check_starts[check]
+        weight = graph.check_starts[check + 1] - graph.check_starts[check]
         for row in range(spectrum):
             store(state.before, row, load(state.phases, check * spectrum + row))
             store(work, after + row, 1 - row % 2)
@@ -169,11 +194,14 @@ def sweep(graph: QuditGraph, state: QuditBeliefs, fresh: int) -> None:
 @lean_kernel
 def read_margins(graph: QuditGraph, state: QuditBeliefs, lane: int, costs: Array, margins: Array) -> None:
     """For each column, how many nats its likeliest value leads the next by in this lane's posterior."""
-    n, classes = len(state.decisions), graph.terms.shape[1]
+    n = len(state.decisions)
+    classes = graph.terms.shape[1]
     for variable in range(n):
-        first, chosen = variable * classes, int(state.decisions[variable, lane])
+        first = variable * classes
+        chosen = int(state.decisions[variable, lane])
         for axis in range(len(graph.digits)):
-            rival, cheapest = np.float32(1e-37), np.float32(np.inf)
+            rival = np.float32(1e-37)
+            cheapest = np.float32(np.inf)
             for value in range(classes):
                 if graph.digits[axis, value] != graph.digits[axis, chosen]:
                     rival = max(rival, state.posteriors[first + value, lane])

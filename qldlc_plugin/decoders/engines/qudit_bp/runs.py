@@ -42,29 +42,37 @@ def _has_stalled(state: QuditBeliefs, max_iter: int, patience: int, progress: Ar
     """Count one more iteration. ``progress`` holds each lane's age, its fewest misses, and its age at that low."""
     progress[0, lane] += 1
     if progress[0, lane] == 1 or state.misses[lane] < progress[1, lane]:
-        progress[1, lane], progress[2, lane] = state.misses[lane], progress[0, lane]
+        progress[2, lane] = progress[0, lane]
+        progress[1, lane] = state.misses[lane]
     return bool(progress[0, lane] >= min(max_iter, progress[2, lane] + patience))
 
 
 @kernel
 def first_runs(graph: QuditGraph, state: QuditBeliefs, plan: QuditPlan, batch: Batch) -> None:
     """Run each shot until it meets its syndrome or stalls. A finished lane takes the next shot."""
-    shots, progress = np.zeros(LANES, np.int64), np.zeros((3, LANES), np.int64)
-    flat_costs, waiting, live = batch.costs.reshape(len(batch.costs), -1), 0, 0
+    shots = np.zeros(LANES, np.int64)
+    progress = np.zeros((3, LANES), np.int64)
+    flat_costs = batch.costs.reshape(len(batch.costs), -1)
+    waiting = 0
+    live = 0
     while live or waiting < len(flat_costs):
         fresh = ~live
         for lane in range(LANES):
             if fresh >> lane & 1 and waiting < len(flat_costs):
                 propagation.start_run(graph, state, lane, batch.syndromes[waiting], flat_costs[waiting])
-                shots[lane], progress[0, lane] = waiting, 0
-                live, waiting = live | 1 << lane, waiting + 1
+                shots[lane] = waiting
+                progress[0, lane] = 0
+                live = live | 1 << lane
+                waiting = waiting + 1
         propagation.sweep(graph, state, fresh)
         for lane in range(LANES):
             if live >> lane & 1 and (
                 _has_stalled(state, plan.max_iter, plan.patience, progress, lane) or not state.misses[lane]
             ):
-                shot, live = shots[lane], live & ~(1 << lane)
-                batch.converged[shot], batch.iterations[shot] = not state.misses[lane], progress[0, lane]
+                shot = shots[lane]
+                live = live & ~(1 << lane)
+                batch.converged[shot] = not state.misses[lane]
+                batch.iterations[shot] = progress[0, lane]
                 batch.misses[shot] = state.misses[lane]
                 _read_values(graph, state, lane, batch.values[shot])
                 if state.misses[lane] or progress[0, lane] >= plan.rerun_from:
@@ -76,7 +84,8 @@ def _offer(costs: Array, trial: Array, d: int, answer: Array, tally: Array) -> N
     """Keep the cheaper answer. ``tally`` holds the least cost, and how often it was reached."""
     cost = search.total_cost(costs, trial, d)
     if cost < tally[0] - _SAME_COST:
-        tally[0], tally[1] = cost, 0
+        tally[0] = cost
+        tally[1] = 0
         for column in range(len(trial)):
             answer[column] = trial[column]
     tally[1] += cost < tally[0] + _SAME_COST
@@ -96,7 +105,8 @@ def _disorder(costs: Array, jitter: float, random: np.uint64, changed: Array) ->
 def _ranking(margins: Array) -> Array:
     """The columns, least reliable first. numba's sorts take seconds to compile, and buckets are enough."""
     keys = np.empty(len(margins), np.int64)
-    starts, order = np.zeros(_BUCKETS + 1, np.int64), np.empty(len(margins), np.int64)
+    starts = np.zeros(_BUCKETS + 1, np.int64)
+    order = np.empty(len(margins), np.int64)
     for column in range(len(margins)):
         keys[column] = min(_BUCKETS / 4 * np.log1p(margins[column] / 8), _BUCKETS - 1)
         starts[keys[column] + 1] += 1
@@ -143,15 +153,21 @@ def post_process(
     graph: QuditGraph, state: QuditBeliefs, work: ModularTableau, plan: QuditPlan, batch: Batch, shot: int
 ) -> bool:
     """Revise a shot's answer by searches and reruns. Return whether it meets the syndrome."""
-    syndrome, costs, answer, margins = batch.syndromes[shot], batch.costs[shot], batch.values[shot], batch.margins[shot]
-    trial, changed = answer.copy(), np.empty(costs.size, np.float32)
-    tally, progress = np.zeros(2), np.zeros((3, LANES), np.int64)
+    syndrome = batch.syndromes[shot]
+    costs = batch.costs[shot]
+    answer = batch.values[shot]
+    margins = batch.margins[shot]
+    trial = answer.copy()
+    changed = np.empty(costs.size, np.float32)
+    tally = np.zeros(2)
+    progress = np.zeros((3, LANES), np.int64)
     tally[0] = search.total_cost(costs, answer, graph.modulus) if batch.converged[shot] else np.inf
     if tally[0] == 0:  # Nothing is cheaper.
         return True
     if batch.misses[shot] <= plan.most_misses:
         _search(work, plan, syndrome, costs, margins, trial, answer, tally)
-    random, best_run = np.uint64(plan.seed), np.inf
+    random = np.uint64(plan.seed)
+    best_run = np.inf
     for check in range(len(syndrome)):
         random = random * np.uint64(31) + np.uint64(syndrome[check])
     for _ in range(plan.rounds):
@@ -168,10 +184,8 @@ def post_process(
                 if unmet >> lane & 1 and not state.misses[lane]:
                     _read_values(graph, state, lane, trial)
                     _offer(costs, trial, graph.modulus, answer, tally)
-                    best_run, unmet = (
-                        min(best_run, search.total_cost(costs, trial, graph.modulus)),
-                        unmet & ~(1 << lane),
-                    )
+                    best_run = min(best_run, search.total_cost(costs, trial, graph.modulus))
+                    unmet = unmet & ~(1 << lane)
                 if _has_stalled(state, plan.max_iter, plan.rerun_patience, progress, lane) or not state.misses[lane]:
                     live &= ~(1 << lane)
         for _ in range(plan.searches):

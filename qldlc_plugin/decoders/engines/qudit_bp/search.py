@@ -47,13 +47,16 @@ def _apply(moves: Moves, move: int, multiple: int, costs: Array, values: Array, 
 @lean_kernel
 def _best_multiple(moves: Moves, move: int, bound: float, costs: Array, values: Array, d: int) -> tuple[float, int]:
     """The multiple of a move that changes the cost by the least and by less than ``bound``; else 0."""
-    first, last, best = moves.starts[move], moves.starts[move + 1], 0
+    first = moves.starts[move]
+    last = moves.starts[move + 1]
+    best = 0
     if len(values) > len(costs):  # Two columns can share a variable, so their costs do not add.
         for multiple in range(1, d):
             change = _apply(moves, move, multiple, costs, values, d)
             _apply(moves, move, d - multiple, costs, values, d)
             if change < bound:
-                bound, best = change, multiple
+                bound = change
+                best = multiple
         return bound, best
     refund = 0.0
     for entry in range(first, last):
@@ -66,19 +69,22 @@ def _best_multiple(moves: Moves, move: int, bound: float, costs: Array, values: 
             if change >= bound:
                 break
         if change < bound:
-            bound, best = change, multiple
+            bound = change
+            best = multiple
     return bound, best
 
 
 @helper
 def _next_opening(costs: Array, values: Array, d: int, column: int, above: float) -> tuple[float, int]:
     """The cheapest change of one column alone that costs more than ``above``."""
-    least, best = np.inf, 0
+    least = np.inf
+    best = 0
     for step in range(1, d):
         change = _shift(costs, values, d, column, step)
         _shift(costs, values, d, column, d - step)
         if above < change < least:
-            least, best = change, step
+            least = change
+            best = step
     return least, best
 
 
@@ -94,7 +100,8 @@ def _apply_best_pair(moves: Moves, count: int, best: float, costs: Array, values
             for second in range(first + 1, count):
                 more, other = _best_multiple(moves, second, best - change, costs, values, d)
                 if other:
-                    best, pair = change + more, (first, multiple, second, other)
+                    best = change + more
+                    pair = (first, multiple, second, other)
             _apply(moves, first, d - multiple, costs, values, d)
     if pair[3]:
         _apply(moves, pair[0], pair[1], costs, values, d)
@@ -106,11 +113,15 @@ def _apply_best_pair(moves: Moves, count: int, best: float, costs: Array, values
 def descend(moves: Moves, count: int, pairs: int, costs: Array, values: Array, d: int) -> None:
     """Make the best single move or pair among the first ``pairs`` moves, again and again until none gains."""
     for _ in range(len(values)):
-        best, chosen, multiple = -_GAIN, 0, 0
+        best = -_GAIN
+        chosen = 0
+        multiple = 0
         for move in range(count):
             change, found = _best_multiple(moves, move, best, costs, values, d)
             if found:
-                best, chosen, multiple = change, move, found
+                best = change
+                chosen = move
+                multiple = found
         if not _apply_best_pair(moves, min(pairs, count), best, costs, values, d):
             if not multiple:
                 return

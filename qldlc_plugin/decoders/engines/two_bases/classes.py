@@ -22,12 +22,14 @@ _HOPELESS = 10 * UNITS_PER_NAT  # A rival that costs this much more cannot win.
 @helper
 def _neighbours(parts: Parts, part: Any, found: Array, is_found: Array) -> int:
     """List the other parts on this one's checks."""
-    graph, count = parts.graph, 0
+    graph = parts.graph
+    count = 0
     is_found[part] = 1
     for check in graph.checks[graph.bit_starts[part] : graph.bit_starts[part + 1]]:
         for other in graph.bits[graph.check_starts[check] : graph.check_starts[check + 1]]:
             found[count] = other
-            count, is_found[other] = count + 1 - is_found[other], 1
+            count = count + 1 - is_found[other]
+            is_found[other] = 1
     for other in found[:count]:
         is_found[other] = 0
     is_found[part] = 0
@@ -37,11 +39,15 @@ def _neighbours(parts: Parts, part: Any, found: Array, is_found: Array) -> int:
 @kernel
 def _free_cost(parts: Parts, costs: Costs, work: Splicer) -> float:
     """Minus the logarithm of the summed odds of the solution and its small changes, in units."""
-    chosen, own = work.solution.chosen, np.flatnonzero(work.solution.chosen)
-    near, is_near = np.empty(len(chosen), np.int64), np.zeros(len(chosen), np.uint8)
-    total, seen = 0.0, {0}
+    chosen = work.solution.chosen
+    own = np.flatnonzero(work.solution.chosen)
+    near = np.empty(len(chosen), np.int64)
+    is_near = np.zeros(len(chosen), np.uint8)
+    total = 0.0
+    seen = {0}
     for part in own:
-        count, odds = _neighbours(parts, part, near, is_near), 1.0
+        count = _neighbours(parts, part, near, is_near)
+        odds = 1.0
         for mate in range(-1, count):
             if mate >= 0 and not chosen[near[mate]]:
                 continue
@@ -50,7 +56,10 @@ def _free_cost(parts: Parts, costs: Costs, work: Splicer) -> float:
                 last = -1 if chosen[third] else find(parts.lookup, removed ^ parts.signatures[third])
                 if last < 0 or last == part or (mate >= 0 and last == near[mate]):
                     continue
-                work.members[0], work.members[1], work.members[2], work.members[3] = part, third, last, near[mate]
+                work.members[0] = part
+                work.members[1] = third
+                work.members[2] = last
+                work.members[3] = near[mate]
                 name = 0
                 for member in work.members[: 3 + (mate >= 0)]:
                     name += parts.signatures[member] * (2 * member + 1)
@@ -78,19 +87,24 @@ def _polish(parts: Parts, costs: Costs, work: Splicer, candidates: Array, answer
 @kernel
 def choose_class(parts: Parts, costs: Costs, work: Splicer, syndrome: Array, candidates: Array, answer: Array) -> None:
     """Replace an answer that meets its syndrome by the cheapest member of the likeliest class."""
-    rivals, margins = np.empty((_RIVALS + 1, len(answer)), np.int64), np.full(_RIVALS + 1, _HOPELESS)
+    rivals = np.empty((_RIVALS + 1, len(answer)), np.int64)
+    margins = np.full(_RIVALS + 1, _HOPELESS)
     flips = np.zeros(_RIVALS + 1, np.int64)
-    rivals[0], margins[0] = answer, -(2**62)
+    rivals[0] = answer
+    margins[0] = -(2**62)
     unpack(parts, answer, syndrome, work.solution)
     for candidate in candidates:
         compare(work, answer, candidate)
         first = next_difference(work)
         while first >= 0:
-            patch, slot = weigh(parts, costs, work, first, True), int(margins.argmax())
+            patch = weigh(parts, costs, work, first, True)
+            slot = int(margins.argmax())
             for known in range(_RIVALS + 1):
                 slot = known if flips[known] == patch.flips else slot
             if patch.flips and not patch.misses and patch.cost < margins[slot]:
-                rivals[slot], margins[slot], flips[slot] = answer, patch.cost, patch.flips
+                rivals[slot] = answer
+                margins[slot] = patch.cost
+                flips[slot] = patch.flips
                 for part in work.members[: patch.size]:
                     rivals[slot, part >> 6] ^= 1 << (part & 63)
             first = next_difference(work)
@@ -101,4 +115,5 @@ def choose_class(parts: Parts, costs: Costs, work: Splicer, syndrome: Array, can
             _polish(parts, costs, work, candidates, rivals[slot])
             cost = _free_cost(parts, costs, work)
             if cost < least:
-                least, answer[:] = cost, rivals[slot]
+                least = cost
+                answer[:] = rivals[slot]

@@ -28,7 +28,8 @@ from qldlc_plugin.support.types import Array
 _WORDS = 4
 _ROWS = 64 * _WORDS  # The most checks in a cluster.
 _MOST_SPARES = 1024
-_BUCKETS, _BUCKET_SHIFT = 256, 2  # Steps of an eighth of a nat.
+_BUCKETS = 256
+_BUCKET_SHIFT = 2  # Steps of an eighth of a nat.
 
 
 class Cluster(NamedTuple):
@@ -65,8 +66,11 @@ def _meet_parts(
         part = parts.graph.bits[np.uint64(edge)]
         if work.links[part] == -2:
             bucket = np.uint64(min(abs(state.averages[part, np.uint64(lane)]) >> _BUCKET_SHIFT, _BUCKETS - 1))
-            work.links[part], work.heads[bucket], work.met[np.uint64(met)] = work.heads[bucket], part, part
-            met, low = met + 1, min(low, int(np.int64(bucket)))
+            work.links[part] = work.heads[bucket]
+            work.heads[bucket] = part
+            work.met[np.uint64(met)] = part
+            met = met + 1
+            low = min(low, int(np.int64(bucket)))
     return met, low
 
 

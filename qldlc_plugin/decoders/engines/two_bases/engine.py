@@ -57,8 +57,11 @@ class TwoBases:
     def __init__(self, matrix: Sparse, second: Array, options: AnalogBpOptions, observables: Sparse | None) -> None:
         self._distinct = distinct = DistinctChecks(matrix)
         self._parts, self._rows, self._faults, small = make_layout(distinct.matrix, second[distinct.rows], observables)
-        self._tuning, self._options = (tuning := TUNINGS[options.effort]), options
-        sweeps, beyond = options.capped(tuning.sweeps), max(tuning.beyond, 2 * (options.osd_order or 0))
+        tuning = TUNINGS[options.effort]
+        self._tuning = tuning
+        self._options = options
+        sweeps = options.capped(tuning.sweeps)
+        beyond = max(tuning.beyond, 2 * (options.osd_order or 0))
         self._first_run = RunSettings(sweeps, tuning.first_shrink, 0.0, beyond)
         self._rerun = RunSettings(sweeps, tuning.shrink, tuning.jitter, beyond)
         self._last_resort = AnalogBp(sparse.csr_array(small), AnalogBpOptions("fast"))
@@ -80,7 +83,8 @@ class TwoBases:
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
         outcome = Outcome(np.ones(len(errors), np.bool_), np.zeros(len(errors), np.int32))
-        syndromes, needs_whole = self._distinct.syndromes(syndromes), np.zeros(len(errors), np.bool_)
+        syndromes = self._distinct.syndromes(syndromes)
+        needs_whole = np.zeros(len(errors), np.bool_)
         # Lanes share one set of costs, so shots with priors of their own go one by one.
         for row, own in enumerate(weights.values):
             rows = slice(0, len(errors)) if len(weights.values) == 1 else slice(row, row + 1)
@@ -94,11 +98,9 @@ class TwoBases:
             found = np.empty((len(shots), errors.shape[1]), np.uint8)
             with renumbered(shots):
                 whole = self._whole.solve(syndromes[shots], weights.of_shots(shots), found)
-            errors[shots], outcome.converged[shots], outcome.iterations[shots] = (
-                found,
-                whole.converged,
-                whole.iterations,
-            )
+            errors[shots] = found
+            outcome.converged[shots] = whole.converged
+            outcome.iterations[shots] = whole.iterations
         return outcome
 
     def _needs_whole(self, syndrome: Array, weights: Array) -> bool:
@@ -114,15 +116,18 @@ class TwoBases:
 
     def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
         """A column's ratio is its weight and what its parts offer it. Pairing them into faults decides the sign."""
-        syndrome, decision = syndrome[self._distinct.rows], np.zeros((1, len(weights)), np.uint8)
+        syndrome = syndrome[self._distinct.rows]
+        decision = np.zeros((1, len(weights)), np.uint8)
         if not syndrome.any():
             return FirstRun(weights.astype(np.float64), decision[0])
         if self._needs_whole(syndrome, weights) or (costs := self._costs(weights)) is None:
             return self._whole.first_run(syndrome, weights, searched)
         syndromes = syndrome[None].take(self._rows, axis=1)
         with self._spaces.borrow() as space:
-            solved, work = self._run(space, costs, syndromes, self._first_run, 1).candidates[:, 0], space.splicer
-            chosen, offers = (space.beliefs.decisions & 1).astype(np.uint8), fault_offers(self._parts, space.beliefs)
+            solved = self._run(space, costs, syndromes, self._first_run, 1).candidates[:, 0]
+            work = space.splicer
+            chosen = (space.beliefs.decisions & 1).astype(np.uint8)
+            offers = fault_offers(self._parts, space.beliefs)
             self._write(space, costs, _packed(chosen[None]), decision)
             signs = 1.0 - 2.0 * decision[0]
             ratios = signs * np.maximum(signs * (weights + np.append(offers, 0)[self._faults]), _LEAST_RATIO)
@@ -136,7 +141,8 @@ class TwoBases:
 
     def _solve_rows(self, costs: Costs, syndromes: Array, rows: slice, errors: Array, outcome: Outcome) -> None:
         fired = np.flatnonzero(syndromes[rows].any(axis=1))
-        shots, answers = rows.start + fired, np.zeros((rows.stop - rows.start, word_count(self._parts)), np.int64)
+        shots = rows.start + fired
+        answers = np.zeros((rows.stop - rows.start, word_count(self._parts)), np.int64)
         with self._spaces.borrow() as space, renumbered(shots):
             found = self._decode(space, costs, syndromes[shots].take(self._rows, axis=1))
             answers[fired], outcome.converged[shots], outcome.iterations[shots] = found
@@ -154,14 +160,17 @@ class TwoBases:
         return wave
 
     def _splice(self, space: _BasesSpace, costs: Costs, wave: Wave, answers: Array, shots: Array) -> Array:
-        own, notes = answers[shots], np.zeros((len(shots), 3), np.int64)
+        own = answers[shots]
+        notes = np.zeros((len(shots), 3), np.int64)
         splice(self._parts, costs, space.splicer, wave.syndromes, wave.candidates, self._tuning.wide, own, notes)
         answers[shots] = own
         return notes.T
 
     def _decode(self, space: _BasesSpace, costs: Costs, syndromes: Array) -> tuple[Array, Array, Array]:
-        tuning, first = self._tuning, self._run(space, costs, syndromes, self._first_run, 1)
-        answers, iterations = first.candidates[:, 0].copy(), first.iterations[:, 0]
+        tuning = self._tuning
+        first = self._run(space, costs, syndromes, self._first_run, 1)
+        answers = first.candidates[:, 0].copy()
+        iterations = first.iterations[:, 0]
         shots = np.flatnonzero((iterations < 0) | (iterations >= (1 if self._options.rerun_all else tuning.lateness)))
         misses, rivals = np.zeros((2, len(syndromes)), np.int64)
         history = [(np.arange(len(syndromes)), first.candidates)]

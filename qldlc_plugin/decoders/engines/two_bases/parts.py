@@ -51,9 +51,12 @@ class Layout(NamedTuple):
 
 
 def make_layout(matrix: Sparse, second: Array, observables: Sparse | None) -> Layout:
-    rows, keys = np.argsort(second, kind="stable"), row_keys(len(second))
+    rows = np.argsort(second, kind="stable")
+    keys = row_keys(len(second))
     halves = np.array([signatures(matrix, keys * side) for side in (~second, second)])
-    is_mixed, faults, ends = halves.all(axis=0), np.full(matrix.shape[1], -1), []
+    is_mixed = halves.all(axis=0)
+    faults = np.full(matrix.shape[1], -1)
+    ends = []
     columns: list[Array] = []
     for half in halves:
         pure = np.flatnonzero((half != 0) & ~is_mixed)
@@ -62,12 +65,15 @@ def make_layout(matrix: Sparse, second: Array, observables: Sparse | None) -> La
         faults[pure] = numbers[np.searchsorted(distinct, half[pure])]
         ends.append(numbers[np.searchsorted(distinct, half[is_mixed])])
         columns.append(pure[np.sort(firsts)])
-    own, count = np.concatenate(columns), sum(map(len, columns))
+    own = np.concatenate(columns)
+    count = sum(map(len, columns))
     pairs, kinds = np.unique(ends[0] * count + ends[1], return_inverse=True)
-    faults[is_mixed], ends = count + kinds, list(np.divmod(pairs, count))
+    faults[is_mixed] = count + kinds
+    ends = list(np.divmod(pairs, count))
     places = np.concatenate(ends), np.concatenate(ends[::-1])
     ties = sparse.csr_array((np.tile(count + np.arange(len(pairs)), 2), places), shape=(count, count))
-    small, listed = sparse.csr_array(sparse.csr_array(matrix)[rows][:, own]).sorted_indices(), halves.sum(axis=0)[own]
+    small = sparse.csr_array(sparse.csr_array(matrix)[rows][:, own]).sorted_indices()
+    listed = halves.sum(axis=0)[own]
     flips = 0 * listed if observables is None else signatures(observables, row_keys(observables.shape[0]))[own]
     parts = Parts(
         make_graph(small),
@@ -92,13 +98,16 @@ def _units(odds: float) -> int:
 def make_costs(parts: Parts, faults: Array, weights: Array) -> Costs:
     """Columns that are one fault add their odds. A fault too rare for a float keeps its own weight."""
     count = len(parts.signatures)
-    odds, columns = np.zeros(count + len(parts.partners) // 2), np.full(count + len(parts.partners) // 2, -1)
+    odds = np.zeros(count + len(parts.partners) // 2)
+    columns = np.full(count + len(parts.partners) // 2, -1)
     for column, fault in enumerate(faults):
         if fault >= 0:
             odds[fault] += np.exp(-np.float64(weights[column]))
             if columns[fault] < 0 or weights[column] < weights[columns[fault]]:
                 columns[fault] = column
-    costs, average, tied = np.empty(len(odds), np.int32), np.empty(count, np.int32), np.empty_like(parts.partners)
+    costs = np.empty(len(odds), np.int32)
+    average = np.empty(count, np.int32)
+    tied = np.empty_like(parts.partners)
     for fault in range(len(odds)):
         costs[fault] = _units(odds[fault]) if odds[fault] else min(UNITS_PER_NAT * weights[columns[fault]], _DEAREST)
     for part in range(count):

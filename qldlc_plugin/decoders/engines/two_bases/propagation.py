@@ -45,7 +45,8 @@ class PartBeliefs(NamedTuple):
 
 
 def make_beliefs(parts: Parts) -> PartBeliefs:
-    graph, count = parts.graph, len(parts.signatures)
+    graph = parts.graph
+    count = len(parts.signatures)
     sizes = (*[count] * 4, 3 * count, len(graph.bits), int(np.diff(graph.check_starts).max()), 2)
     masks = [np.zeros(size, np.uint32) for size in (count, len(graph.check_starts) - 1)]
     max_message = _MESSAGE_ROOM // int(np.diff(graph.bit_starts).max())
@@ -56,7 +57,8 @@ def fault_offers(parts: Parts, state: PartBeliefs) -> Array:
     """What the first lane's parts offer each fault, in nats. With the fault's own weight, that is its log ratio."""
     to_most, to_favourite, favourites = state.offers[:, 0].reshape(-1, 3).T
     own = np.arange(len(favourites))
-    ends, partners = np.concatenate([own, np.repeat(own, np.diff(parts.tie_starts))]), np.append(own, parts.partners)
+    ends = np.concatenate([own, np.repeat(own, np.diff(parts.tie_starts))])
+    partners = np.append(own, parts.partners)
     offers = np.where(favourites[ends] == partners.astype(np.int16), to_favourite[ends], to_most[ends])
     return np.bincount(np.append(own, parts.tie_faults), offers) / UNITS_PER_NAT
 
@@ -67,7 +69,8 @@ def _choose_faults(parts: Parts, costs: Costs, state: PartBeliefs, jitter: int, 
     step = load(state.seeds, 1)
     counter = load(state.seeds, 0) + step * parts.part_bounds[basis]
     for part in range(parts.part_bounds[basis], parts.part_bounds[basis + 1]):
-        least, second = splat(state.priors, min(costs.alone[part], _MAX_COST)), splat(state.priors, _MAX_COST)
+        least = splat(state.priors, min(costs.alone[part], _MAX_COST))
+        second = splat(state.priors, _MAX_COST)
         favourite = splat(state.priors, part)
         for tie in range(parts.tie_starts[part], parts.tie_starts[part + 1]):
             at = 3 * np.int64(parts.partners[np.uint64(tie)])
@@ -75,9 +78,12 @@ def _choose_faults(parts: Parts, costs: Costs, state: PartBeliefs, jitter: int, 
             cost = where(is_chosen, load(state.offers, at + 1), load(state.offers, at))
             cost = cost + min(costs.tied[np.uint64(tie)], _MAX_COST)
             favourite = where(less(cost, least), parts.partners[np.uint64(tie)], favourite)
-            least, second = minimum(least, cost), minimum(second, maximum(least, cost))
-        unheard, average = fresh * (1 - basis), min(costs.average[part], _MAX_COST)
-        least, second = where(unheard, average, least), where(unheard, average, second)
+            second = minimum(second, maximum(least, cost))
+            least = minimum(least, cost)
+        unheard = fresh * (1 - basis)
+        average = min(costs.average[part], _MAX_COST)
+        least = where(unheard, average, least)
+        second = where(unheard, average, second)
         store(state.offers, 3 * part, least)
         store(state.offers, 3 * part + 1, second)
         store(state.offers, 3 * part + 2, where(unheard, part, favourite))
@@ -93,7 +99,8 @@ def _make_offers(parts: Parts, state: PartBeliefs, fresh: int, basis: int) -> No
     """Being set by a tie costs a part what its checks say, or saves what it would have paid anyway."""
     for part in range(parts.part_bounds[basis], parts.part_bounds[basis + 1]):
         posterior = load(state.posteriors, part)
-        evidence, average = posterior - load(state.biases, part), where(fresh, posterior, load(state.averages, part))
+        evidence = posterior - load(state.biases, part)
+        average = where(fresh, posterior, load(state.averages, part))
         for slot in range(3 * part, 3 * part + 2):
             store(state.offers, slot, maximum(evidence, 0 - load(state.offers, slot)))
         store(state.averages, part, average + high_product(posterior - average, _AVERAGING))

@@ -37,12 +37,14 @@ class Wave(NamedTuple):
 
 @helper
 def _start(state: PartBeliefs, lane: int, syndrome: Array, seed: int) -> None:
-    random, others = np.uint64(seed), np.uint32(~(1 << lane))
+    random = np.uint64(seed)
+    others = np.uint32(~(1 << lane))
     for check in range(len(syndrome)):
         state.targets[check] = state.targets[check] & others | np.uint32(syndrome[check]) << np.uint32(lane)
         random += np.uint64(syndrome[check] * (check * check + 1))
     random = mix(mix(random))
-    state.seeds[0, lane], state.seeds[1, lane] = random >> np.uint64(16), random | np.uint64(1)
+    state.seeds[0, lane] = random >> np.uint64(16)
+    state.seeds[1, lane] = random | np.uint64(1)
 
 
 @helper
@@ -71,14 +73,20 @@ def run_wave(
         for lane in range(LANES):
             if fresh >> lane & 1 and waiting < shots * runs:
                 _start(state, lane, wave.syndromes[waiting // runs], wave.seed + (waiting % runs << 40))
-                lanes[0, lane], lanes[1, lane], live, waiting = waiting, 0, live | 1 << lane, waiting + 1
+                lanes[0, lane] = waiting
+                lanes[1, lane] = 0
+                live = live | 1 << lane
+                waiting = waiting + 1
         sweep(parts, costs, state, run.shrink, run.jitter, fresh)
         unmet = unsatisfied_lanes(parts.graph, state.decisions, state.targets, live)
         for lane in range(LANES):
             lanes[1, lane] += 1
             if live >> lane & 1 and (lanes[1, lane] >= run.sweeps or not unmet >> lane & 1):
-                (shot, index), live, failures = divmod(lanes[0, lane], runs), live & ~(1 << lane), 0
-                words, wave.iterations[shot, index] = wave.candidates[shot, index], lanes[1, lane]
+                shot, index = divmod(lanes[0, lane], runs)
+                live = live & ~(1 << lane)
+                failures = 0
+                words = wave.candidates[shot, index]
+                wave.iterations[shot, index] = lanes[1, lane]
                 _read(state, lane, solution, words)
                 if unmet >> lane & 1:
                     wave.iterations[shot, index] *= -1

@@ -58,7 +58,8 @@ def unpack(parts: Parts, words: Array, syndrome: Array, solution: Solution) -> N
 
 @lean_kernel
 def pack(chosen: Array, words: Array) -> None:
-    octets, eights = words.view(np.uint8), chosen.view(np.uint64)
+    octets = words.view(np.uint8)
+    eights = chosen.view(np.uint64)
     for index in range(len(eights)):  # The product gathers the low bits of eight bytes in its top byte.
         octets[index] = eights[index] * np.uint64(0x0102040810204080) >> np.uint64(56)
 
@@ -71,9 +72,12 @@ def list_ties(parts: Parts, costs: Costs, chosen: Array, members: Array, work: T
         cost += costs.alone[part] * chosen[part]
         if chosen[part] and part < parts.part_bounds[1]:
             for tie in range(parts.tie_starts[part], parts.tie_starts[part + 1]):
-                partner, row = parts.partners[tie], work.ties[count]
+                partner = parts.partners[tie]
+                row = work.ties[count]
                 if chosen[partner]:
-                    row[0], row[1], row[2] = tie, part, partner
+                    row[0] = tie
+                    row[1] = part
+                    row[2] = partner
                     row[3] = costs.alone[part] + costs.alone[partner] - costs.tied[tie]
                     count += row[3] > 0
     return cost, count
@@ -87,10 +91,12 @@ def _clash(ties: Array, first: int, second: int) -> bool:
 @helper
 def take_best_tie(ties: Array, count: int) -> tuple[int, int]:
     """The index of the tie that saves most, or -1, and its saving. It and its rivals save nothing from now on."""
-    best, saving = -1, 0
+    best = -1
+    saving = 0
     for index in range(count):
         if ties[index, 3] > saving:
-            best, saving = index, ties[index, 3]
+            best = index
+            saving = ties[index, 3]
     for index in range(count if saving else 0):
         ties[index, 3] *= not _clash(ties, index, best)
     return best, saving
@@ -123,14 +129,17 @@ def write_errors(
     for part in range(len(chosen)):
         chosen[part] = 0
     for shot in range(len(answers)):
-        size, error = 0, errors[shot]
+        size = 0
+        error = errors[shot]
         for column in range(len(error)):
             error[column] = 0
         for word in range(answers.shape[1]):
             left = answers[shot, word]
             while left:
                 members[size] = 64 * word + lowest_bit(left)
-                chosen[members[size]], size, left = 1, size + 1, left & (left - 1)
+                chosen[members[size]] = 1
+                size = size + 1
+                left = left & (left - 1)
         count = list_ties(parts, costs, chosen, members[:size], work)[1]
         best = take_best_tie(work.ties, count)[0]
         while best >= 0:
@@ -138,4 +147,5 @@ def write_errors(
             chosen[work.ties[best, 1]] = chosen[work.ties[best, 2]] = 0
             best = take_best_tie(work.ties, count)[0]
         for part in members[:size]:
-            error[costs.columns[part]], chosen[part] = chosen[part], 0
+            error[costs.columns[part]] = chosen[part]
+            chosen[part] = 0

@@ -46,7 +46,8 @@ class Patch(NamedTuple):
 
 
 def make_splicer(parts: Parts) -> Splicer:
-    solution, count = make_solution(parts), len(parts.signatures)
+    solution = make_solution(parts)
+    count = len(parts.signatures)
     lists = np.zeros(word_count(parts), np.int64), np.zeros(count, np.int64), np.zeros(count, np.uint8)
     return Splicer(solution, make_pairing(parts), *lists, solution.missed.copy())
 
@@ -58,24 +59,34 @@ def _enlist(work: Splicer, part: Any, count: int, joins_if_chosen: bool) -> int:
     if work.is_member[part] or not (differs or (joins_if_chosen and work.solution.chosen[part])):
         return count
     work.differences[part >> 6] &= ~(1 << (part & 63))
-    work.members[count], work.is_member[part] = part, 2 - differs
+    work.members[count] = part
+    work.is_member[part] = 2 - differs
     return count + 1
 
 
 @lean_kernel
 def weigh(parts: Parts, costs: Costs, work: Splicer, first: int, spreads: bool) -> Patch:
     """Gather the patch that holds a differing part. Unless it ``spreads``, the first members are its parts already."""
-    graph, chosen, members = parts.graph, work.solution.chosen, work.members
-    count, index, size, misses, flips = _enlist(work, first, 0, False) if spreads else first, 0, 0, 0, 0
+    graph = parts.graph
+    chosen = work.solution.chosen
+    members = work.members
+    count = _enlist(work, first, 0, False) if spreads else first
+    index = 0
+    size = 0
+    misses = 0
+    flips = 0
     for part in members[: 0 if spreads else count]:
         work.is_member[part] = 1
     while index < count:
-        part, index = members[index], index + 1
+        part = members[index]
+        index = index + 1
         for partner in parts.partners[parts.tie_starts[part] : parts.tie_starts[part + 1]]:
             count = _enlist(work, np.int64(partner), count, True)
         if work.is_member[part] == 1:
-            members[index - 1], members[size] = members[size], part
-            size, flips = size + 1, flips ^ parts.flips[part]
+            members[index - 1] = members[size]
+            members[size] = part
+            size = size + 1
+            flips = flips ^ parts.flips[part]
             for check in graph.checks[graph.bit_starts[part] : graph.bit_starts[part + 1]]:
                 if spreads and not work.touched[check]:
                     for other in graph.bits[graph.check_starts[check] : graph.check_starts[check + 1]]:
@@ -135,19 +146,25 @@ def splice(
     that the answer still misses. A patch is wide from ``wide`` times the root of the answer's number of parts.
     """
     for shot in range(len(answers)):
-        answer, note, weight = answers[shot], notes[shot], 0
+        answer = answers[shot]
+        note = notes[shot]
+        weight = 0
         unpack(parts, answer, syndromes[shot], work.solution)
         for word in answer:
             weight += count_bits(word)
         for candidate in candidates[shot]:
             compare(work, answer, candidate)
-            first, is_wide, is_logical = next_difference(work), False, False
+            first = next_difference(work)
+            is_wide = False
+            is_logical = False
             while first >= 0:
                 patch = weigh(parts, costs, work, first, True)
                 if patch.cost + _MISS_COST * patch.misses < 0:
                     take(parts, work, patch, answer)
                 is_wide |= patch.size >= min(wide * np.sqrt(weight), _ALWAYS_WIDE) or patch.flips != 0
-                first, is_logical = next_difference(work), is_logical or patch.flips != 0
-            note[0], note[1] = note[0] + is_wide, note[1] + is_logical
+                first = next_difference(work)
+                is_logical = is_logical or patch.flips != 0
+            note[0] += is_wide
+            note[1] += is_logical
         for check in range(len(work.solution.missed)):
             note[2] += work.solution.missed[check]

@@ -38,21 +38,29 @@ def _join(parents: Array, roots: Array, count: int, members: int) -> None:
 @kernel
 def _sets_of_checks(starts: Array, checks: Array, order: Array, keys: Array, columns: Lookup) -> Array:
     """Each check's root. A column with several readings waits, for as long as other columns join checks."""
-    parents, waiting = np.arange(len(keys)), order.copy()
-    roots, sums = np.empty(_MOST_GROUPS, np.int64), np.empty(_MOST_GROUPS, np.int64)
-    left, before = len(waiting), 0
+    parents = np.arange(len(keys))
+    waiting = order.copy()
+    roots = np.empty(_MOST_GROUPS, np.int64)
+    sums = np.empty(_MOST_GROUPS, np.int64)
+    left = len(waiting)
+    before = 0
     while left not in (0, before):
-        before, left = left, 0
+        before = left
+        left = 0
         for column in waiting[:before]:
             count = whole = 0
             for check in checks[starts[column] : starts[column + 1]]:
-                root, group = _root(parents, check), 0
+                root = _root(parents, check)
+                group = 0
                 while group < count and roots[group] != root:
                     group += 1
                 if group == _MOST_GROUPS:
-                    parents[root], group = roots[0], 0
+                    parents[root] = roots[0]
+                    group = 0
                 elif group == count:
-                    roots[group], sums[group], count = root, 0, count + 1
+                    roots[group] = root
+                    sums[group] = 0
+                    count = count + 1
                 sums[group] ^= keys[check]
                 whole ^= keys[check]
             readings = reading = 0
@@ -61,9 +69,11 @@ def _sets_of_checks(starts: Array, checks: Array, order: Array, keys: Array, col
                 for group in range(count):
                     half ^= sums[group] * (members >> group & 1)
                 if find(columns, half) >= 0 and find(columns, whole ^ half) >= 0:
-                    readings, reading = readings + 1, members
+                    readings = readings + 1
+                    reading = members
             if readings > 1:
-                waiting[left], left = column, left + 1
+                waiting[left] = column
+                left = left + 1
             else:
                 _join(parents, roots, count, reading)
                 _join(parents, roots, count, ~reading)
@@ -105,9 +115,12 @@ def find_bases(matrix: Sparse, observables: Sparse | None = None) -> Array | Non
     used = np.count_nonzero(matrix.indptr[1:] != matrix.indptr[:-1])
     if width < _LEAST_COLUMNS_A_CHECK * used or height < 2 or not used:
         return None
-    by_column, keys = sparse.csc_array(matrix), row_keys(height)
-    starts, checks = by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64)
-    order, whole = np.argsort(np.diff(starts), kind="stable"), signatures(by_column, keys)
+    by_column = sparse.csc_array(matrix)
+    keys = row_keys(height)
+    starts = by_column.indptr.astype(np.int64)
+    checks = by_column.indices.astype(np.int64)
+    order = np.argsort(np.diff(starts), kind="stable")
+    whole = signatures(by_column, keys)
     sets = np.unique(_sets_of_checks(starts, checks, order, keys, make_lookup(whole)), return_inverse=True)[1]
     second = _two_colours(sets, by_column)
     halves = np.array([signatures(by_column, keys * side) for side in (second, ~second)])

@@ -27,10 +27,13 @@ _DESIGN_GAP_DB = 1.0  # Labels are chosen for noise this far below the hashing b
 
 def _labelled_checks(tiling: Tiling, residues: Residues, rng: np.random.Generator) -> tuple[Sparse, Sparse]:
     """hx and hz. A dart multiplies what it carries by a gain, and the gains round each face multiply to 1."""
-    order, darts = len(residues.powers), np.arange(len(tiling.opposite))
-    gains, forward = flat_shifts(tiling, order, 1, rng)[0], darts < tiling.opposite
+    order = len(residues.powers)
+    darts = np.arange(len(tiling.opposite))
+    gains = flat_shifts(tiling, order, 1, rng)[0]
+    forward = darts < tiling.opposite
     modes = np.unique(np.minimum(darts, tiling.opposite), return_inverse=True)[1]
-    (faces, face_of), vertex_of = tiling.faces(), tiling.dual.faces()[1]
+    faces, face_of = tiling.faces()
+    vertex_of = tiling.dual.faces()[1]
     carried = np.empty_like(gains)  # What a walk round the face carries into each dart.
     carried[faces] = np.cumsum(gains[faces], axis=1) - gains[faces]
     # As logarithms. A mode takes its value from the vertex that it leaves, and gives its gain times that to the other.
@@ -45,7 +48,8 @@ def _labelled_checks(tiling: Tiling, residues: Residues, rng: np.random.Generato
 
 def _checked_sheets(n_modes: int, weight: int) -> int:
     """How many copies of the smallest tiling give this many modes."""
-    n_modes, step = validate.integer("n_modes", n_modes, 1), len(smallest_tiling(weight).opposite) // 2
+    n_modes = validate.integer("n_modes", n_modes, 1)
+    step = len(smallest_tiling(weight).opposite) // 2
     least, most = _FEWEST_SHEETS, MAX_MODES // step
     if n_modes % step or not least <= n_modes // step <= most:
         nearest = sorted({step * min(max(sheets, least), most) for sheets in (n_modes // step, -(-n_modes // step))})
@@ -67,18 +71,21 @@ class LdaSearch:
             primes = [p for p in range(MODULUS_RANGE[0], MODULUS_RANGE[1] + 1) if validate.is_prime(p)]
             below, above = max(p for p in primes if p < modulus), min(p for p in primes if p > modulus)
             raise ValueError(f"the modulus must be a prime; the nearest to {modulus} are {below} and {above}")
-        self._sheets, self._residues = _checked_sheets(n_modes, self._weight), Residues(modulus)
+        self._sheets = _checked_sheets(n_modes, self._weight)
+        self._residues = Residues(modulus)
         self._seed = secrets.randbits(31) if seed is None else validate.integer("seed", seed)
         self._rng = np.random.default_rng(self._seed)
         self._score = 0
-        self.tries, self.best = 0, 0.0
+        self.tries = 0
+        self.best = 0.0
 
     def _draw(self) -> list[tuple[ConcatenatedCode, Word]]:
         """The forms of one code, each with its shortest logical on one cycle.
 
         On a small code the repairs of version 2 can do more harm than good, so it offers the form of version 1 too.
         """
-        modulus, tiling = self._residues.modulus, smallest_tiling(self._weight)
+        modulus = self._residues.modulus
+        tiling = smallest_tiling(self._weight)
         # Covers in several steps have shifts that do not commute, and so fewer unavoidable cycles of six.
         for prime, count in prime_factors(self._sheets):
             for _ in range(count):

@@ -33,13 +33,23 @@ def _walk(
 
     ``steps`` holds minus the inverse of each label. Return the number found, or -1 if the budget ran out.
     """
-    p, weight, count = len(centred), modes.shape[1], 0
-    flat_modes, used = modes.reshape(-1), np.zeros(modes.size, np.bool_)
+    p = len(centred)
+    weight = modes.shape[1]
+    count = 0
+    flat_modes = modes.reshape(-1)
+    used = np.zeros(modes.size, np.bool_)
     stack = np.zeros((4, _LONGEST + 1), np.int64)
-    arrivals, values, slots, lengths = stack[0], stack[1], stack[2], stack[3]
+    arrivals = stack[0]
+    values = stack[1]
+    slots = stack[2]
+    lengths = stack[3]
     for start in range(len(partners)):
         for first in range(1, p // 2 + 1 if start < partners[start] else 0):
-            depth, arrivals[0], values[0], slots[0], lengths[0] = 0, partners[start], first, 0, first * first
+            depth = 0
+            arrivals[0] = partners[start]
+            values[0] = first
+            slots[0] = 0
+            lengths[0] = first * first
             while depth >= 0:
                 if slots[depth] == weight or lengths[depth] >= limit or depth == _LONGEST - 1:
                     used[flat_modes[arrivals[depth]]] = False
@@ -55,13 +65,18 @@ def _walk(
                 if length > limit:
                     continue
                 depth += 1
-                arrivals[depth], values[depth], slots[depth], lengths[depth] = partners[entry], value, 0, length
+                arrivals[depth] = partners[entry]
+                values[depth] = value
+                slots[depth] = 0
+                lengths[depth] = length
                 used[flat_modes[entry]] = True
                 is_home = partners[entry] // weight == start // weight
                 if is_home and (labels[partners[entry]] * value + labels[start] * first) % p == 0:
                     for step in range(depth + 1):
-                        found[count, 0, step], found[count, 1, step] = flat_modes[arrivals[step]], centred[values[step]]
-                    count, slots[depth] = count + 1, weight
+                        found[count, 0, step] = flat_modes[arrivals[step]]
+                        found[count, 1, step] = centred[values[step]]
+                    count = count + 1
+                    slots[depth] = weight
                 if budget < 0 or count == len(found):
                     return -1 - count
     return count
@@ -73,12 +88,15 @@ def short_cycles(checks: Sparse, modulus: int, limit: int, budget: int) -> tuple
     All rows must have one weight, and all columns weight 2.
     """
     checks = sparse.csr_array(checks)
-    modes, labels = checks.indices.astype(np.int64), checks.data.astype(np.int64)
-    pairs, partners = np.argsort(modes, kind="stable").reshape(-1, 2), np.empty_like(modes)
+    modes = checks.indices.astype(np.int64)
+    labels = checks.data.astype(np.int64)
+    pairs = np.argsort(modes, kind="stable").reshape(-1, 2)
+    partners = np.empty_like(modes)
     partners[pairs] = pairs[:, ::-1]
     residues = np.arange(modulus)
     steps = np.array([0, *(-pow(x, -1, modulus) % modulus for x in range(1, modulus))])[labels]
-    centred, found = residues - modulus * (2 * residues > modulus), np.zeros((_MOST_FOUND, 2, _LONGEST), np.int32)
+    centred = residues - modulus * (2 * residues > modulus)
+    found = np.zeros((_MOST_FOUND, 2, _LONGEST), np.int32)
     count = _walk(modes.reshape(checks.shape[0], -1), partners, labels, steps, centred, limit, budget, found)
     cycles = [Word(*rows[:, rows[1] != 0].astype(np.int64)) for rows in found[: max(count, -1 - count)]]
     return cycles, count >= 0

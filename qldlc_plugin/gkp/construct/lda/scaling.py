@@ -19,7 +19,8 @@ _ANNEALING_SWEEPS = 200
 _FIRST_TEMPERATURE = 0.3  # Of the cost of the worst pair.
 _LIMIT_GROWTH = 1.12
 _REPAIR_ROUNDS = 8
-_STEPS_A_MODE, _MOST_STEPS = 30_000, 10**8  # In one search for cycles.
+_STEPS_A_MODE = 30_000  # In one search for cycles.
+_MOST_STEPS = 10**8
 _MODES_A_REPAIR = 10  # More repairs than this would undo the annealing, for words too long to matter.
 
 
@@ -27,7 +28,8 @@ class Residues:
     """The non-zero residues modulo a prime, as powers of a generator."""
 
     def __init__(self, modulus: int) -> None:
-        self.modulus, self.half = modulus, (modulus - 1) // 2
+        self.modulus = modulus
+        self.half = (modulus - 1) // 2
         tables = ([pow(base, k, modulus) for k in range(modulus - 1)] for base in range(2, modulus))
         self.powers = np.array(next(table for table in tables if len(set(table)) == modulus - 1))
         self.logs = np.zeros(modulus, np.int64)
@@ -57,27 +59,31 @@ def _anneal(rivals: Array, offsets: Array, costs: Array, temperatures: Array, dr
                     energies[scale] - temperatures[sweep] * draws[(sweep * 7919 + mode * half + scale) % len(draws)]
                 )
                 if energy < best:
-                    best, scales[mode] = energy, scale
+                    best = energy
+                    scales[mode] = scale
 
 
 class Scales:
     """The scales of all modes. ``noise`` is the standard deviation to tune for, in logical shifts."""
 
     def __init__(self, hx: Sparse, hz: Sparse, residues: Residues, noise: float) -> None:
-        self._matrices, self._residues = (hx, hz), residues
+        self._matrices = (hx, hz)
+        self._residues = residues
         self._scales = np.zeros(hx.shape[1], np.int64)
         # Two modes on one check are confused as often as the shortest changes that the check cannot see allow.
         pair_lengths = residues.squares[:, None] + residues.over_multiples(np.arange(residues.half))
         costs = np.exp((pair_lengths.min() - pair_lengths) / (8 * noise**2)).sum(axis=0)
         self._pair_costs = np.tile(costs / costs.max(), 3)
         rivals, offsets = zip(*map(self._pairs, self._matrices, _SIGNS), strict=True)
-        self._rivals, self._offsets = np.hstack(rivals), np.hstack(offsets)
+        self._rivals = np.hstack(rivals)
+        self._offsets = np.hstack(offsets)
         self._known: dict[int, list[tuple[Array, Array, int]]] = defaultdict(list)  # The words through each mode.
 
     def _pairs(self, checks: Sparse, sign: int) -> tuple[Array, Array]:
         """For each mode: the others on its two checks, and the logarithms of its label over theirs."""
         modes, logs = (part.reshape(checks.shape[0], -1) for part in (checks.indices, self._residues.logs[checks.data]))
-        turns, order = range(1, modes.shape[1]), np.argsort(modes.ravel(), kind="stable")
+        turns = range(1, modes.shape[1])
+        order = np.argsort(modes.ravel(), kind="stable")
         rivals = np.stack([np.roll(modes, turn, axis=1).ravel() for turn in turns], axis=1)
         offsets = np.stack([(logs - np.roll(logs, turn, axis=1)).ravel() for turn in turns], axis=1)
         shape = len(self._scales), -1
@@ -85,7 +91,8 @@ class Scales:
 
     def matrices(self) -> list[Sparse]:
         """hx and hz with the scales applied."""
-        powers, logs = self._residues.powers, self._residues.logs
+        powers = self._residues.powers
+        logs = self._residues.logs
         return [
             sparse.csr_array(
                 (powers[(logs[h.data] + sign * self._scales[h.indices]) % len(powers)], h.indices, h.indptr), h.shape
@@ -104,7 +111,9 @@ class Scales:
         The words have at most ``rank`` independent cycles, or any number if that is None. Returns the last squared
         length that was cleared.
         """
-        reached, limit, repairs = 1, 2, 0
+        reached = 1
+        limit = 2
+        repairs = 0
         while True:
             cleared = self._scales.copy()
             for _ in range(_REPAIR_ROUNDS):
@@ -116,10 +125,12 @@ class Scales:
             if words != []:
                 self._scales = cleared
                 return reached
-            reached, limit = limit, max(limit + 1, int(limit * _LIMIT_GROWTH))
+            reached = limit
+            limit = max(limit + 1, int(limit * _LIMIT_GROWTH))
 
     def _search(self, checks: Sparse, limit: int, rank: int | None) -> tuple[list[Word], bool]:
-        modulus, n_modes = self._residues.modulus, len(self._scales)
+        modulus = self._residues.modulus
+        n_modes = len(self._scales)
         if rank == 1:  # The order and the budget of this walk decide which code a seed gives.
             return short_cycles(checks, modulus, limit, min(_STEPS_A_MODE * n_modes, _MOST_STEPS))
         return short_words(checks, modulus, limit, rank, step_budget(n_modes, rank))
@@ -139,13 +150,15 @@ class Scales:
 
     def _lengths(self, modes: Array, logs: Array, sign: int, mode: int) -> Array:
         """The squared length of a word's shortest multiple, for each scale of one of its modes."""
-        own, residues = modes == mode, self._residues
+        own = modes == mode
+        residues = self._residues
         rest = residues.over_multiples((logs - sign * self._scales[modes])[~own]).sum(axis=1)
         return np.asarray((rest[:, None] + residues.over_multiples(logs[own] - sign * np.arange(residues.half))).min(0))
 
     def _repair(self, modes: Array, logs: Array, sign: int, limit: int) -> None:
         """Rescale the mode that clears the most known words, at the least cost to the labels' separation."""
-        half, choices = self._residues.half, []
+        half = self._residues.half
+        choices = []
         if self._lengths(modes, logs, sign, modes[0])[self._scales[modes[0]]] > limit:
             return
         for mode in modes:

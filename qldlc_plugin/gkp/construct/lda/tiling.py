@@ -57,7 +57,8 @@ def _face_tree(tiling: Tiling, face_of: Array) -> list[int] | None:
     order, parents = csgraph.breadth_first_order(links, 0)
     if len(order) < len(parents):
         return None
-    to_parent, towards = np.zeros(len(order), np.int64), np.flatnonzero(neighbours == parents[face_of])
+    to_parent = np.zeros(len(order), np.int64)
+    towards = np.flatnonzero(neighbours == parents[face_of])
     to_parent[face_of[towards]] = towards
     return [int(dart) for dart in to_parent[order[:0:-1]]]
 
@@ -84,7 +85,9 @@ def _short_cycles(tiling: Tiling, sheets: int) -> Array:
     """For r = 1, 2, 3: the pairs of paths of up to r edges with the same ends. All sheets are alike, so one will do."""
     around, vertex_of = tiling.dual.faces()
     paths = around[around[:, 0] % sheets == 0]
-    ends, counts, turn = [vertex_of[paths[:, :1]]], [], tiling.dual.following
+    ends = [vertex_of[paths[:, :1]]]
+    counts = []
+    turn = tiling.dual.following
     for _ in range(3):
         ends.append(vertex_of[tiling.opposite[paths]])
         labelled = np.hstack(ends) + len(around) * np.arange(len(paths))[:, None]

@@ -160,7 +160,8 @@ def _list_repairs(
         greatest_saving = max(greatest_saving, straight - branching)
         if straight > own_straight:
             check = partial.violated[index]
-            own_straight, own_branching = straight, branching
+            own_straight = straight
+            own_branching = branching
         if branching_slack < 0:
             break
     if min(branching_slack, straight_slack + branches * greatest_saving) >= 0:
@@ -173,14 +174,16 @@ def _list_repairs(
                 continue
             cancelling = graph.cancelling[partial.syndromes[check], graph.labels[entry]]
             if _share(graph, partial, entry, cancelling, branches > 0) <= for_one:
-                moves[top, 0], moves[top, 1] = entry, cancelling
+                moves[top, 0] = entry
+                moves[top, 1] = cancelling
                 top += 1
             for size in range(1, graph.modulus // 2 + 1):
                 if size * size + later > for_more:
                     break
                 if _share(graph, partial, entry, size, branches > 1) + later <= for_more:
                     for value in (size, graph.modulus - size):
-                        moves[top, 0], moves[top, 1] = entry, value
+                        moves[top, 0] = entry
+                        moves[top, 1] = value
                         top += value != cancelling
             later = min(later, _share(graph, partial, entry, 1, branches > 1))
     _mark_neighbours(graph, partial, count, -1)
@@ -242,13 +245,15 @@ def _list_steps(
             continue
         cancelling = graph.cancelling[partial.syndromes[check], graph.labels[entry]]
         if graph.squares[cancelling] + to_come <= straight:
-            moves[top, 0], moves[top, 1] = entry, cancelling
+            moves[top, 0] = entry
+            moves[top, 1] = cancelling
             top += 1
         for size in range(1, graph.modulus // 2 + 1):
             if size * size + to_come > branching:
                 break
             for value in (size, graph.modulus - size):
-                moves[top, 0], moves[top, 1] = entry, value
+                moves[top, 0] = entry
+                moves[top, 1] = value
                 top += value != cancelling
     return top
 
@@ -275,16 +280,20 @@ def _grow(
         depth = 0
         tops[0] = min(graph.modulus // 2, int(np.sqrt(limit)))
         for index in range(tops[0]):
-            moves[index, 0], moves[index, 1] = start, index + 1
+            moves[index, 0] = start
+            moves[index, 1] = index + 1
         while depth or tops[0]:
             if tops[depth] == floors[depth]:
                 depth -= 1
-                entry, value = moves[tops[depth], 0], moves[tops[depth], 1]
+                entry = moves[tops[depth], 0]
+                value = moves[tops[depth], 1]
                 count = _put(graph, partial, entry, value, -1, cycles[depth] > 0, count)
                 continue
             tops[depth] -= 1
-            entry, value = moves[tops[depth], 0], moves[tops[depth], 1]
-            check, far = entry // graph.weight, graph.far_checks[entry]
+            entry = moves[tops[depth], 0]
+            value = moves[tops[depth], 1]
+            check = entry // graph.weight
+            far = graph.far_checks[entry]
             excess = excesses[depth] - _excess(partial, check) - _excess(partial, far)
             count = _put(graph, partial, entry, value, 1, cycles[depth] > 0, count)
             excess += _excess(partial, check) + _excess(partial, far)
@@ -295,7 +304,9 @@ def _grow(
             top = tops[depth] + 1
             depth += 1
             floors[depth] = tops[depth] = top
-            lengths[depth], excesses[depth], cycles[depth] = length, excess, cycle
+            lengths[depth] = length
+            excesses[depth] = excess
+            cycles[depth] = cycle
             budget -= max(count, 1)
             if budget < 0 or filled + depth >= len(found):
                 return filled, -1
