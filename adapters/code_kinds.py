@@ -33,7 +33,7 @@ def _warn(path: PathLike, message: str) -> None:
 
 
 def _halves(matrix: Sparse) -> Sparse:
-    """ShotColumns x1 z1 x2 z2 ... in the order [X | Z]."""
+    """Columns x1 z1 x2 z2 ... in the order [X | Z]."""
     return sparse.hstack([matrix[:, 0::2], matrix[:, 1::2]], format="csr")
 
 

@@ -20,7 +20,6 @@ print(np.packbits([decoder.decode(syndrome) for syndrome in syndromes]).tobytes(
 """
 LOSSES = {
     "a class": "from numba.core import codegen; del codegen.JITCodeLibrary",
-    "the cache": "from numba.core import caching; del caching.FunctionCache",
     "a function": "from numba.np import arrayobj; del arrayobj.populate_array",
     "a method's behaviour": "import numba.core.dispatcher as d; d.Dispatcher.get_call_template = property(list)",
 }

@@ -11,7 +11,7 @@ from qldlc_plugin.adapters.formats.tables import parse_table
 from qldlc_plugin.adapters.text import FileFormatError, Line
 from qldlc_plugin.support.types import PathLike
 
-_COLUMNS = re.compile(r"\s*ShotColumns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?\s*")
+_COLUMNS = re.compile(r"\s*Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?\s*")
 _SCALE = re.compile(r"\s*(?:Common scale factor is (\d[\d.]*(?:e[+-]\d{1,3})?)|(1\.0+e[+-]\d{1,3}) +\*)\s*")
 
 

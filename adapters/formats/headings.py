@@ -59,7 +59,7 @@ def is_words(line: str, width: int = 0) -> bool:
         has_word_for_a_bit = 0 < digits == width - 1 and re.fullmatch(r"[01]*[a-z]{3}[01]*", tokens[0])
         return not (_looks_numeric(tokens[0]) or 2 * digits > len(tokens[0]) or fits_bits or has_word_for_a_bit)
     if len(tokens) == width == len(set(tokens)) and all(map(str.isalpha, tokens)) and width > 2:
-        return not all(map(_looks_numeric, tokens))  # ShotColumns named a, b, c, ... include l and o.
+        return not all(map(_looks_numeric, tokens))  # Columns named a, b, c, ... include l and o.
     numeric = [token for token in tokens if _looks_numeric(token) and token not in ("-", "--", "/")]
     count = len(numeric)
     words = len(tokens) - len(numeric)

@@ -135,7 +135,7 @@ def _file_entry(path: str, code: Any) -> catalog.Entry:
 
     rows = getattr(code, "stabilizers", None)
     if rows is None:
-        weights = (code.checks != 0).sum(axis=1)
+        weights = (code.problem.graph != 0).sum(axis=1)
     else:  # A check's weight counts its qudits.
         half = rows.shape[1] // 2
         weights = (abs(rows[:, :half]) + abs(rows[:, half:]) != 0).sum(axis=1)

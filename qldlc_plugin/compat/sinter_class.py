@@ -17,7 +17,7 @@ from qldlc_plugin.support.types import Array, ArrayLike
 _OPTIONS = "max_iter bp_method ms_scaling_factor schedule omp_thread_count serial_schedule_order osd_method osd_order"
 
 
-class _CompiledDecoder(sinter.CompiledDecoder):  # type: ignore[misc]
+class _CompiledBpOsd(sinter.CompiledDecoder):  # type: ignore[misc]
     def __init__(self, dem: Any, options: dict[str, Any]) -> None:
         self.model = model = from_detector_error_model(dem)
         self.decoder = BpOsdDecoder(model.check_matrix, error_channel=model.priors, **options)
@@ -77,13 +77,13 @@ class SinterBpOsdDecoder(sinter.Decoder):  # type: ignore[misc]
         self.osd_method = osd_method
         self.osd_order = osd_order
 
-    def _compile(self, dem: Any) -> _CompiledDecoder:
-        return _CompiledDecoder(dem, {name: getattr(self, name) for name in _OPTIONS.split()})
+    def _compile(self, dem: Any) -> _CompiledBpOsd:
+        return _CompiledBpOsd(dem, {name: getattr(self, name) for name in _OPTIONS.split()})
 
     def _overrides(self, *methods: str) -> bool:
         return any(getattr(type(self), name) is not getattr(SinterBpOsdDecoder, name) for name in methods)
 
-    def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
+    def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledBpOsd:
         """What sinter's workers call. A subclass that decodes in its own way is called through files instead.
 
         Args:

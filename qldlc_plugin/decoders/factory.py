@@ -51,7 +51,7 @@ def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, opti
             'experiments.compare runs it with noise="flips"'
         )
     if isinstance(code, GkpCode | ClassicalLdlc):
-        if not is_on_square_qubits(code):
+        if isinstance(code, ClassicalLdlc) or not is_on_square_qubits(code):
             raise ValueError(f"error_rate needs a code on square GKP qubits, and {code.name or 'this'} is not")
         checks = flip_products(code.stabilizers, sector)
         code = checks[np.diff(checks.indptr) > 0]

@@ -38,7 +38,7 @@ def matlab_display(m, step=13):
         return f"H =\n\n{rows(m, '     ', left='     ')}\n"
     blocks = [(start + 1, min(start + step, m.shape[1])) for start in range(0, m.shape[1], step)]
     return "H =\n\n" + "".join(
-        (f"  Column {a}" if a == b else f"  ShotColumns {a} through {b}") + f"\n\n{rows(m[:, a - 1 : b], '     ')}\n\n"
+        (f"  Column {a}" if a == b else f"  Columns {a} through {b}") + f"\n\n{rows(m[:, a - 1 : b], '     ')}\n\n"
         for a, b in blocks
     )
 
@@ -181,7 +181,7 @@ def test_a_word_in_the_first_row_of_bits_is_no_title(first):
         "H = [1 0 1 ...\n0 1 1 ...\n];",
         "{{1, 0, 1}, <<3>>, {0, 1, 1}}",
         r"\begin{pmatrix} 1 & \cdots & 0 \\ 0 & \cdots & 1 \end{pmatrix}",
-        "H =\n ShotColumns 1 through 3\n1 0 1\n0 1 1\n",
+        "H =\n Columns 1 through 3\n1 0 1\n0 1 1\n",
         "500x900 SparseMatrixCSC{Bool, Int64} with 9 stored entries:\n⎡⠑⢄⎤\n⎣⠀⠑⎦\n",
     ],
     ids=lambda text: text[:24],
@@ -261,7 +261,7 @@ def test_titles_are_passed_over(title):
         ("GF([[1, 2, 3]], order=2^2)", r"GF\(4\)"),
         ("GF([[1, 2]], order=2)", "not 0 or 1"),
         ("[ [ Z(2^2), Z(2)^0 ] ]", r"GF\(4\)"),
-        ("H =\n ShotColumns 1 through 2\n1 0\n ShotColumns 5 through 6\n0 1\n", "column 3"),
+        ("H =\n Columns 1 through 2\n1 0\n Columns 5 through 6\n0 1\n", "column 3"),
         ("H =\n 1.0e+09 *\n 1.0000 0.0000\n", "digits"),
         ("# name: H\n# type: sparse matrix\n1 1 1\n2 2 1\n", "Octave"),
         ("0.5,(0.25)\n", "entry 2"),

@@ -127,7 +127,7 @@ PRINTS = {
     "rows in brackets": table(BITS, line="[{row}]\n"),
     "matlab": f"H = [\n{table(BITS)}];",
     "julia": "640\xd711 Matrix{Int64}:\n" + table(BITS),
-    "blocks": f"ShotColumns 1 through 6\n{table(BITS[:, :6])}ShotColumns 7 through 11\n{table(BITS[:, 6:])}",
+    "blocks": f"Columns 1 through 6\n{table(BITS[:, :6])}Columns 7 through 11\n{table(BITS[:, 6:])}",
     "shape": "# Shape: 640 x 11\n" + table(BITS),
     "markdown": table(BITS, " | ", "| {row} |\n"),
 }

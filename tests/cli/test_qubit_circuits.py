@@ -26,7 +26,7 @@ def test_a_circuits_own_noise_resumes_and_agrees_with_sinters_predictions(capsys
     command = "compare --circuit noisy.stim noisy.dem --rounds 3 --decoder auto bposd-hard --baseline auto --out"
     for ending in ("a.csv --shots 1300", "a.csv --shots 2500 --plot a.png", "b.csv --shots 2500"):
         assert main(f"{command} {ending}".split()) == 0
-    assert "a round" in capsys.readouterr().out
+    assert "per round" in capsys.readouterr().out
     resumed, direct = (sorted((r.strong_id, r.errors) for r in read_results(name)) for name in ("a.csv", "b.csv"))
     assert resumed == direct and len(direct) == 4
     detectors, observables = CIRCUIT.compile_detector_sampler(seed=1).sample(5000, separate_observables=True)

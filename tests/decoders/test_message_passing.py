@@ -51,7 +51,7 @@ def nearest_product(trains, mean, variance, radius):
 def test_list_rule_matches_quadrature(seed, count):
     trains = random_trains(np.random.default_rng(seed), count)
     density = gaussian(GRID, 0.3, 0.06) * np.prod([train(*t) for t in zip(*trains[:3], strict=True)][1:], axis=0)
-    rule = mixture.Rule(True, False, 0.0, 60.0, 10**6, 0.0)
+    rule = mixture.MixtureRule(True, False, 0.0, 60.0, 10**6, 0.0)
     assert list_product(trains, 0, 0.3, 0.06, rule) == pytest.approx(moments(density), abs=1e-8)
 
 

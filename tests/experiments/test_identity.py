@@ -209,7 +209,7 @@ def test_a_late_worker_with_other_code_is_refused(tmp_path, setup, cause):
 
     edited = tmp_path / "edited/qldlc_plugin"
     shutil.copytree(Path(qldlc_plugin.__file__).parent, edited, ignore=shutil.ignore_patterns("__pycache__"))
-    (edited / "_types.py").write_text((edited / "_types.py").read_text() + "EDITED = True\n")
+    (edited / "support/types.py").write_text((edited / "support/types.py").read_text() + "EDITED = True\n")
     settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=0, **settings) as cluster:
         command = [sys.executable, "-c", WORKER.format(setup=setup), cluster.scheduler_address]

@@ -148,6 +148,10 @@ class PauliNoise:
         self._set_priors(model.priors)
         self._parts = pieces(self.seen)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the first predictor needs the circuit, and stim cannot unpickle every one."""
+        return vars(self) | {"_source": None}
+
     def _stim_model_for(self, method: Method) -> Any:
         """The model that this peer's authors would give it, or None if there is none."""
         source = self._source

@@ -45,7 +45,8 @@ class NoisyWords(Experiment):
         return content_id(self._code)
 
     def make_decoder(self, method: str, options: dict[str, Any]) -> LatticeDecoder:
-        return make_decoder(method, self._code, sigma=self._sigma, sector=self._sector, **options)
+        decoder: LatticeDecoder = make_decoder(method, self._code, sigma=self._sigma, sector=self._sector, **options)
+        return decoder
 
     def set_level(self, decoder: LatticeDecoder) -> None:
         decoder.sigma = self._sigma

@@ -65,7 +65,10 @@ class Displacements(Experiment):
         return content_id(self._code)
 
     def make_decoder(self, method: str, options: dict[str, Any]) -> LatticeDecoder:
-        return make_decoder(method, self._code, sigma=self._sigma, sector=self.metadata["sector"], **options)
+        decoder: LatticeDecoder = make_decoder(
+            method, self._code, sigma=self._sigma, sector=self.metadata["sector"], **options
+        )
+        return decoder
 
     def set_level(self, decoder: LatticeDecoder) -> None:
         decoder.sigma = self._sigma

@@ -62,13 +62,13 @@ class MessagePassing:
             raise ValueError(f"gamma must be one number or {lattice.size} numbers, not of shape {gamma.shape}")
         self._gamma = np.full(lattice.size, gamma, np.float64)
         self._rule = self._make_rule(combed=grid is not None and options.graph == "overcomplete")
-        per_edge = 2 if isinstance(self._rule, mixture.Rule) else len(self._rule.backward)
+        per_edge = 2 if isinstance(self._rule, mixture.MixtureRule) else len(self._rule.backward)
         size = 8 * (per_edge * self._checks.nnz + 2 * options.record * options.max_iter * lattice.size)
         if size > MAX_STATE_BYTES:
             raise ValueError(f"these options need {size / 2**30:.1f} GiB for one shot; the limit is 4 GiB")
         self.chunk = max(1, min(256, 2**19 // size))
 
-    def _make_rule(self, *, combed: bool) -> mixture.Rule | quantized.Grid:
+    def _make_rule(self, *, combed: bool) -> mixture.MixtureRule | quantized.Grid:
         options = self._options
         floor = self._options.variance_floor
         serial = self._options.schedule != "flooding"
@@ -88,7 +88,9 @@ class MessagePassing:
         # On a grid, variances that collapse before the means agree let rounding errors grow without bound.
         floor = max((0.02 if combed else 2e-5) * tooth2 if floor is None else floor, 1e-10)
         if isinstance(options, LsdOptions):
-            return mixture.Rule(serial, False, floor, options.list_margin, options.list_steps, 0.0, options.damping, 0)
+            return mixture.MixtureRule(
+                serial, False, floor, options.list_margin, options.list_steps, 0.0, options.damping, 0
+            )
         assert isinstance(options, NearestOptions)
         if options.gaussians is not None:
             if options.gaussians**self._degree > MAX_PRODUCTS:
@@ -96,9 +98,9 @@ class MessagePassing:
                     f"gaussians={options.gaussians} on a variable in {self._degree} checks makes more than "
                     f"{MAX_PRODUCTS:,} products; keep fewer, or use mp-lsd, which lists only the heavy ones"
                 )
-            return mixture.Rule(serial, False, floor, 0.0, 0, 0.0, options.damping, options.gaussians)
+            return mixture.MixtureRule(serial, False, floor, 0.0, 0, 0.0, options.damping, options.gaussians)
         radius = self._default_radius() if options.radius is None else options.radius
-        return mixture.Rule(serial, True, floor, 0.0, 0, radius, options.damping, 0)
+        return mixture.MixtureRule(serial, True, floor, 0.0, 0, radius, options.damping, 0)
 
     def _default_radius(self) -> float:
         """The paper gives none, and the nearest rule is sensitive to it."""
@@ -119,11 +121,11 @@ class MessagePassing:
         def orders(live: Array) -> Array:
             if self._options.schedule != "reliability":
                 return own_order
-            is_mixture = isinstance(rule, mixture.Rule)
+            is_mixture = isinstance(rule, mixture.MixtureRule)
             terms = graph.weights * messages[live, :, 0] if is_mixture else quantized.circular_means(spectra[live])
             return reliability_orders(graph, terms, channel.received[live])
 
-        if isinstance(rule, mixture.Rule):
+        if isinstance(rule, mixture.MixtureRule):
             moments = np.stack([channel.received, channel.noise], axis=2)
             messages = np.repeat(moments, np.diff(graph.starts), axis=1)
             trains = mixture.make_trains(self._degree)

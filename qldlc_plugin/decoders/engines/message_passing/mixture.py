@@ -17,7 +17,7 @@ _TINY = 1e-30
 _NEGLIGIBLE = 80.0  # Twice the nats by which a product of peaks is too light to change a float64 sum.
 
 
-class Rule(NamedTuple):
+class MixtureRule(NamedTuple):
     serial: bool
     nearest: bool  # The two-Gaussian rule in place of the list search.
     variance_floor: float
@@ -90,7 +90,7 @@ def _prepare_levels(trains: Trains, count: int, skip: int, variance: float) -> t
 
 @helper
 def list_product(
-    trains: Trains, count: int, skip: int, mean: float, variance: float, rule: Rule
+    trains: Trains, count: int, skip: int, mean: float, variance: float, rule: MixtureRule
 ) -> tuple[float, float]:
     """Moments of a Gaussian times all trains but ``skip``, over the peaks that a sphere search lists.
 
@@ -268,7 +268,13 @@ def gather_trains(
 
 @kernel
 def sweep(
-    graph: WeightedGraph, rule: Rule, channel: WordChannel, messages: Array, trains: Trains, shots: Array, orders: Array
+    graph: WeightedGraph,
+    rule: MixtureRule,
+    channel: WordChannel,
+    messages: Array,
+    trains: Trains,
+    shots: Array,
+    orders: Array,
 ) -> None:
     """One iteration on each listed shot. ``messages[shot, edge]`` is the mean and variance sent to the check.
 

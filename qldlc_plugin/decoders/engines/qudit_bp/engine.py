@@ -52,12 +52,12 @@ def useful_rows(matrix: Sparse, modulus: int) -> Array:
     weights = np.diff(matrix.indptr)[rows]
     span = 1
     levels = np.unique(weights[weights > 0])
-    if len(levels) < 2 or (whole := modular.ModularTableau(matrix[rows], modulus).span_size) == modulus ** len(rows):
+    if len(levels) < 2 or (whole := modular.SparseSystem(matrix[rows], modulus).span_size) == modulus ** len(rows):
         return rows
     kept = weights == 0
     for level in levels:
         trial = kept | (weights == level)
-        if span < whole and (wider := modular.ModularTableau(matrix[rows[trial]], modulus).span_size) > span:
+        if span < whole and (wider := modular.SparseSystem(matrix[rows[trial]], modulus).span_size) > span:
             kept = trial
             span = wider
     return np.asarray(rows[kept])
