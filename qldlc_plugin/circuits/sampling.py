@@ -52,8 +52,8 @@ def _read(root: Array, member: int, normals: Array, count: int, shift: Array, le
     if member == 0:
         for i in range(count):
             value = factor * own[i]
-            shift[i] = value
             lengths[i] = own[i] * own[i]
+            shift[i] = value
             out[i] = _remainder(value)
         return
     weight = root[member, 0]
@@ -66,8 +66,8 @@ def _read(root: Array, member: int, normals: Array, count: int, shift: Array, le
                 shift[i] += root[member, other] * normals[other, i]
     for i in range(count):
         value = weight * first[i] + factor * own[i]
+        lengths[i] += own[i] * own[i]
         shift[i] = value
-        lengths[i] = lengths[i] + own[i] * own[i]
         out[i] = _remainder(value)
 
 

@@ -41,6 +41,8 @@ _NAMED = (
 
 
 def _flat(name: str, array: Array, width: int) -> Array:
+    if array.shape == (width,):
+        return array
     return array[:, 0] if array.shape == (width, 1) else validate.one_shot(name, array, width)[0]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -32,7 +33,8 @@ def all_converged(shots: int) -> Outcome:
 ANALOG = np.ones(1, np.bool_)
 
 
-class Weights(NamedTuple):
+@dataclass(slots=True, eq=False)  # Quicker to make than a named tuple, which single calls feel.
+class Weights:
     """The priors of a binary problem, with one row for all shots or a row for each.
 
     Priors are analog if readings gave them, or if the user's differ from bit to bit. Only then does the cost of an
@@ -47,7 +49,7 @@ class Weights(NamedTuple):
         return cls(weights_from_probabilities(rows), (rows != rows[:, :1]).any(axis=1))
 
     def of_shots(self, shots: slice | Array) -> "Weights":
-        return Weights(*(own if len(own) == 1 else own[shots] for own in self))
+        return Weights(*(own if len(own) == 1 else own[shots] for own in (self.values, self.is_analog)))
 
     def with_values(self, values: Array) -> "Weights":
         return Weights(values, self.is_analog)

@@ -21,10 +21,13 @@ def _heavy_sums(matrix: Sparse) -> dict[int, list[int]]:
     height, width = matrix.shape
     if not width <= _MOST_COLUMNS_A_CHECK * height <= _MOST_COLUMNS_A_CHECK * _MOST_SEARCHED_CHECKS:
         return {}
+    sizes = matrix.indptr[1:] - matrix.indptr[:-1]
+    if not height or sizes.item(sizes.argmax()) < _LEAST_HEAVY_WEIGHT:
+        return {}
     starts = matrix.indptr.tolist()
-    weights = [stop - start for start, stop in itertools.pairwise(starts)]
+    weights = sizes.tolist()
     used = sorted(filter(None, weights))
-    if not used or used[-1] < (heavy := max(_LEAST_HEAVY_WEIGHT, _HEAVY * used[len(used) // 4])):
+    if used[-1] < (heavy := max(_LEAST_HEAVY_WEIGHT, _HEAVY * used[len(used) // 4])):
         return {}
     # A row is an integer whose high bits are its columns, and whose low bits name the rows that were added up in it.
     columns = (matrix.indices + height).tolist()

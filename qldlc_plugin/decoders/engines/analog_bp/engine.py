@@ -136,7 +136,9 @@ class AnalogBp:
         batch = syndromes, weights.values, errors, converged, iterations, np.empty(errors.shape, np.float32)
         with self._beliefs.borrow() as beliefs:
             first_runs(beliefs.handle, *batch)
-        if errors.shape[1] < _LARGE or not all_accepted(self._acceptance, errors, converged, iterations, *weights):
+        if errors.shape[1] < _LARGE or not all_accepted(
+            self._acceptance, errors, converged, iterations, weights.values, weights.is_analog
+        ):
             self._post_process(weights.is_analog, *batch)
         self._try_all(weights.values, errors, converged)
         return Outcome(converged, iterations)

@@ -44,13 +44,14 @@ def _find_basis(graph_arrays: Any, tableau_arrays: Any, patterns: Array) -> int:
     """
     graph = Graph(*graph_arrays)
     tableau = Tableau(*tableau_arrays)
-    height = len(tableau.rows)
-    words = len(tableau.pivoted)
-    for check in range(height):
-        add_row(tableau, check, check, 0)
+    height = 0
     count = 0
     for bit in range(len(patterns)):
-        if take_column(tableau, graph, bit, count, words, height) >= 0:
+        for check in graph.checks[graph.bit_starts[bit] : graph.bit_starts[bit + 1]]:
+            if not tableau.places[check]:
+                add_row(tableau, check, height, 0)
+                height += 1
+        if take_column(tableau, graph, bit, count, (height + 63) >> 6, height) >= 0:
             continue
         if count == _MOST_FREE_BITS:
             return count + 1

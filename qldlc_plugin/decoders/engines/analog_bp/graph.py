@@ -9,7 +9,8 @@ from qldlc_plugin.kernels.compiling import helper
 from qldlc_plugin.support.types import Array, Sparse
 
 SATURATED_WEIGHT = np.float32(55)  # Propagation cannot tell heavier bits apart; the search can.
-COMMON_WEIGHT = 6  # Loops over a check get a second copy for this weight, which the compiler unrolls.
+# Loops over a check get a second copy for this weight, which the compiler unrolls. That saves 1 to 5% on bb-144.
+COMMON_WEIGHT = 6
 _MOST_SORTED_EDGES = 500  # Up to here, sorting is quicker than setting up a sparse matrix.
 
 

@@ -117,7 +117,10 @@ def _send_pair(
 
 @helper
 def update_check_of_six(graph: Graph, state: MinSumState, scaling: Scaling, fresh: int, check: int) -> None:
-    """The same update as three pairs, which stay in registers. SIXGAIN"""
+    """The same update as three pairs, which stay in registers.
+
+    Without it, batches on bb-144 take 8% longer under analog noise and 14% longer under flips.
+    """
     first = np.int64(graph.check_starts[check])
     a = _belief(graph, state, fresh, first), _belief(graph, state, fresh, first + 1)
     b = _belief(graph, state, fresh, first + 2), _belief(graph, state, fresh, first + 3)

@@ -18,7 +18,7 @@ from qldlc_plugin.support.types import Array
 
 
 class Tableau(NamedTuple):
-    rows: Array  # [check]: its row, or -1
+    places: Array  # [check]: 1 + its row, or 0 if it has none
     transform: Array  # [word, 1 + row]: the reduced syndrome, and then the columns of T
     masks: Array  # scratch for one pivot
     pivoted: Array  # [word]: the rows that have a pivot
@@ -32,7 +32,7 @@ def make_tableau(n_checks: int, most_rows: int, most_spares: int, cost_type: typ
     words = max(1, -(-most_rows // 64))
     width = (most_rows // 16 + 1) * 16  # Whole vectors.
     return Tableau(
-        rows=np.full(n_checks, -1, np.int32),
+        places=np.zeros(n_checks, np.int32),
         transform=np.zeros((words, width), np.int64),
         masks=np.zeros(width, np.int64),
         pivoted=np.zeros(words, np.int64),
@@ -54,7 +54,7 @@ def clear(tableau: Tableau, words: int) -> None:
 
 @helper
 def add_row(tableau: Tableau, check: int, row: int, fired: Any) -> None:
-    tableau.rows[check] = row
+    tableau.places[check] = 1 + row
     tableau.transform[row >> 6, 1 + row] = 1 << (row & 63)
     tableau.transform[row >> 6, 0] |= np.int64(fired) << (row & 63)
 
@@ -88,7 +88,7 @@ def take_column(tableau: Tableau, graph: Graph, bit: Any, spares: int, words: in
     for word in range(words):
         column[word] = 0
     for edge in range(graph.bit_starts[bit], graph.bit_starts[bit + 1]):
-        index = np.uint64(1 + tableau.rows[graph.checks[edge]])
+        index = np.uint64(tableau.places[graph.checks[edge]])
         for word in range(words):
             column[word] ^= tableau.transform[word, index]
     found = -1
