@@ -61,7 +61,7 @@ def _distance_to_beat(arguments: argparse.Namespace, n_modes: int, start: Any) -
     if arguments.force or not (path.is_file() and path.stat().st_size):
         return 0.0
     with contextlib.suppress(ValueError, KeyError, TypeError), warnings.catch_warnings(action="ignore"):
-        old = adapters.read_code(path)
+        old: Any = adapters.read_code(path)
         origin = old.origin or {}
         shape = getattr(old, "modulus", None), origin.get("check_weight")
         factors = [factor for factor in start.invariant_factors if factor > 1] if start else [2]

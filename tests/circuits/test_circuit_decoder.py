@@ -67,7 +67,7 @@ def test_only_the_remainders_of_readings_count():
 def test_the_option_that_ignores_readings():
     shots, blind = MODEL.sample(1000, seed=4), make_decoder("auto", MODEL, readings=False)
     assert failures(blind, shots) == failures(make_decoder("matching", MODEL), shots, readings=False) > 60
-    assert blind.options == {"readings": False}
+    assert blind.options == {"correlated": False, "readings": False}
 
 
 def test_a_copy_at_another_squeezing_leaves_the_original_alone():
