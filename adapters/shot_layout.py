@@ -70,6 +70,10 @@ def has_appended_observables(stream: Stream, shot_format: str, detectors: int, o
         return False
     looks_longer = longer.is_clearer_than(plain)
     looks_longer |= _ones_due_in_spare_bits(plain, longer, detectors + observables) > _TELLING_ONES
+    if plain.ends_whole != longer.ends_whole and not looks_longer:
+        having = "appended observables" if longer.ends_whole else "no observables"
+        doubt = f"only its size shows that it has {having}, which is wrong if it has been cut short"
+        warnings.warn(f"{stream.path}: {doubt}; {_FLAGS}", stacklevel=2)
     if not plain.ends_whole:
         return longer.ends_whole or looks_longer
     if longer.ends_whole:

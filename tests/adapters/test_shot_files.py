@@ -244,3 +244,16 @@ def test_a_file_cut_inside_a_shot_is_never_read_in_silence(shot_format):
     for lost in range(2, 9) if shot_format in ("hits", "dets", "01") else [1]:
         with warnings.catch_warnings(action="error"), pytest.raises((FileFormatError, UserWarning)):
             read(saved(whole[:-lost]), CHECKS, shot_format)
+
+
+@pytest.mark.parametrize("rate", [0, 0.003, 0.3])
+@pytest.mark.parametrize("appended", [False, True])
+@pytest.mark.parametrize("shot_format", ["b8", "ptb64"])
+def test_a_cut_to_the_size_of_the_other_layout_is_never_read_in_silence(shot_format, appended, rate):
+    bits = np.random.default_rng(0).random((1024, 24 + 8 * appended)) < rate
+    own, other = (stim_shots.record_bytes(shot_format, 24 + 8 * flag) for flag in (appended, not appended))
+    with open(by_stim(bits, shot_format, 8 * appended), "rb") as file:
+        whole = file.read()
+    size = next(size for size in range(len(whole), 0, -1) if size % own and not size % other)
+    with warnings.catch_warnings(action="error"), pytest.raises((FileFormatError, UserWarning)):
+        read(saved(whole[:size]), ShotColumns(24, "detectors", 8), shot_format)
