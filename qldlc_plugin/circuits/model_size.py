@@ -57,10 +57,13 @@ def _qubits_a_channel(name: str) -> int:
 
 
 def _outcomes(name: str, arguments: str) -> list[int]:
-    """How many faults each probability of an instruction stands for. Empty if it is no noise."""
+    """How many faults each probability of an instruction stands for. Empty if it is no noise.
+
+    A probability of zero counts too, since stim works out what such a fault would flip.
+    """
     if not arguments or not _qubits_a_channel(name):
         return []
-    return [_OUTCOMES.get(name, 1) * (float(chance) > 0) for chance in arguments.split(",")]
+    return [_OUTCOMES.get(name, 1) for _ in arguments.split(",")]
 
 
 def _faults(name: str, arguments: str, targets: str) -> int:

@@ -28,6 +28,8 @@ def unbuilt(monkeypatch):
         "PAULI_CHANNEL_1(0, 0.1, 0) 0",
         "E(0.1) Z1\nELSE_CORRELATED_ERROR(0.1) X0",
         "HERALDED_ERASE(0.1) 0",
+        "PAULI_CHANNEL_1(0, 0, 0.1) 0",
+        "X_ERROR(0) 0",
         "MR(0.1) 1\nCX rec[-1] 0",
     ],
 )
