@@ -105,7 +105,8 @@ def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options
 
     # One fault on three detectors, so that a mistake shows here and not in a worker.
     colours = "".join(f"detector(0, 0, 0, {colour}) D{colour}\n" for colour in range(3))
-    trial = stim.DetectorErrorModel(f"{colours}error(0.1) {'D0' if method == 'matching' else 'D0 D1 D2'} L0")
+    fault = "D0" if method == "matching" or "correlated" in options else "D0 D1 D2"
+    trial = stim.DetectorErrorModel(f"{colours}error(0.1) {fault} L0")
     make_decoder(method, trial, **{key: value for key, value in options.items() if (key, value) != ("basis", "own")})
     efforts = {name: options.pop("effort", None)}
     if method in ("auto", "analog-bp") and efforts[name] is None:

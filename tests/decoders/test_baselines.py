@@ -259,5 +259,6 @@ def test_correlated_matching_never_loses_the_other_basis(method):
     plain = direct_calls.matching(circuit)(detectors)
     assert decoder.options["basis"] == "both"
     assert (decoder.decode_batch(detectors) != flips).sum() < 0.9 * (plain != flips).sum()
+    assert adapters.sinter_decoders(method=method, correlated=True)
     with pytest.raises(ValueError, match="other basis"):
         make_decoder(method, circuit, correlated=True, basis="own")
