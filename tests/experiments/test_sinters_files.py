@@ -63,7 +63,7 @@ def test_rows_with_a_name_and_a_level_add_up_as_in_sinter_but_do_not_resume(leve
     assert "sinter's own files" in refusal(f"compare --code rep-3 --sigma 0.5 --decoder matching --out {path}", capsys)
 
 
-@pytest.mark.parametrize(("key", "values"), [("basis", "XZ"), ("d", (3, 5))])
+@pytest.mark.parametrize(("key", "values"), [("basis", "XZ"), ("d", (3, 5)), ("method", "ab"), ("loss", (0.1, 0.2))])
 def test_rows_are_told_apart_by_the_words_in_their_metadata(key, values, tmp_path):
     points = [{"code": "mine", "sigma": sigma, "p": sigma / 2, key: value} for value in values for sigma in (0.4, 0.5)]
     rows = [
@@ -74,3 +74,10 @@ def test_rows_are_told_apart_by_the_words_in_their_metadata(key, values, tmp_pat
     labels = [f"mine ({key} {value})" for value in values]
     assert [text.get_text() for text in plot(results, panels="none").legends[0].get_texts()] == labels
     assert all(label in format_table(results) for label in labels) and "(id" not in format_table(results)
+
+
+def test_a_word_is_shown_even_where_each_has_a_noise_of_its_own(tmp_path):
+    points = [{"code": "mine", "noise": "pauli-circuit", "faults": d / 3, "d": d} for d in (3, 5)]
+    rows = [sinter.TaskStats(f"{point['d']}a" * 32, "theirs", point, 100, 7) for point in points]
+    (tmp_path / "s.csv").write_text("\n".join([sinter.CSV_HEADER, *(row.to_csv_line() for row in rows), ""]))
+    assert re.findall(r"\bd (\d)", format_table(read_results(tmp_path / "s.csv"))) == ["3", "5"]

@@ -10,7 +10,7 @@ from qldlc_plugin.experiments.storage.results import Result
 Label = Callable[[Result], str]
 
 _WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "faults": "{} faults per shot"}
-_LABELLED_ELSEWHERE = ("sector", "method", "version", "libraries", "sigma", "sigma_p", "loss", "efficiency", "idle")
+_LABELLED_ELSEWHERE = ("sector", "version", "libraries")
 
 
 def noise_label(result: Result) -> str:
@@ -44,23 +44,25 @@ def size_notes(result: Result, keys: Iterable[str]) -> list[str]:
 
 def _own_words(results: Sequence[Result]) -> Callable[[Result], list[str]]:
     """For rows from sinter's own sampling: the metadata that differ within a code, unless they repeat the noise."""
+
+    def own_keys(result: Result) -> list[str]:
+        if "code_id" in result.metadata:
+            return []
+        shown = {*_WORDS, *_LABELLED_ELSEWHERE, *kind_of(result.metadata).point_keys}
+        return sorted(set(result.metadata) - shown - ({"method"} if method_notes(result) else set()))
+
+    keys = {key for result in results for key in own_keys(result)}
     pairs = defaultdict(set)
-    foreign = [result for result in results if "code_id" not in result.metadata]
-    keys = sorted({key for result in foreign for key in result.metadata} - {*_WORDS, *_LABELLED_ELSEWHERE})
-    for result in foreign:
+    for result in results:
         for key in keys:
             pairs[result.code, key].add((str(result.metadata.get(key)), noise_label(result)))
 
-    def tells_apart(code: str, key: str) -> bool:
-        values, levels = map(set, zip(*pairs[code, key], strict=True))
-        follows_the_noise = len(values) == len(levels) == len(pairs[code, key])
-        return len(values) > 1 and not follows_the_noise
+    def tells_apart(result: Result, key: str) -> bool:
+        values, levels = map(set, zip(*pairs[result.code, key], strict=True))
+        is_one_to_one = len(values) == len(levels) == len(pairs[result.code, key])
+        return len(values) > 1 and not (is_one_to_one and isinstance(result.metadata[key], float))
 
-    def words(result: Result) -> list[str]:
-        own = [] if "code_id" in result.metadata else [key for key in keys if key in result.metadata]
-        return [f"{key} {result.metadata[key]}" for key in own if tells_apart(result.code, key)]
-
-    return words
+    return lambda result: [f"{key} {result.metadata[key]}" for key in own_keys(result) if tells_apart(result, key)]
 
 
 def code_labels(results: Sequence[Result], *, with_rounds: bool = False) -> Label:
