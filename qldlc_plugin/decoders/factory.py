@@ -19,6 +19,8 @@ from qldlc_plugin.gkp.units import sigma_from_squeezing
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import ArrayLike, Matrix
 
+_LARGEST_CHECKED_VOLUME = 3000
+
 
 def _of_circuit(
     method: str, circuit: Any, noise: dict[str, Any], sector: str, threads: int, options: dict[str, Any]
@@ -50,6 +52,10 @@ def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, opti
             f"{method} only predicts observables, so give it a noisy circuit or an error model; on a code, "
             'experiments.compare runs it with noise="flips"'
         )
+    if other := {"error_channel", "channel_probs"} & set(options):
+        raise TypeError(f"give the noise in one unit, not as error_rate and {other.pop()}; error_rate may be an array")
+    if not validate.reals("error_rate", rate, 0, 1).size:
+        raise ValueError("error_rate is empty")
     if isinstance(code, GkpCode | ClassicalLdlc):
         if isinstance(code, ClassicalLdlc) or not is_on_square_qubits(code):
             raise ValueError(f"error_rate needs a code on square GKP qubits, and {code.name or 'this'} is not")
@@ -58,6 +64,11 @@ def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, opti
     elif sector != "both":
         raise ValueError("a binary matrix has no sectors; give the matrix of that sector")
     return LdlcDecoder(code, error_rate=rate, method=method, threads=threads, **options)
+
+
+def _has_unit_volume(code: ClassicalLdlc) -> bool:
+    """A large determinant takes too long to check, and ``gkp.classical_ldlc`` makes it 1."""
+    return code.size > _LARGEST_CHECKED_VOLUME or abs(np.linalg.slogdet(code.checks.toarray())[1]) < 0.01 * code.size
 
 
 def _sigma(code: Any, unit: str, level: Any) -> Any:
@@ -69,12 +80,14 @@ def _sigma(code: Any, unit: str, level: Any) -> Any:
     if unit == "gap_db" and is_quantum:
         return sigma_from_hashing_gap(code, level)
     if unit == "capacity_db" and not is_quantum:
+        if not isinstance(code, ClassicalLdlc) or not _has_unit_volume(code):
+            raise ValueError("capacity_db is for classical LDLCs of determinant 1; any other lattice takes sigma")
         return sigma_from_capacity_gap(level)
     if is_quantum:
         raise ValueError("capacity_db is for classical lattices; a GKP code takes sigma, squeezing_db or gap_db")
     raise ValueError(
         f"{unit} is for GKP codes, which adapters.from_css and adapters.from_parity_check make from binary matrices; "
-        "a classical lattice takes sigma or capacity_db"
+        "a classical lattice takes sigma"
     )
 
 
@@ -118,7 +131,7 @@ def make_decoder(
         squeezing_db: The same for a GKP code, as a squeezing. With one number, a ``stim.Circuit`` runs on GKP qubits,
             and a ``circuits.GkpCircuit`` gets this squeezing in place of its own.
         gap_db: The same for a GKP code, as its gap to the hashing bound.
-        capacity_db: The same for a classical lattice, as its distance from capacity.
+        capacity_db: The same for a classical LDLC of determinant 1, as its distance from capacity.
         error_rate: The chance of a plain flip, on a binary matrix or a code on square qubits. Such a code's checks are
             ``hz`` in sector "q", ``hx`` in "p", and all its stabilizers on the flips [X | Z] in "both".
         sector: With "q" or "p" only that quadrature of a GKP code is decoded, and the other half of each estimate is
@@ -144,6 +157,8 @@ def make_decoder(
     >>> make_decoder("auto", [[1, 1, 0], [0, 1, 1]], error_rate=0.01).decode([1, 0]).tolist()
     [1, 0, 0]
     """
+    if isinstance(method, str) and ":" in method:
+        raise ValueError(f'options are keywords here, as in make_decoder("auto", code, effort="fast"); got {method!r}')
     validate.choice("method", method, ["auto", *MODEL_METHODS])
     units = {"sigma": sigma, "squeezing_db": squeezing_db, "gap_db": gap_db, "capacity_db": capacity_db}
     noise = {unit: level for unit, level in (units | {"error_rate": error_rate}).items() if level is not None}
@@ -168,4 +183,10 @@ def make_decoder(
         return CodeDecoder(method, code, sigma, sector, threads, options)
     if sector != "both":
         raise ValueError("a classical lattice has no sectors")
-    return WordDecoder(method, code.checks if isinstance(code, ClassicalLdlc) else code, sigma, threads, options)
+    checks = code.checks if isinstance(code, ClassicalLdlc) else validate.real_matrix("checks", code)
+    if checks.shape[0] < checks.shape[1] and (checks.data == 1).all():
+        raise ValueError(
+            f"{checks.shape[0]} checks on {checks.shape[1]} variables define no lattice; to decode bits, give "
+            "error_rate, or give the matrix and sigma to LdlcDecoder, which takes analog readings"
+        )
+    return WordDecoder(method, checks, sigma, threads, options)

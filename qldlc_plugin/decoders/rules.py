@@ -259,9 +259,9 @@ RULES = (
         "Any other graphlike qubit code", "matching", "Matching finds the likeliest error there", lambda s: s.is_graph
     ),
     Rule(
-        f"Any other qubit code that splits into q and p, or has more than {ALWAYS_EXACT_SIZE // 2} modes",
+        f"Any other binary matrix, or qubit code that splits into q and p or has more than {ALWAYS_EXACT_SIZE // 2} modes",
         "analog-bp",
-        "It is the exact form of message passing on GKP qubits, and uses the correlation between q and p",
+        "It is quick and accurate on bits, and uses any correlation between q and p",
         lambda s: s.is_on_bits,
         _propagation_options,
     ),
@@ -312,7 +312,7 @@ class Choice(NamedTuple):
 
 
 def named(method: str, options: Options) -> Choice:
-    return Choice(method, options, f"{method} was asked for, or is the default.")
+    return Choice(method, options, f"The method is {method} and not auto, so nothing was chosen.")
 
 
 def _warn_of_limits(subject: Subject) -> None:

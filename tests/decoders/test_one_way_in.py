@@ -68,6 +68,11 @@ def test_a_squeezing_puts_a_circuit_on_gkp_qubits():
         ("d4", {"error_rate": 0.1}, "square GKP qubits"),
         (CIRCUIT, {"error_rate": 0.1}, "holds its own noise"),
         (CIRCUIT.detector_error_model(), {"squeezing_db": 10}, "holds its own noise"),
+        (CODE.hz, {"sigma": 0.5}, "LdlcDecoder"),
+        (CODE.hz, {"error_rate": []}, "empty"),
+        (CODE.hz, {"error_rate": 0.1, "error_channel": [0.1] * 72}, "one unit"),
+        (np.eye(4) / 2, {"capacity_db": 2}, "determinant 1"),
+        (gkp.ClassicalLdlc(np.eye(4) / 2), {"capacity_db": 2}, "determinant 1"),
         ("mine.json", {"sigma": 0.5}, "read_code"),
         ("mine.stim", {}, "NoisyCircuit"),
     ],
@@ -122,7 +127,7 @@ def test_a_decoder_says_why_it_runs_its_method():
         "classical LDLC": make_decoder("auto", gkp.classical_ldlc(30, 3), sigma=0.2),
         "other circuit": make_decoder("auto", GKP_CIRCUIT),
         "other graphlike": make_decoder("auto", "toric-8", error_rate=0.01),
-        "asked for": make_decoder("matching", CIRCUIT),
+        "nothing was chosen": make_decoder("matching", CIRCUIT),
     }
     for case, decoder in by_case.items():
         assert case in pickle.loads(pickle.dumps(decoder)).reason
