@@ -51,7 +51,7 @@ def _parse_text(path: PathLike, text: str, alist_order: str | None, lift: int | 
     if lift is None and (".qc" in suffixes or quasi_cyclic.has_size_line(text)):
         return [quasi_cyclic.parse_quasi_cyclic(path, text)]
     if suffixes[-1:] == [".stim"] or _STIM.search(text[:1_000_000]):
-        cause = "this is a stim circuit or detector error model; use from_detector_error_model"
+        cause = "this is a stim circuit or detector error model; use from_detector_error_model, --model or --circuit"
         raise FileFormatError(path, None, cause)
     if is_json_object(text):
         if "format" in (document := load_json(path, text)) and "kind" in document:

@@ -100,6 +100,7 @@ def from_stabilizers(
     """
     if isinstance(paulis, str):
         raise TypeError("give a list of Pauli strings, not one string; for a file, use read_code")
+    validate.refuse_other_subjects("paulis", paulis)
     if not sparse.issparse(paulis) and getattr(paulis, "ndim", 1) != 2:
         paulis = list(paulis)
         if paulis and (isinstance(paulis[0], str) or type(paulis[0]).__name__ == "PauliString"):

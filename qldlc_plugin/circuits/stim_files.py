@@ -55,6 +55,8 @@ def read_stim(path: PathLike) -> Any:
     import stim
 
     text = decode_text(path, read_bytes(path)).replace("\xa0", " ") + "\n"
+    if text.lstrip().startswith("{"):
+        raise FileFormatError(path, None, "this is JSON; a code's file goes to adapters.read_code, or to --code")
     instructions = {name.lower() for name in re.findall(r"^[ \t]*([A-Za-z]\w*)", text, re.MULTILINE)}
     if not instructions and not re.sub("#.*", "", text).strip():
         raise FileFormatError(path, None, "the file is empty")

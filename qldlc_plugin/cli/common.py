@@ -29,7 +29,7 @@ def add_file_options(parser: Any) -> None:
     parser.add_argument(
         "--kind",
         choices=("generator", "classical", "stabilizers", "interleaved"),
-        help="what the matrix in --code FILE stands for (default: as the file says)",
+        help="what the matrix in a code's file stands for (default: as the file says)",
     )
     parser.add_argument("--variable", metavar="NAME", help="the matrix to read from a file that holds several")
     parser.add_argument("--lift", type=whole_number, help="size of the circulants of a quasi-cyclic base matrix")
@@ -66,7 +66,7 @@ def check_file_options(arguments: argparse.Namespace, names: list[str], has_matr
     """Refuse options for files that no file would take."""
     if not any(map(is_code_file, names)):
         if arguments.kind:
-            raise ValueError("--kind applies to --code FILE")
+            raise ValueError("--kind applies to a code's file, as in --code FILE")
         if not has_matrix and (arguments.variable or arguments.lift):
             raise ValueError("--variable and --lift apply to files")
 

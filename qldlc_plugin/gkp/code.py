@@ -187,6 +187,11 @@ class GkpCode:
         return FailureTest(self.algebra.probes)
 
 
+def require_code(code: object) -> None:
+    if not isinstance(code, GkpCode):
+        raise TypeError(f"code must be a GKP code, not {validate.misplaced(code)}")
+
+
 def _check_shape(height: int, width: int) -> None:
     if width % 2 or height < width:
         raise ValueError(f"a generator needs 2n columns and at least 2n rows, not shape {(height, width)}")

@@ -1,6 +1,7 @@
 """Reading text as people save it, in any encoding, and writing a file so that a failure leaves the old one whole."""
 
 import codecs
+import errno
 import os
 import re
 import secrets
@@ -35,6 +36,9 @@ class FileFormatError(ValueError):
 
 
 def read_bytes(path: PathLike) -> bytes:
+    if re.fullmatch(r"[a-z][a-z\d-]*", str(path)) and not Path(path).exists():
+        hint = "a code's name goes to codes.get or make_decoder, and on the command line to --code"
+        raise FileNotFoundError(errno.ENOENT, f"{os.strerror(errno.ENOENT)}; {hint}", str(path))
     if Path(path).stat().st_size <= MAX_FILE_BYTES:
         with open(path, "rb") as file:
             if len(data := file.read(MAX_FILE_BYTES + 1)) <= MAX_FILE_BYTES:  # A pipe has no size to ask for.

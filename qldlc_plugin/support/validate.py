@@ -50,10 +50,15 @@ def misplaced(value: Any) -> str:
     return "; ".join(filter(None, [type(value).__name__, _entry_point(value)]))
 
 
-def _dense_matrix(name: str, matrix: Any) -> Array:
+def refuse_other_subjects(name: str, matrix: Any) -> None:
+    """Of a code, a circuit, a name or a path that stands where a matrix should."""
     if type(matrix) is not np.ndarray and _entry_point(matrix) not in ("", _FOR_A_MATRIX):
         kind = TypeError if isinstance(matrix, str) else ValueError
         raise kind(f"{name} must be a rectangular array of numbers, not {misplaced(matrix)}")
+
+
+def _dense_matrix(name: str, matrix: Any) -> Array:
+    refuse_other_subjects(name, matrix)
     return numeric(name, matrix)
 
 

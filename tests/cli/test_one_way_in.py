@@ -95,3 +95,9 @@ experiments.compare(circuits.NoisyCircuit("noisy.stim"), "auto", shots=50)
 print([one.__name__ for one in compiling._KERNELS if one.stats.cache_misses])
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
+
+
+@pytest.mark.parametrize("source", ["--model steane", "--matrix steane", "--model steane.json"])
+def test_a_code_given_as_another_subject_is_sent_to_its_flag(source, qldlc):
+    adapters.write_code(codes.get("steane"), "steane.json")
+    assert "--code" in qldlc(f"decode {source} --syndromes none.txt", 1).err

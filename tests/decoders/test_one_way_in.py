@@ -84,6 +84,8 @@ def test_noise_that_does_not_suit_its_subject_is_refused(subject, level, cause):
 
 TAKE_A_MATRIX = [LdlcDecoder, GkpCode, adapters.from_parity_check, lambda one: adapters.from_css(one, one)]
 TAKE_A_CODE = [lambda one: circuits.memory(one, rounds=2), lambda one: gkp.union_bound(one, 0.3)]
+TAKE_A_CODE += [gkp.shortest_logicals, gkp.qubits_per_mode, gkp.symplectic_encoder, gkp.reduce_to_qubit]
+TAKE_A_CODE += [lambda one: gkp.logical_gate(one, "H"), lambda one: gkp.reduce_dimension(one, 2)]
 TAKE_A_CIRCUIT = [circuits.NoisyCircuit, lambda one: circuits.GkpCircuit(one, squeezing_db=10)]
 
 
@@ -92,7 +94,7 @@ TAKE_A_CIRCUIT = [circuits.NoisyCircuit, lambda one: circuits.GkpCircuit(one, sq
     [
         (CODE, TAKE_A_MATRIX + TAKE_A_CIRCUIT, "make_decoder .* take a code"),
         (codes.get("qutrit-3-1-2"), TAKE_A_MATRIX, "make_decoder .* take a code"),
-        (CIRCUIT, TAKE_A_MATRIX + TAKE_A_CODE, "make_decoder .* take a circuit"),
+        (CIRCUIT, [*TAKE_A_MATRIX, *TAKE_A_CODE, adapters.from_stabilizers], "make_decoder .* take a circuit"),
         (circuits.NoisyCircuit(CIRCUIT), TAKE_A_MATRIX + TAKE_A_CODE + TAKE_A_CIRCUIT, "take a circuit"),
         (GKP_CIRCUIT, TAKE_A_MATRIX + TAKE_A_CODE + TAKE_A_CIRCUIT, "take a GKP circuit"),
         ("steane", TAKE_A_MATRIX + TAKE_A_CODE, "codes.get"),

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.code import GkpCode, require_code
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, SIGMA_RANGE
 from qldlc_plugin.support import validate
 
@@ -18,6 +18,7 @@ def qubits_per_mode(code: GkpCode) -> float:
     Args:
         code: Any GKP code.
     """
+    require_code(code)
     return math.log2(code.dimension) / code.n_modes
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from qldlc_plugin.gkp.algebra import MAX_GENERAL_ROWS
 from qldlc_plugin.gkp.analysis.distance import DEFAULT_BUDGET, DistanceBoundsError
-from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.code import GkpCode, require_code
 from qldlc_plugin.gkp.construct.balancing import prime_factors
 from qldlc_plugin.gkp.construct.magic_square import MAX_DEGREE, magic_square
 from qldlc_plugin.gkp.logic.normal_form import symplectic_normal_form
@@ -96,6 +96,7 @@ def shortest_logicals(code: GkpCode, *, budget: int = DEFAULT_BUDGET) -> dict[st
         ValueError: If the code's dimension is not 2.
         DistanceBoundsError: If the budget ends before a representative is proven to be the shortest.
     """
+    require_code(code)
     if code.dimension != 2:
         raise ValueError(f"X, Y and Z need a single qubit, and this code has dimension {code.dimension}")
     x, z = sparse.csr_array(code.logicals).toarray()
@@ -232,6 +233,7 @@ def reduce_to_qubit(code: GkpCode, *, twist: tuple[int, int] = (0, 0)) -> Reduce
         NotReducibleError: If the invariant factors are not of that form.
         ValueError: If the code was not given in exact numbers, or its dimension is too large to factor.
     """
+    require_code(code)
     return qubit_reduction(code).code(twist)
 
 
@@ -250,4 +252,5 @@ def reduce_dimension(code: GkpCode, dimension: int, *, twist: tuple[int, int] = 
         NotReducibleError: If ``dimension`` does not divide K.
         ValueError: If the code was not given in exact numbers, or an invariant factor is too large to factor.
     """
+    require_code(code)
     return Reduction(code, dimension).code(twist)

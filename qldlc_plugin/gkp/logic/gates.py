@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.code import GkpCode, require_code
 from qldlc_plugin.gkp.logic.clifford_factors import layers, transvections
 from qldlc_plugin.gkp.logic.pauli_frame import PauliFrame
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
@@ -65,6 +65,7 @@ def symplectic_encoder(code: GkpCode) -> Array:
     Raises:
         ValueError: If the code has more than 600 modes.
     """
+    require_code(code)
     form = code.algebra.normal_form
     canonical = exact.to_floats(exact.integer_matrix(form.transform) * code.algebra.short[0])
     return np.asarray(canonical / np.sqrt(np.array(2 * form.factors, np.float64))[:, None])
@@ -152,6 +153,7 @@ def logical_gate(code: GkpCode, gate: Any, *, targets: Sequence[int] | None = No
     >>> round(logical_gate(GkpCode(np.sqrt(2) * np.eye(2)), "H").squeezing_db, 6)
     0.0
     """
+    require_code(code)
     frame = PauliFrame(code)
     x2x, x2z, z2x, z2z, x_signs, z_signs = _tableau(gate, frame.qubits, targets).to_numpy()
     images = np.block([[x2x, x2z], [z2x, z2z]]).astype(np.int64)
@@ -194,6 +196,7 @@ def logical_action(code: GkpCode, matrix: ArrayLike, displacement: ArrayLike | N
         ValueError: If the code is too large or not of qubits, a shape is wrong, the matrix is not symplectic or does
             not preserve the lattice, or the displacement leaves a stabilizer with another phase.
     """
+    require_code(code)
     import stim
 
     frame = PauliFrame(code)
