@@ -210,19 +210,27 @@ def _estimate_shifts(arguments: argparse.Namespace, code: Any) -> None:
     from qldlc_plugin.adapters.shot_files import ShotColumns, open_shots
     from qldlc_plugin.experiments.specs import parse_decoder
 
-    if arguments.sigma is None or arguments.analog or arguments.syndromes_format:
-        raise ValueError(
-            f"{arguments.code} is not CSS on square qubits, so it takes --sigma and a table of the angles that "
-            "code.syndrome gives, with no --analog; for bits, give its checks with --matrix"
-        )
+    wanted = (
+        f"{arguments.code} is not CSS on square qubits, so it takes --sigma and a table of the angles that "
+        "code.syndrome gives, with no --analog; for bits, give its checks with --matrix"
+    )
+    is_bit_format = arguments.syndromes_format or Path(arguments.syndromes).suffix.lower()[1:] in _STIM_FORMATS
+    if arguments.sigma is None or arguments.analog or is_bit_format:
+        raise ValueError(wanted)
     if arguments.out and _out_format(arguments) not in ("txt", "csv", "npy"):
         raise ValueError("shifts are written as .txt, .csv or .npy")
     _, method, options = parse_decoder("auto" if isinstance(arguments.decoder, _Default) else arguments.decoder)
     options = {"threads": arguments.threads, "sector": arguments.sector or "both"} | options
     decoder = make_decoder(method, code, sigma=arguments.sigma, **options)
     columns = ShotColumns(code.checks.shape[0], "angles", largest=1e9)
+
+    def estimate(angles: "Array") -> "Array":
+        if angles.any() and ((angles == 0) | (angles == 1)).all():
+            raise ValueError(f"{arguments.syndromes} holds bits, but {wanted}")
+        return decoder.decode_batch(angles)
+
     with open_shots(arguments.syndromes, columns) as file:
-        _decode_files(arguments, [file], decoder.decode_batch, 2 * code.n_modes, decoder.threads)
+        _decode_files(arguments, [file], estimate, 2 * code.n_modes, decoder.threads)
 
 
 def run(arguments: argparse.Namespace) -> None:
