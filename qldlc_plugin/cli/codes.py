@@ -141,7 +141,8 @@ def _file_entry(path: str, code: Any) -> catalog.Entry:
         weights = (abs(rows[:, :half]) + abs(rows[:, half:]) != 0).sum(axis=1)
     distinct = tuple(np.unique(weights[weights > 0]).tolist())
     distance: Any = _distance_of(code)
-    return catalog.Entry(code.name, "-", code.n_modes, code.dimension, distance, None, distinct, path)
+    outer = catalog.Distance(code.qubit_distance, "as the file records") if code.qubit_distance else None
+    return catalog.Entry(code.name, "-", code.n_modes, code.dimension, distance, outer, distinct, path)
 
 
 def _export(code: Any, folder: Path, suffix: str) -> None:

@@ -169,7 +169,8 @@ def run(arguments: argparse.Namespace) -> None:
             for name in ("shots", "max_errors", "seed", "sector", "out", "baseline", "workers", "scheduler")
         },
     )
-    unit = "squeezing_db" if arguments.squeezing_db else "sigma" if arguments.sigma else None
+    is_in_decibels = arguments.squeezing_db or arguments.squeezing_db_p
+    unit = "squeezing_db" if is_in_decibels else "sigma" if arguments.sigma else None
     print_report(results, threshold=arguments.threshold, unit=unit)
     if arguments.plot:
         experiments.plot(results, arguments.plot)

@@ -40,6 +40,7 @@ def test_a_file_is_described_as_the_library_describes_its_code(name, qldlc):
     of_file, of_name = (json.loads(qldlc(f"codes {one} --json").out) for one in ("mine.json", name))
     assert all(of_file[key] == of_name[key] for key in ("n_modes", "dimension", "check_weights"))
     assert of_file["distance"]["value"] == pytest.approx(of_name["distance"]["value"])
+    assert (of_file["qubit_distance"] or {}).get("value") == codes.get(name).qubit_distance
     assert "mine.json" in qldlc("codes mine.json").out
 
 
@@ -70,6 +71,7 @@ def test_decode_takes_angles_and_gives_shifts(name, out, qldlc):
     [
         ("--code steane --squeezing-db 4.5", {"sector": "both", "squeezing_db": "4.5"}),
         ("--code steane --squeezing-db 0 --squeezing-db-p 7", {"sector": "both", "squeezing_db": "0/7"}),
+        ("--code steane --sigma 0.1 --squeezing-db-p 7", {"squeezing_db": "16.9897/7"}),
         ("--code steane --sigma 0.45", {"sector": "both", "sigma": "0.45", "decoder": "auto (coset)"}),
         ("--code steane --rounds 2 --sigma 0.22", {"sector": None, "sigma": "0.22"}),
         ("--code steane --rounds 2 --squeezing-db 11", {"sector": None, "squeezing_db": "11", "sigma": None}),
