@@ -227,7 +227,8 @@ def _estimate_shifts(arguments: argparse.Namespace, code: Any) -> None:
     def estimate(angles: "Array") -> "Array":
         if angles.any() and ((angles == 0) | (angles == 1)).all():
             raise ValueError(f"{arguments.syndromes} holds bits, but {wanted}")
-        return decoder.decode_batch(angles)
+        shifts: Array = decoder.decode_batch(angles)
+        return shifts
 
     with open_shots(arguments.syndromes, columns) as file:
         _decode_files(arguments, [file], estimate, 2 * code.n_modes, decoder.threads)

@@ -259,7 +259,8 @@ RULES = (
         "Any other graphlike qubit code", "matching", "Matching finds the likeliest error there", lambda s: s.is_graph
     ),
     Rule(
-        f"Any other binary matrix, or qubit code that splits into q and p or has more than {ALWAYS_EXACT_SIZE // 2} modes",
+        f"Any other binary matrix, or qubit code that splits into q and p or has more than "
+        f"{ALWAYS_EXACT_SIZE // 2} modes",
         "analog-bp",
         "It is quick and accurate on bits, and uses any correlation between q and p",
         lambda s: s.is_on_bits,
