@@ -52,8 +52,8 @@ def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, opti
             f"{method} only predicts observables, so give it a noisy circuit or an error model; on a code, "
             'experiments.compare runs it with noise="flips"'
         )
-    if other := {"error_channel", "channel_probs"} & set(options):
-        raise TypeError(f"give the noise in one unit, not as error_rate and {other.pop()}; error_rate may be an array")
+    if other := [name for name in ("error_channel", "channel_probs") if options.get(name) is not None]:
+        raise TypeError(f"give the noise in one unit, not as error_rate and {other[0]}; error_rate may be an array")
     if not validate.reals("error_rate", rate, 0, 1).size:
         raise ValueError("error_rate is empty")
     if isinstance(code, GkpCode | ClassicalLdlc):
@@ -66,9 +66,13 @@ def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, opti
     return LdlcDecoder(code, error_rate=rate, method=method, threads=threads, **options)
 
 
-def _has_unit_volume(code: ClassicalLdlc) -> bool:
-    """A large determinant takes too long to check, and ``gkp.classical_ldlc`` makes it 1."""
-    return code.size > _LARGEST_CHECKED_VOLUME or abs(np.linalg.slogdet(code.checks.toarray())[1]) < 0.01 * code.size
+def _has_unit_volume(code: ClassicalLdlc | Matrix) -> bool:
+    """A large determinant takes too long to work out, so there only ``gkp.classical_ldlc`` vouches for it."""
+    checks = code.checks if isinstance(code, ClassicalLdlc) else validate.real_matrix("checks", code)
+    height, width = checks.shape
+    if width > _LARGEST_CHECKED_VOLUME:
+        return isinstance(code, ClassicalLdlc) and str(code.name).startswith(f"classical-{width}-")
+    return bool(height == width and abs(np.linalg.slogdet(checks.toarray())[1]) < 0.01 * width)
 
 
 def _sigma(code: Any, unit: str, level: Any) -> Any:
@@ -80,8 +84,11 @@ def _sigma(code: Any, unit: str, level: Any) -> Any:
     if unit == "gap_db" and is_quantum:
         return sigma_from_hashing_gap(code, level)
     if unit == "capacity_db" and not is_quantum:
-        if not isinstance(code, ClassicalLdlc) or not _has_unit_volume(code):
-            raise ValueError("capacity_db is for classical LDLCs of determinant 1; any other lattice takes sigma")
+        if not _has_unit_volume(code):
+            raise ValueError(
+                f"capacity_db needs square checks of determinant 1, and past size {_LARGEST_CHECKED_VOLUME:,} a code "
+                "from gkp.classical_ldlc; any other lattice takes sigma"
+            )
         return sigma_from_capacity_gap(level)
     if is_quantum:
         raise ValueError("capacity_db is for classical lattices; a GKP code takes sigma, squeezing_db or gap_db")

@@ -7,6 +7,7 @@ import numpy as np
 
 from qldlc_plugin.lattice import exact, float_lll
 from qldlc_plugin.lattice.optional_fpylll import bkz_transform
+from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array, Exact
 
 MAX_BKZ_SIZE = 160
@@ -63,6 +64,7 @@ def orthogonality_defect(basis: Array) -> float:
     >>> round(orthogonality_defect(np.array([[1.0, 0.0], [1.0, 1.0]])) ** 2, 9)
     2.0
     """
+    validate.refuse_other_subjects("basis", basis)
     basis = basis.toarray() if hasattr(basis, "toarray") else np.asarray(basis, dtype=np.float64)
     logarithm = np.log(np.linalg.norm(basis, axis=1)).sum() - np.linalg.slogdet(basis)[1]
     return math.exp(logarithm) if logarithm < 700 else math.inf

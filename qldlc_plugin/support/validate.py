@@ -59,6 +59,8 @@ def refuse_other_subjects(name: str, matrix: Any) -> None:
 
 def _dense_matrix(name: str, matrix: Any) -> Array:
     refuse_other_subjects(name, matrix)
+    if isinstance(matrix, list) and matrix and type(matrix[0]).__name__ in ("str", "PauliString"):
+        raise TypeError(f"{name} must hold real numbers; adapters.from_stabilizers makes a code of Pauli strings")
     return numeric(name, matrix)
 
 

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stim
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import noise, noisy_surface, seeds
 from public_surface import MODULES
+from scipy import sparse
 
 from qldlc_plugin import GkpCode, LdlcDecoder, adapters, circuits, codes, decoders, experiments, gkp, make_decoder
 from qldlc_plugin.decoders.engines.analog_bp import engine
@@ -37,8 +39,9 @@ def test_a_name_and_any_unit_give_the_decoder_of_the_code(level, sigma):
     assert np.allclose(decoder.decode_batch(syndromes), make_decoder("auto", CODE, sigma=sigma).decode_batch(syndromes))
 
 
-def test_a_classical_lattice_takes_its_distance_from_capacity():
-    decoder = make_decoder("auto", gkp.classical_ldlc(30, 3), capacity_db=0)
+@pytest.mark.parametrize("lattice", [gkp.classical_ldlc(30, 3), gkp.classical_ldlc(30, 3).checks, np.diag([2, 0.5])])
+def test_a_classical_lattice_takes_its_distance_from_capacity(lattice):
+    decoder = make_decoder("auto", lattice, capacity_db=0)
     assert decoder.sigma == pytest.approx((2 * np.pi * np.e) ** -0.5)
 
 
@@ -73,6 +76,9 @@ def test_a_squeezing_puts_a_circuit_on_gkp_qubits():
         (CODE.hz, {"error_rate": 0.1, "error_channel": [0.1] * 72}, "one unit"),
         (np.eye(4) / 2, {"capacity_db": 2}, "determinant 1"),
         (gkp.ClassicalLdlc(np.eye(4) / 2), {"capacity_db": 2}, "determinant 1"),
+        (gkp.ClassicalLdlc(sparse.eye_array(4000) / 2), {"capacity_db": 2}, "determinant 1"),
+        (["XZZXI", "IXZZX"], {"error_rate": 0.1}, "from_stabilizers"),
+        ([stim.PauliString("XX"), stim.PauliString("ZZ")], {"sigma": 0.1}, "from_stabilizers"),
         ("mine.json", {"sigma": 0.5}, "read_code"),
         ("mine.stim", {}, "NoisyCircuit"),
     ],
@@ -97,6 +103,7 @@ TAKE_A_CIRCUIT = [circuits.NoisyCircuit, lambda one: circuits.GkpCircuit(one, sq
         (CIRCUIT, [*TAKE_A_MATRIX, *TAKE_A_CODE, adapters.from_stabilizers], "make_decoder .* take a circuit"),
         (circuits.NoisyCircuit(CIRCUIT), TAKE_A_MATRIX + TAKE_A_CODE + TAKE_A_CIRCUIT, "take a circuit"),
         (GKP_CIRCUIT, TAKE_A_MATRIX + TAKE_A_CODE + TAKE_A_CIRCUIT, "take a GKP circuit"),
+        ("steane", [gkp.symplectic_normal_form, gkp.orthogonality_defect], "codes.get"),
         ("steane", TAKE_A_MATRIX + TAKE_A_CODE, "codes.get"),
         (CODE.hz, [*TAKE_A_CODE, *TAKE_A_CIRCUIT, lambda one: experiments.compare(one, "auto", 0.5)], "from_css"),
     ],

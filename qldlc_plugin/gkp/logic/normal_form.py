@@ -9,6 +9,7 @@ import flint
 import numpy as np
 
 from qldlc_plugin.lattice import exact
+from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array, Exact
 
 _REDUCE_ABOVE = 8
@@ -73,6 +74,8 @@ def symplectic_normal_form(source: Any) -> NormalForm:
     >>> symplectic_normal_form([[0, 0, 4, 0], [0, 0, 0, 9], [-4, 0, 0, 0], [0, -9, 0, 0]]).factors
     (1, 36)
     """
+    if isinstance(source, str):
+        raise ValueError(f"expected a code or a Gram matrix, not {validate.misplaced(source)}")
     original = _gram_matrix(source)
     gram = exact.to_objects(original)
     rows = np.eye(original.nrows(), dtype=np.int64).astype(object)
