@@ -82,6 +82,6 @@ def has_appended_observables(stream: Stream, shot_format: str, detectors: int, o
             raise FileFormatError(stream.path, None, f"{doubt}, and its bits suggest that it has them; {_FLAGS}")
         warnings.warn(f"{stream.path}: {doubt}, and is read as having none; {_FLAGS}", stacklevel=2)
     elif looks_longer:
-        doubt = "it is read as having no observables, but its bits suggest a cut file that has them"
-        warnings.warn(f"{stream.path}: {doubt}; {_FLAGS}", stacklevel=2)
+        doubt = "its size fits shots without observables, but its bits suggest a cut file that has them"
+        raise FileFormatError(stream.path, None, f"{doubt}; {_FLAGS}")
     return False
