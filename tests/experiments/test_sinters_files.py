@@ -76,8 +76,11 @@ def test_rows_are_told_apart_by_the_words_in_their_metadata(key, values, tmp_pat
     assert all(label in format_table(results) for label in labels) and "(id" not in format_table(results)
 
 
-def test_a_word_is_shown_even_where_each_has_a_noise_of_its_own(tmp_path):
-    points = [{"code": "mine", "noise": "pauli-circuit", "faults": d / 3, "d": d} for d in (3, 5)]
-    rows = [sinter.TaskStats(f"{point['d']}a" * 32, "theirs", point, 100, 7) for point in points]
+@pytest.mark.parametrize("rates", [[0.01], [0.01, 0.02, 0.03]])
+def test_a_sweep_of_circuits_has_one_curve_for_each_distance(rates, tmp_path):
+    common = {"code": "mine", "noise": "pauli-circuit", "libraries": "stim 1.15"}
+    points = [common | {"faults": d * p, "d": d, "p": p} for d in (3, 5) for p in rates]
+    rows = [sinter.TaskStats(f"{index}a" * 32, "theirs", point, 100, 7) for index, point in enumerate(points)]
     (tmp_path / "s.csv").write_text("\n".join([sinter.CSV_HEADER, *(row.to_csv_line() for row in rows), ""]))
-    assert re.findall(r"\bd (\d)", format_table(read_results(tmp_path / "s.csv"))) == ["3", "5"]
+    legend = plot(read_results(tmp_path / "s.csv"), panels="none").legends[0]
+    assert [text.get_text() for text in legend.get_texts()] == ["mine (d 3)", "mine (d 5)"]

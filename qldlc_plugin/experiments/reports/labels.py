@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from qldlc_plugin.experiments.experiment import kind_of
-from qldlc_plugin.experiments.storage.identity import differing_libraries
+from qldlc_plugin.experiments.storage.identity import differing_libraries, recorded_libraries
 from qldlc_plugin.experiments.storage.results import Result
 
 Label = Callable[[Result], str]
@@ -51,16 +51,22 @@ def _own_words(results: Sequence[Result]) -> Callable[[Result], list[str]]:
         shown = {*_WORDS, *_LABELLED_ELSEWHERE, *kind_of(result.metadata).point_keys}
         return sorted(set(result.metadata) - shown - ({"method"} if method_notes(result) else set()))
 
+    def curve(result: Result) -> Hashable:
+        words = (result.metadata[key] for key in own_keys(result))
+        return result.code, str([word for word in words if not isinstance(word, float)])
+
     keys = {key for result in results for key in own_keys(result)}
-    pairs = defaultdict(set)
+    values = defaultdict(set)
+    points = defaultdict(set)
     for result in results:
         for key in keys:
-            pairs[result.code, key].add((str(result.metadata.get(key)), noise_label(result)))
+            values[result.code, key].add(str(result.metadata.get(key)))
+            points[curve(result), key].add((str(result.metadata.get(key)), noise_label(result)))
 
     def tells_apart(result: Result, key: str) -> bool:
-        values, levels = map(set, zip(*pairs[result.code, key], strict=True))
-        is_one_to_one = len(values) == len(levels) == len(pairs[result.code, key])
-        return len(values) > 1 and not (is_one_to_one and isinstance(result.metadata[key], float))
+        along, levels = map(set, zip(*points[curve(result), key], strict=True))
+        is_one_to_one = 1 < len(along) == len(levels) == len(points[curve(result), key])
+        return len(values[result.code, key]) > 1 and not is_one_to_one
 
     return lambda result: [f"{key} {result.metadata[key]}" for key in own_keys(result) if tells_apart(result, key)]
 
@@ -77,7 +83,9 @@ def code_labels(results: Sequence[Result], *, with_rounds: bool = False) -> Labe
     own_words = _own_words(results)
 
     def words(result: Result) -> list[str]:
-        varying = {"rounds": rounds_vary, "n_modes": modes_vary, "faults": faults_vary}
+        varying = {"rounds": rounds_vary, "n_modes": modes_vary}
+        if "code_id" in result.metadata:  # In sinter's own rows, the faults are only the level along a curve.
+            varying["faults"] = faults_vary
         return size_notes(result, [key for key, varies in varying.items() if varies(result)]) + own_words(result)
 
     # A GKP circuit's id covers its idle noise, which the noise's own label names.
@@ -101,7 +109,7 @@ def software_labels(results: Sequence[Result]) -> Label:
     def label(result: Result) -> str:
         metadata = result.metadata
         notes = [str(metadata.get("version", "no version"))] * several_versions
-        notes += [f"{name} {version}" for name, version in metadata.get("libraries", {}).items() if name in libraries]
+        notes += [f"{name} {version}" for name, version in recorded_libraries(metadata).items() if name in libraries]
         if several_streams(result) and "stream_id" in metadata:
             notes.append(f"stream {metadata['stream_id']}")
         return with_notes(result.decoder, notes)

@@ -58,7 +58,7 @@ def installed_versions(names: Iterable[str]) -> dict[str, str]:
     return {name: library_version(_MODULES[name], name) for name in names if name in _MODULES}
 
 
-def libraries_of(decoder: CircuitDecoder | LatticeDecoder | LdlcDecoder | CircuitDecoder) -> dict[str, str]:
+def libraries_of(decoder: CircuitDecoder | LatticeDecoder | LdlcDecoder) -> dict[str, str]:
     """The versions of the libraries that decide this decoder's answers."""
     if MODEL_METHODS[decoder.method].on_bits:
         return installed_versions([MODEL_METHODS[decoder.method].library])
@@ -68,10 +68,16 @@ def libraries_of(decoder: CircuitDecoder | LatticeDecoder | LdlcDecoder | Circui
     return versions
 
 
+def recorded_libraries(metadata: dict[str, Any]) -> dict[str, str]:
+    """A row from sinter's own sampling may hold anything under this key."""
+    libraries = metadata.get("libraries", {})
+    return libraries if isinstance(libraries, dict) else {"libraries": str(libraries)}
+
+
 def differing_libraries(metadata: Iterable[dict[str, Any]]) -> dict[str, list[str]]:
     """The libraries that appear in several versions, with those versions."""
     versions = defaultdict(set)
     for one in metadata:
-        for name, version in one.get("libraries", {}).items():
+        for name, version in recorded_libraries(one).items():
             versions[name].add(version)
     return {name: sorted(found) for name, found in sorted(versions.items()) if len(found) > 1}
