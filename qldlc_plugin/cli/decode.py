@@ -1,6 +1,7 @@
 """Turn a file of syndromes, one shot a row, into a file of corrections or predicted observables."""
 
 import argparse
+import math
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -227,6 +228,8 @@ def _estimate_shifts(arguments: argparse.Namespace, code: Any) -> None:
     def estimate(angles: "Array") -> "Array":
         if angles.any() and ((angles == 0) | (angles == 1)).all():
             raise ValueError(f"{arguments.syndromes} holds bits, but {wanted}")
+        if abs(angles).max(initial=0) > 2 * math.pi + 0.01:
+            warnings.warn(f"{arguments.syndromes} has angles beyond 2 pi; they are read as radians", stacklevel=2)
         shifts: Array = decoder.decode_batch(angles)
         return shifts
 

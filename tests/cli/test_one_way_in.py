@@ -60,6 +60,8 @@ def test_decode_takes_angles_and_gives_shifts(name, out, qldlc):
     found = np.load(out) if out.endswith("npy") else np.loadtxt(out, delimiter="," if out.endswith("csv") else None)
     assert np.array_equal(found, make_decoder("auto", code, sigma=0.4).decode_batch(syndromes))
     assert "--sigma" in qldlc(f"decode --code {name} --syndromes angles.txt", 1).err
+    np.savetxt("unwrapped.txt", syndromes + 4 * np.pi)
+    assert "radians" in qldlc(f"decode --code {name} --syndromes unwrapped.txt --sigma 0.4").err
     np.savetxt("bits.txt", syndromes > 0, "%d")
     for bits in "bits.txt", "bits.01":
         assert "--matrix" in qldlc(f"decode --code {name} --syndromes {bits} --sigma 0.4", 1).err
