@@ -7,8 +7,8 @@ python benchmarks/tune_analog_bp.py circuits                        # two bases;
 python benchmarks/tune_analog_bp.py gkp-circuits
 
 It starts from the shipped numbers. A change pays if it lowers log(failures) + worth * log(time), averaged over the
-cases in tuning_cases.py, by more than the shots' noise. The script prints each trial and the numbers that it ends on,
-which belong in tuning.py of analog_bp, qudit_bp or two_bases in decoders/engines.
+cases in tuning_cases.py, by more than the noise of the shots and the clock. The script prints each trial and the
+numbers that it ends on, which belong in tuning.py of analog_bp, qudit_bp or two_bases in decoders/engines.
 """
 
 import argparse
@@ -34,7 +34,8 @@ TUNINGS = {
     "gkp-circuits": bit_tuning.CIRCUIT_TUNINGS,
 }
 WORTH = {"fast": 0.5, "balanced": 0.15, "thorough": 0.04}  # Halving the time is worth about 0.7 times this in failures.
-LEAST_GAIN = 0.01  # Smaller gains are within the noise of the clock.
+LEAST_GAIN = 0.01
+CLOCK_NOISE = 0.1  # Two timings of the same work can differ by this share.
 STEP = 1.3
 TUNING_SEED = 1
 
@@ -111,7 +112,7 @@ def change(trial, record):
 def neighbours(value):
     if isinstance(value, bool):
         return [not value]
-    if not math.isfinite(value):
+    if not math.isfinite(value) or (isinstance(value, float) and not value):
         return []
     if isinstance(value, int):
         return sorted({max(0, min(value - 1, round(value / STEP))), max(value + 1, round(value * STEP))} - {value})
@@ -141,7 +142,7 @@ def main():
             trial = dataclasses.replace(best, **{name: value})
             measured = measure(tunings, effort, trial, runs)
             failures, error, time = change(measured, record)
-            pays = failures + 2 * error + WORTH[effort] * time < -LEAST_GAIN
+            pays = failures + 2 * error + WORTH[effort] * (time + CLOCK_NOISE) < -LEAST_GAIN
             print(
                 f"{name} = {value}: {np.exp(failures):.3f} +- {error:.3f} of the failures, "
                 f"{np.exp(time):.2f} of the time{', kept' if pays else ''}",
