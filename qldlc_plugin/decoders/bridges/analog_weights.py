@@ -73,9 +73,8 @@ def _look_up(table: Array, starts: Array, readings: Array, scale: float, weights
             place = place if place < top else top
             places[bit] = starts[bit] + np.int32(place)
             weights[shot, bit] = place - np.floor(place)
-        for bit in range(len(starts)):
-            values[2 * bit] = table[places[bit]]
-            values[2 * bit + 1] = table[places[bit] + np.uint32(1)]
+        for bit in range(len(starts)):  # One statement, so that both neighbours move as one word.
+            values[2 * bit], values[2 * bit + 1] = table[places[bit]], table[places[bit] + np.uint32(1)]
         for bit in range(len(starts)):
             weights[shot, bit] = values[2 * bit] + weights[shot, bit] * (values[2 * bit + 1] - values[2 * bit])
     return in_range

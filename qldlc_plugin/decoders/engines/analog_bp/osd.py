@@ -120,11 +120,6 @@ def _eliminate(graph: Graph, tableau: Tableau, order: Array, syndrome: Array, wh
 
 
 @helper
-def _change_cost(tableau: Tableau, change: Array) -> float:
-    return float(toggling_cost(tableau, change, len(change), 0.0))
-
-
-@helper
 def _toggle_pivots(tableau: Tableau, change: Array, error: Array) -> None:
     for word in range(len(change)):
         left = change[word]
@@ -146,18 +141,19 @@ def _best_combination(tableau: Tableau, trial: Array, weights: Array, spares: in
     """Apply the cheapest single, pair or subset of spare bits, if it beats doing nothing."""
     bits = tableau.spare_bits
     columns = tableau.spare_columns
+    words = len(trial)
     least = 0.0
     first = second = -1
     subset = 0
     for i in range(spares if depth.singles else 0):
-        cost = weights[bits[i]] + _change_cost(tableau, columns[i])
+        cost = weights[bits[i]] + toggling_cost(tableau, columns[i], words, 0.0)
         if cost < least:
             least = cost
             first, second = i, -1
         for j in range(i + 1, min(depth.pairs, spares)):
             for word in range(len(trial)):
                 trial[word] = columns[i, word] ^ columns[j, word]
-            cost = _change_cost(tableau, trial) + weights[bits[i]] + weights[bits[j]]
+            cost = toggling_cost(tableau, trial, words, 0.0) + weights[bits[i]] + weights[bits[j]]
             if cost < least:
                 least = cost
                 first, second = i, j
@@ -170,7 +166,7 @@ def _best_combination(tableau: Tableau, trial: Array, weights: Array, spares: in
         own += weights[bits[i]] * (1 if members >> i & 1 else -1)
         for word in range(len(trial)):
             trial[word] ^= columns[i, word]
-        cost = own + _change_cost(tableau, trial)
+        cost = own + toggling_cost(tableau, trial, words, 0.0)
         if cost < least:
             least = cost
             first = second = -1
@@ -184,6 +180,7 @@ def _best_combination(tableau: Tableau, trial: Array, weights: Array, spares: in
 def search(graph: Graph, work: OsdSpace, syndrome: Array, weights: Array, depth: Depth, error: Array) -> bool:
     """Write a cheap error with this syndrome, ordering bits by ``work.keys``. False if there is none."""
     tableau = work.tableau
+    words = len(work.change)
     _demote_saturated(work, weights)
     _sort(work)
     spares = _eliminate(graph, tableau, work.order, syndrome, depth.whole)
@@ -199,6 +196,6 @@ def search(graph: Graph, work: OsdSpace, syndrome: Array, weights: Array, depth:
     _best_combination(tableau, work.change, weights, spares, depth, error)
     for i in range(spares if depth.singles else 0):  # Independent improvements add up, so take the rest too.
         bit = tableau.spare_bits[i]
-        if not error[bit] and weights[bit] + _change_cost(tableau, tableau.spare_columns[i]) < 0:
+        if not error[bit] and weights[bit] + toggling_cost(tableau, tableau.spare_columns[i], words, 0.0) < 0:
             _toggle_spare(tableau, i, error)
     return True

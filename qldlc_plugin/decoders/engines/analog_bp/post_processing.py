@@ -108,12 +108,6 @@ def _uses_saturated_bit(error: Array, weights: Array) -> bool:
 
 
 @helper
-def _row(rows: Array, shot: int) -> int:
-    """A shot's place, where there is one row for all shots or one for each."""
-    return min(shot, len(rows) - 1)
-
-
-@helper
 def is_accepted(test: AcceptanceTest, error: Array, weights: Array, is_analog: bool, iterations: int) -> bool:
     """Wrong convergence shows as lateness or, on small codes with analog priors, as a costly answer."""
     cost = _cost(error, weights)
@@ -128,11 +122,9 @@ def all_accepted(
 ) -> bool:
     """Whether no shot needs post-processing."""
     for shot in range(len(errors)):
-        if not converged[shot]:
-            return False
-        if not is_accepted(
-            test, errors[shot], weights[_row(weights, shot)], is_analog[_row(is_analog, shot)], iterations[shot]
-        ):
+        own_weights = weights[min(shot, len(weights) - 1)]
+        own_is_analog = is_analog[min(shot, len(is_analog) - 1)]
+        if not converged[shot] or not is_accepted(test, errors[shot], own_weights, own_is_analog, iterations[shot]):
             return False
     return True
 
@@ -232,13 +224,12 @@ def post_process(
     tally = runs.tally
     for index in range(len(syndromes)):
         error = errors[index]
-        own_weights = weights[_row(weights, index)]
+        own_weights = weights[min(index, len(weights) - 1)]
+        own_is_analog = is_analog[min(index, len(is_analog) - 1)]
         first_met = converged[index]
-        if first_met and is_accepted(
-            plan.acceptance, error, own_weights, is_analog[_row(is_analog, index)], iterations[index]
-        ):
+        if first_met and is_accepted(plan.acceptance, error, own_weights, own_is_analog, iterations[index]):
             continue
-        shot = HardShot(syndromes[index], own_weights, is_analog[_row(is_analog, index)], error, trial, tally)
+        shot = HardShot(syndromes[index], own_weights, own_is_analog, error, trial, tally)
         tally[_BEST] = first_cost = _cost(error, own_weights) if first_met else np.inf
         tally[_RUNS] = tally[_SEARCHES] = 0
         _rerun(graph, runs, work, plan, shot)
