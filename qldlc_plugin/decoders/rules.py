@@ -215,7 +215,7 @@ RULES = (
     Rule(
         "A classical LDLC, or a real check matrix",
         "mp-lsd",
-        "It is the most accurate of the decoders that such lattices are made for",
+        "Such lattices are made for message passing",
         lambda s: s.is_classical,
     ),
     Rule(

@@ -83,19 +83,19 @@ def entry_point(kernel_of_a_bundle: Callable[[Any], Value]) -> Callable[[Any], V
     return _INTERNALS.entry_point(kernel_of_a_bundle) if _INTERNALS else kernel_of_a_bundle
 
 
-def loaded_kernels() -> int:
-    """How many kernels this process has compiled or loaded, with one for each set of argument types."""
-    return sum(len(one.signatures) for one in _KERNELS)
+def _loads() -> int:
+    """A count that rises whenever a kernel is compiled or loaded."""
+    return int(_INTERNALS.LOADS.count) if _INTERNALS else sum(len(one.signatures) for one in _KERNELS)
 
 
 def timed_without_compiling(call: Callable[[], Value]) -> tuple[Value, float]:
     """The result and the seconds of a repeatable call. It is made again if a kernel had to be compiled or loaded."""
     for _ in range(3):  # Another thread may be the one that compiles, so do not insist.
-        loaded = loaded_kernels()
+        loads = _loads()
         began = time.perf_counter()
         result = call()
         seconds = time.perf_counter() - began
-        if loaded_kernels() == loaded:
+        if _loads() == loads:
             break
     return result, seconds
 

@@ -111,6 +111,21 @@ class _CompileWatch(event.Listener):  # type: ignore[misc]
                 gc.set_threshold(*self._usual_threshold)
 
 
+class _Loads(event.Listener):  # type: ignore[misc]
+    """Counts the times that numba compiles or loads something. Asking each kernel would slow a quick sweep."""
+
+    count = 0
+
+    def on_start(self, started: Any) -> None:
+        self.count += 1
+
+    def on_end(self, ended: Any) -> None:
+        """The start has been counted."""
+
+
+LOADS = _Loads()
+
+
 def _sample() -> tuple[Any, float]:
     return np.arange(6.0).reshape(2, 3), 0.5
 
@@ -133,3 +148,4 @@ def probe() -> None:
     if entry_point(cached_kernel(_read_sample, allocates=False))(bundle.handle) != 2.5:
         raise RuntimeError("a kernel misread its arrays")
     event.register("numba:compile", _CompileWatch())
+    event.register("numba:compiler_lock", LOADS)
