@@ -263,6 +263,7 @@ def test_what_auto_takes(name, options, method):
     assert make_decoder("auto", codes.get(name), sigma=0.5, **options).method == method
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_auto_still_says_which_estimates_are_the_closest_point():
     code = codes.get("five-qubit-hex")
     syndromes = code.syndrome(noise(code, 0.65, 300))

@@ -184,6 +184,7 @@ def test_a_weak_choice_is_never_silent():
         make_decoder("auto", codes.toric(8, modulus=4099), sigma=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_auto_still_gives_posterior_means_on_a_large_qudit_code():
     code = codes.toric(6, modulus=3)
     auto, mixtures = (make_decoder(method, code, sigma=0.3) for method in ("auto", "mp-lsd"))

@@ -92,7 +92,7 @@ class PeerPredictor:
         self._listed = None if stim_model is not None else self._list_columns(np.sort(columns))
         if self._kind is PyMatching and stim_model is not None and has_hyperedges(stim_model):
             message = "PyMatching ignores the errors that this model leaves on more than two detectors"
-            warnings.warn(message, RuntimeWarning, stacklevel=4)
+            warnings.warn(message, RuntimeWarning, stacklevel=7)
         self._use(stim_model if stim_model is not None and is_current else self._written(model.priors))
 
     def _list_columns(self, columns: Array) -> ListedErrors:
@@ -103,7 +103,7 @@ class PeerPredictor:
                 "stim gives no split of these faults into edges, so matching uses one of its own; for PyMatching's "
                 "usual counts, give the circuit or a model made with decompose_errors=True, if stim can make one",
                 RuntimeWarning,
-                stacklevel=5,
+                stacklevel=8,
             )
         return listed
 

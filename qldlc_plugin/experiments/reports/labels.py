@@ -48,7 +48,8 @@ def _own_words(results: Sequence[Result]) -> Callable[[Result], list[str]]:
     def own_keys(result: Result) -> list[str]:
         if "code_id" in result.metadata:
             return []
-        shown = {*_WORDS, *_LABELLED_ELSEWHERE, *kind_of(result.metadata).point_keys}
+        kind = kind_of(result.metadata)
+        shown = {*_WORDS, *_LABELLED_ELSEWHERE, kind.axis.key, *kind.point_keys}
         return sorted(set(result.metadata) - shown - ({"method"} if method_notes(result) else set()))
 
     def curve(result: Result) -> Hashable:
