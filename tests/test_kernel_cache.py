@@ -42,7 +42,7 @@ def run(package, **options):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(package.parent / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
     command = [sys.executable, "-c", SCRIPT]
     done = subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True, **options)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0 and all("compiling kernels" in line for line in done.stderr.splitlines())
     return tuple(map(int, done.stdout.split()))
 
 

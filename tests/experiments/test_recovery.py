@@ -57,6 +57,11 @@ def running(path, *more):
         yield process
 
 
+def messages(process):
+    """Whether it announces a compile depends on the state of the cache."""
+    return [line for line in process.communicate()[1].splitlines() if "compiling kernels" not in line]
+
+
 def assert_resumes(path, expected):
     assert sweep(path) == expected
     assert [(s.shots, s.errors) for s in sinter.read_stats_from_csv_files(path)] == expected  # It would count repeats.
@@ -70,7 +75,7 @@ def workers_of(process):
 def test_ctrl_c(tmp_path, expected, workers):
     with running(tmp_path / "runs.csv", "--workers", workers) as process:
         os.killpg(process.pid, signal.SIGINT)
-        assert process.communicate()[1] == "qldlc: interrupted: run the same command to resume\n"
+        assert messages(process) == ["qldlc: interrupted: run the same command to resume"]
         assert process.returncode == 130
     assert_resumes(tmp_path / "runs.csv", expected)
 
@@ -97,7 +102,7 @@ def test_a_disk_that_fills_within_a_row(tmp_path, expected):
     with started(
         [*COMMAND, "--out", path], preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
     ) as process:
-        (message,) = process.communicate()[1].splitlines()
+        (message,) = messages(process)
         assert "runs.csv" in message and "resume" in message and process.returncode == 1
     assert 15_000 < path.stat().st_size < 20_000
     assert_resumes(path, expected)
