@@ -17,15 +17,23 @@ from qldlc_plugin.gkp.concatenated import flip_products, is_on_square_qubits
 from qldlc_plugin.gkp.construct.classical import ClassicalLdlc, sigma_from_capacity_gap
 from qldlc_plugin.gkp.units import sigma_from_squeezing
 from qldlc_plugin.support import validate
-from qldlc_plugin.support.types import ArrayLike, Matrix
+from qldlc_plugin.support.types import ArrayLike, Matrix, Sparse
 
 _LARGEST_CHECKED_VOLUME = 3000
+
+
+def _is_stim_circuit(subject: Any) -> bool:
+    return type(subject).__name__ == "Circuit"
+
+
+def _lattice_checks(code: ClassicalLdlc | Matrix) -> Sparse:
+    return code.checks if isinstance(code, ClassicalLdlc) else validate.real_matrix("checks", code)
 
 
 def _of_circuit(
     method: str, circuit: Any, noise: dict[str, Any], sector: str, threads: int, options: dict[str, Any]
 ) -> CircuitDecoder:
-    is_stim_circuit = type(circuit).__name__ == "Circuit"
+    is_stim_circuit = _is_stim_circuit(circuit)
     if "squeezing_db" in noise and (is_stim_circuit or isinstance(circuit, GkpCircuit)):
         squeezing = noise.pop("squeezing_db")
         circuit = GkpCircuit(circuit, squeezing_db=squeezing) if is_stim_circuit else circuit.with_squeezing(squeezing)
@@ -68,7 +76,7 @@ def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, opti
 
 def _has_unit_volume(code: ClassicalLdlc | Matrix) -> bool:
     """A large determinant takes too long to work out, so there only ``gkp.classical_ldlc`` vouches for it."""
-    checks = code.checks if isinstance(code, ClassicalLdlc) else validate.real_matrix("checks", code)
+    checks = _lattice_checks(code)
     height, width = checks.shape
     if width > _LARGEST_CHECKED_VOLUME:
         return isinstance(code, ClassicalLdlc) and str(code.name).startswith(f"classical-{width}-")
@@ -171,8 +179,7 @@ def make_decoder(
     noise = {unit: level for unit, level in (units | {"error_rate": error_rate}).items() if level is not None}
     if len(noise) > 1:
         raise TypeError(f"give the noise in one unit, not as {' and '.join(noise)}; LdlcDecoder takes both kinds")
-    is_stim = is_stim_model(code) or type(code).__name__ == "Circuit"
-    if is_stim or isinstance(code, GkpCircuit | NoisyCircuit | ErrorModel):
+    if is_stim_model(code) or _is_stim_circuit(code) or isinstance(code, GkpCircuit | NoisyCircuit | ErrorModel):
         return _of_circuit(method, code, noise, sector, threads, options)
     if isinstance(code, str):
         from qldlc_plugin import codes
@@ -190,7 +197,7 @@ def make_decoder(
         return CodeDecoder(method, code, sigma, sector, threads, options)
     if sector != "both":
         raise ValueError("a classical lattice has no sectors")
-    checks = code.checks if isinstance(code, ClassicalLdlc) else validate.real_matrix("checks", code)
+    checks = _lattice_checks(code)
     if checks.shape[0] < checks.shape[1] and (checks.data == 1).all():
         raise ValueError(
             f"{checks.shape[0]} checks on {checks.shape[1]} variables define no lattice; to decode bits, give "

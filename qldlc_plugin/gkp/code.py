@@ -189,7 +189,7 @@ class GkpCode:
 
 def require_code(code: object) -> None:
     if not isinstance(code, GkpCode):
-        raise TypeError(f"code must be a GKP code, not {validate.misplaced(code)}")
+        raise TypeError(f"code must be a GKP code, such as codes.get('d4'), not {validate.misplaced(code)}")
 
 
 def _check_shape(height: int, width: int) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
-from qldlc_plugin.decoders.engines.interface import ANALOG, BitEngine, Method, Outcome, Weights
+from qldlc_plugin.decoders.engines.interface import ANALOG, BitEngine, Method, Outcome, Weights, all_converged
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
 from qldlc_plugin.kernels.compiling import kernel
@@ -37,7 +37,7 @@ class QuadratureBridge:
         if outer.size:
             outcome = self.engine.solve(outer.astype(np.uint8), self._weights(fractions), flips)
         else:
-            outcome = Outcome(np.ones(len(flips), np.bool_), np.zeros(len(flips), np.int32))
+            outcome = all_converged(len(flips))
         _shortest_shifts(fractions, flips, self._shift, self._first, estimates)
         return outcome
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from qldlc_plugin.gkp.analysis.distance import DEFAULT_BUDGET
-from qldlc_plugin.gkp.code import GkpCode
+from qldlc_plugin.gkp.code import GkpCode, require_code
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE, SIGMA_RANGE, parity_rows
 from qldlc_plugin.lattice.short_vectors import ListTooLongError, list_outside
 from qldlc_plugin.support import validate
@@ -76,8 +76,7 @@ def union_bound(
     >>> print(f"{union_bound(GkpCode(np.sqrt(2) * np.eye(2)), 0.1).estimate:.2e}")
     1.57e-18
     """
-    if not isinstance(code, GkpCode):
-        raise TypeError(f"code must be a GKP code, such as codes.get('d4'), not {validate.misplaced(code)}")
+    require_code(code)
     widths = validate.reals("sigma", sigma, *SIGMA_RANGE) / PHYSICAL_PER_LATTICE
     budget = validate.integer("budget", budget, 1)
     if code.n_modes > MAX_SIZE or max(block.lattice.size for block in code.problem.blocks) > MAX_SIZE:

@@ -12,7 +12,7 @@ from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.engines.analog_bp.graph import SATURATED_WEIGHT
 from qldlc_plugin.decoders.engines.analog_bp.min_sum import LANES
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
-from qldlc_plugin.decoders.engines.interface import ANALOG, FirstRun, Outcome, ScratchPool, Weights
+from qldlc_plugin.decoders.engines.interface import ANALOG, FirstRun, Outcome, ScratchPool, Weights, all_converged
 from qldlc_plugin.decoders.engines.two_bases.classes import choose_class
 from qldlc_plugin.decoders.engines.two_bases.clusters import Cluster, make_cluster
 from qldlc_plugin.decoders.engines.two_bases.parts import (
@@ -82,7 +82,7 @@ class TwoBases:
         return known[1]
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
-        outcome = Outcome(np.ones(len(errors), np.bool_), np.zeros(len(errors), np.int32))
+        outcome = all_converged(len(errors))
         syndromes = self._distinct.syndromes(syndromes)
         needs_whole = np.zeros(len(errors), np.bool_)
         # Lanes share one set of costs, so shots with priors of their own go one by one.
@@ -110,7 +110,7 @@ class TwoBases:
             return False
         errors = np.empty((1, len(weights)), np.uint8)
         with suppress(UnreachableSyndromeError):
-            self._solve_rows(costs, syndrome[None], slice(0, 1), errors, Outcome(np.ones(1, np.bool_), np.zeros(1)))
+            self._solve_rows(costs, syndrome[None], slice(0, 1), errors, all_converged(1))
             return bool(errors[0, weights > SATURATED_WEIGHT].any())
         return False
 
