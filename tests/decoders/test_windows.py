@@ -44,7 +44,7 @@ def test_windows_fail_as_seldom_as_one_whole_decoder(distance, task):
 @given(seeds)
 def test_a_shuffled_memory_gets_windows_and_answers_with_their_syndromes(seed):
     rng = np.random.default_rng(seed)
-    model = model_of(3, int(rng.integers(36, 90)), 0.01)
+    model = model_of(3, int(rng.integers(44, 90)), 0.01)
     rows, columns = map(rng.permutation, model.check_matrix.shape)
     matrix, syndromes = model.check_matrix[rows][:, columns], model_shots(model, 5, seed)[1][:, rows]
     assert find_levels(matrix) is not None

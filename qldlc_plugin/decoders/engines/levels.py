@@ -16,7 +16,8 @@ from qldlc_plugin.lattice.graphs import tanner_graph, without_repeats
 from qldlc_plugin.lattice.modular import SparseSystem
 from qldlc_plugin.support.types import Array, Sparse
 
-KEPT = 2  # A window keeps this many overlaps' worth of levels.
+_KEPT = 2  # A window keeps this many overlaps' worth of levels,
+_LEAST_KEPT = 24  # and at least so many, since each overlap is decoded twice.
 _LEAST_COLUMNS_A_CHECK = 2.5  # Nearly all codes have fewer, which spares them the search for levels.
 _LEAST_OVERLAP = 8  # In levels.
 _GROWTH = 1.5  # Of the overlap, in steps, so that shots with unlike weights share a few sets of windows.
@@ -31,6 +32,11 @@ class Levels(NamedTuple):
     of_checks: Array
     overlap: int  # The least, which is enough where errors in time are no likelier than errors in space.
     distance: int  # At least the code's.
+
+
+@kernel
+def kept_levels(overlap: int) -> int:
+    return max(_KEPT * overlap, _LEAST_KEPT)
 
 
 def _distances_from_an_end(matrix: Sparse, least: int = 0) -> Array:
@@ -82,7 +88,7 @@ def find_levels(matrix: Sparse) -> Levels | None:
 
     The overlap is at least the code's distance, which neither the width of a slice nor the root of its size is below.
     """
-    least = (KEPT + 2) * _LEAST_OVERLAP
+    least = _LEAST_KEPT + 2 * _LEAST_OVERLAP
     if matrix.shape[1] < _LEAST_COLUMNS_A_CHECK * matrix.shape[0] or matrix.shape[0] <= least:
         return None
     levels = _distances_from_an_end(matrix, least)
@@ -92,14 +98,14 @@ def find_levels(matrix: Sparse) -> Levels | None:
     width = _distances_from_an_end(matrix[_middle(levels)]).max()
     distance = max(math.ceil(math.sqrt(size)), int(width))
     overlap = max(_LEAST_OVERLAP, distance)
-    if last < (KEPT + 2) * overlap or _may_hold_a_long_logical(matrix, levels, overlap + 2):
+    if last < kept_levels(overlap) + 2 * overlap or _may_hold_a_long_logical(matrix, levels, overlap + 2):
         return None
     return Levels(levels if levels[0] <= levels[-1] else last - levels, overlap, distance)
 
 
 def window_starts(last: int, overlap: int) -> range:
     """The first level of each window. The final one runs to the end."""
-    return range(0, max(1, last + 2 - KEPT * overlap), KEPT * overlap)
+    return range(0, max(1, last + 2 - kept_levels(overlap)), kept_levels(overlap))
 
 
 class _Steps(NamedTuple):
@@ -159,13 +165,13 @@ def _overlaps(along: _Steps, across: _Steps, least: int, distance: int, weights:
     for shot in range(len(weights)):
         crossing = _cheapest_chain(across, 0, width, weights[shot], costs) / width if width else np.inf
         wanted = min((_STEPS_A_DISTANCE * distance + _SPARE_STEPS) * crossing, _NEVER)
-        start = KEPT * least
-        while start <= last + 1 - KEPT * overlaps[shot]:
+        start = kept_levels(least)
+        while start <= last + 1 - kept_levels(overlaps[shot]):
             if _cheapest_chain(along, start, start + overlaps[shot], weights[shot], costs) >= wanted:
-                start += KEPT * overlaps[shot]
+                start += kept_levels(overlaps[shot])
             else:
                 overlaps[shot] = int(overlaps[shot] * _GROWTH)
-                start = KEPT * overlaps[shot]
+                start = kept_levels(overlaps[shot])
     return overlaps
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from qldlc_plugin.decoders.engines.analog_bp.engine import TooLargeError
 from qldlc_plugin.decoders.engines.interface import FirstRun, Outcome, StagedEngine, Weights, all_converged, solve_some
-from qldlc_plugin.decoders.engines.levels import KEPT, Levels, Overlaps, window_starts
+from qldlc_plugin.decoders.engines.levels import Levels, Overlaps, kept_levels, window_starts
 from qldlc_plugin.kernels.compiling import kernel
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError, renumbered
 from qldlc_plugin.support.types import Array, Sparse
@@ -75,7 +75,7 @@ class Windows:
         engines = {}
         windows = []
         for start in starts:
-            kept = last + 1 if start == starts[-1] else start + KEPT * overlap
+            kept = last + 1 if start == starts[-1] else start + kept_levels(overlap)
             span = [start, kept + overlap]
             rows = np.sort(row_order[slice(*np.searchsorted(row_levels, span))])
             places = np.sort(column_order[slice(*np.searchsorted(column_levels, span))])
