@@ -1,5 +1,7 @@
 """The sparse search and the effort on rare shots, against brute force, integer programming and the true error."""
 
+import dataclasses
+import itertools
 import re
 
 import numpy as np
@@ -26,6 +28,7 @@ from qldlc_plugin import LdlcDecoder, adapters, circuits, codes, make_decoder
 from qldlc_plugin.decoders import UnreachableSyndromeError
 from qldlc_plugin.decoders.engines.analog_bp.graph import make_graph
 from qldlc_plugin.decoders.engines.analog_bp.short_words import has_short_words
+from qldlc_plugin.decoders.engines.analog_bp.tuning import TUNINGS
 from qldlc_plugin.decoders.engines.sparse_search import solver
 
 
@@ -101,7 +104,7 @@ def narrow_patch(rows, columns, basis):
 FEW_FAULTS = {
     "rotated": (lambda: noisy_surface(5, 5, 1e-7), 2),
     "unrotated": (lambda: noisy_surface(5, 3, 1e-7, "surface_code:unrotated_memory_x"), 2),
-    "in windows": (lambda: noisy_surface(5, 36, 1e-7), 2),
+    "in windows": (lambda: noisy_surface(5, 50, 1e-7), 2),
     "smallest": (lambda: noisy_surface(3, 3, 1e-7), 1),
     "colour": (lambda: noisy_surface(5, 3, 1e-7, "color_code:memory_xyz"), 1),
     "3 by 7": (lambda: narrow_patch(3, 7, "Z"), 1),
@@ -153,8 +156,24 @@ def test_half_a_logical_among_other_flips_of_a_torus_is_as_light_as_matchings_an
     assert LdlcDecoder(matrix, error_rate=1e-6).decode(syndromes_of(matrix, flips)).sum() <= flips.sum()
 
 
-@pytest.mark.parametrize("error_rate", [1e-6, 1e-3, 0.03])
-@pytest.mark.parametrize("name", ["colour-9", "gb-48-6-8"])
+@settings(max_examples=60)
+@given(seeds, st.sampled_from([2, 3]))
+def test_the_search_finds_the_fewest_flips_under_equal_priors(seed, column_weight):
+    """Columns of odd weight let it skip errors that are lighter by one flip."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.permuted(np.tile(np.arange(7) < column_weight, (13, 1)), axis=1).T.astype(np.uint8)
+    errors = (rng.random((8, 13)) < 0.4).astype(np.uint8)
+    syndromes = syndromes_of(matrix, errors).copy()
+    space = solver.make_bundle(make_graph(sparse.csr_array(matrix)), solver.Budget(np.inf, 0.0, 1e7, 1e7))
+    solver.revise_shots(space.handle, syndromes, np.full((1, 13), 3, np.float32), errors, *np.ones((2, 8), bool))
+    assert (syndromes_of(matrix, errors) == syndromes).all()
+    assert errors.sum(axis=1).tolist() == [least_cost(matrix, syndrome, np.ones(13)) for syndrome in syndromes]
+
+
+@pytest.mark.parametrize(
+    ("name", "error_rate"),
+    [*itertools.product(["colour-9", "gb-46-2-9", "gb-48-6-8"], [1e-6, 1e-3, 0.05]), ("colour-17", 1e-4)],
+)
 def test_less_than_half_of_a_logical_never_gets_a_heavier_answer(name, error_rate):
     code = codes.get(name)
     support = np.array(lightest_css_logical(code.hx, code.hz, 30, enough=code.qubit_distance))
@@ -191,6 +210,22 @@ def test_no_answer_near_a_lightest_logical_is_less_likely_than_the_true_error(na
     assert (((answers - teeth % 2) * comb_weights(readings, 0.3)).sum(axis=1) < 0.05).all()
     for shot in range(200):
         assert (decoder.decode(syndromes[shot], analog=readings[shot]) == answers[shot]).all()
+
+
+@pytest.mark.parametrize("changes", [{}, {"quiet_votes": 2.0, "surprise": -9.0, "deep_votes": 16}])
+def test_a_rival_that_few_reruns_reach_is_found_by_usual_or_deep_rounds(changes, monkeypatch):
+    """If two votes end the reruns, three times as many of these answers are less likely than the true error."""
+    monkeypatch.setitem(TUNINGS, "balanced", dataclasses.replace(TUNINGS["balanced"], **changes))
+    code = codes.get("lp-544-80")
+    rng = np.random.default_rng(0)
+    loud = noise(code, 0.52, 600, sector="q")
+    residuals = loud - make_decoder("auto", code, sigma=0.52, sector="q").decode_batch(code.syndrome(loud))
+    logical = min(residuals[code.is_logical_error(residuals)], key=np.linalg.norm)
+    errors = 0.4 * logical * rng.choice([-1, 1], (4000, 1088)) + noise(code, 0.43, 4000, 1, "q")
+    estimates = make_decoder("auto", code, sigma=0.43, sector="q").decode_batch(code.syndrome(errors))
+    failed = code.is_logical_error(errors - estimates)
+    is_own = np.linalg.norm(estimates, axis=1) > np.linalg.norm(errors, axis=1) + 1e-3
+    assert failed.sum() > 100 and (failed & is_own).sum() < 0.03 * failed.sum()
 
 
 @pytest.mark.parametrize(("name", "sigma"), [("gb-180-10", 0.48), ("gb-254-28", 0.47)])

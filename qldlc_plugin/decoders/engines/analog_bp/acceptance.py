@@ -78,8 +78,10 @@ def _looks_right(test: AcceptanceTest, answer: FirstAnswer, expected: Expectatio
 
 
 @helper
-def _has_fewest_flips(search: SearchSpace, answer: FirstAnswer) -> bool:
-    """Whether no fewer bits could fire so many checks. Under equal priors that spares most quiet shots the search."""
+def has_fewest_flips(search: SearchSpace, answer: FirstAnswer) -> bool:
+    """Whether no fewer bits could fire so many checks. Under equal priors that spares most quiet shots a review."""
+    if answer.is_analog or not search.budget.most_work:
+        return False
     fired = flips = np.int32(0)
     for check in range(len(answer.syndrome)):
         fired = np.int32(fired + answer.syndrome[check])
@@ -87,14 +89,12 @@ def _has_fewest_flips(search: SearchSpace, answer: FirstAnswer) -> bool:
     for bit in range(len(answer.error)):
         flips = np.int32(flips + answer.error[bit])
         differs |= answer.weights[bit] != answer.weights[0]
-    return bool(not differs and (flips - 1) * search.duals.heaviest_column < fired)
+    return bool(not differs and (flips - search.duals.flips_apart) * search.duals.heaviest_column < fired)
 
 
 @large_helper
 def review(test: AcceptanceTest, search: SearchSpace, answer: FirstAnswer, expected: Expectation) -> int:
     """Return ``STANDS``, ``DOUBTED``, or ``REPLACED`` after writing a cheaper error that stands."""
-    if not answer.is_analog and search.budget.most_work and _has_fewest_flips(search, answer):
-        return STANDS
     work = solver.allowed_work(search, answer.syndrome, expected.load, not answer.is_analog)
     verdict = solver.revise(search, answer.syndrome, answer.weights, work, answer.error)
     if verdict == solver.IMPROVED:
@@ -123,9 +123,11 @@ def review_shots(
         doubted[shot] = not converged[shot]
         if converged[shot] and iterations[shot]:
             own = weights[min(shot, len(weights) - 1)]
-            expected = expect(search.duals.graph, own) if len(weights) > 1 else expected
             own_is_analog = is_analog[min(shot, len(is_analog) - 1)]
             answer = FirstAnswer(syndromes[shot], own, own_is_analog, errors[shot], np.int64(iterations[shot]))
+            if has_fewest_flips(search, answer):
+                continue
+            expected = expect(search.duals.graph, own) if len(weights) > 1 else expected
             finding = review(test, search, answer, expected)
             doubted[shot] = finding == DOUBTED
             converged[shot] = finding != REPLACED

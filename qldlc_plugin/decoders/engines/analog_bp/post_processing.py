@@ -17,7 +17,7 @@ from qldlc_plugin.decoders.engines.analog_bp.acceptance import (
     surprising_cost,
     uses_saturated_bit,
 )
-from qldlc_plugin.decoders.engines.analog_bp.expectations import affordable, expect
+from qldlc_plugin.decoders.engines.analog_bp.expectations import Expectation, affordable, expect
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, smallest_graph, unsatisfied_lanes
 from qldlc_plugin.decoders.engines.analog_bp.min_sum import LANES
 from qldlc_plugin.decoders.engines.sparse_search import solver
@@ -28,18 +28,18 @@ from qldlc_plugin.kernels.vectors import count_bits, lowest_bit
 from qldlc_plugin.support.types import Array
 
 _POWER = 12  # About that of the load in the share of shots that need deep rounds.
+_VOTE_POWER = 6  # Of the load in the least votes.
 _BEST, _RUNS, _SEARCHES = range(3)  # The tally: the least cost, and how many of each have reached it.
 
 
 class StoppingRule(NamedTuple):
     """How many runs and searches must reach the least cost."""
 
-    least_votes: int
     votes: float
     typical_cost: float  # in nats
     power: int
     most_relative_cost: float
-    deep_votes: int  # An answer with so many needs no deep rounds.
+    quiet_votes: float  # The usual round's least votes rise to this as the load falls.
 
 
 class Round(NamedTuple):
@@ -48,6 +48,7 @@ class Round(NamedTuple):
     sweeps: int
     searches: int
     depth: osd.Depth
+    least_votes: float
 
 
 class RerunPlan(NamedTuple):
@@ -78,9 +79,9 @@ def make_reruns(graph: Graph, plan: RerunPlan) -> Reruns:
 
 def _any_plan() -> RerunPlan:
     """For a kernel to take its types from."""
-    stopping = StoppingRule(0, 0.0, 0.0, 0, 0.0, 0)
+    stopping = StoppingRule(0.0, 0.0, 0, 0.0, 0.0)
     disorder = ensemble.Disorder(0.0, 0.0, 0.0, 0.0)
-    work = Round(0, 0, osd.Depth(False, 0, 0, False))
+    work = Round(0, 0, osd.Depth(False, 0, 0, False), 0.0)
     return RerunPlan(ANY_TEST, 0, work, 0, 0.0, work, 0, stopping, 0, disorder)
 
 
@@ -95,6 +96,7 @@ class HardShot(NamedTuple):
     error: Array  # the best answer so far
     trial: Array
     tally: Array
+    expected: Expectation
 
 
 @helper
@@ -111,11 +113,10 @@ def _offer(shot: HardShot, kind: int, votes: int) -> None:
 
 
 @helper
-def _agreed(shot: HardShot, plan: RerunPlan) -> bool:
+def _agreed(shot: HardShot, rule: StoppingRule, effort: Round) -> bool:
     """The costlier the best answer, the likelier that a better one exists, and the more votes it needs."""
-    rule = plan.stopping
     relative = min(shot.tally[_BEST] / rule.typical_cost, rule.most_relative_cost) if shot.is_analog else 1.0
-    needed = max(rule.least_votes, rule.votes * relative**rule.power)
+    needed = max(effort.least_votes, rule.votes * relative**rule.power)
     return bool(shot.tally[_RUNS] + shot.tally[_SEARCHES] >= needed)
 
 
@@ -150,12 +151,12 @@ def _run_round(reruns: Reruns, shot: HardShot, effort: Round, random: np.uint64)
         met = live & ~unsatisfied_lanes(graph, runs.decisions, runs.targets, live)
         live &= ~met
         _offer_lanes(shot, runs.decisions, met)
-        if _agreed(shot, plan) or not live:
+        if _agreed(shot, plan.stopping, effort) or not live:
             break
         if sweep >= plan.plain_sweeps:
             ensemble.remember(runs, plan.disorder)
     for _ in range(effort.searches):
-        if _agreed(shot, plan) or not live:
+        if _agreed(shot, plan.stopping, effort) or not live:
             break
         lane = lowest_bit(live)
         live &= live - 1
@@ -167,7 +168,15 @@ def _run_round(reruns: Reruns, shot: HardShot, effort: Round, random: np.uint64)
 
 
 @helper
-def _rerun(reruns: Reruns, shot: HardShot) -> np.uint64:
+def _usual_round(plan: RerunPlan, load: float) -> Round:
+    """Hard shots grow rare as the load falls, so each can wait for more votes."""
+    usual = plan.usual
+    votes = min(usual.least_votes * affordable(load, plan.deep_load, _VOTE_POWER), plan.stopping.quiet_votes)
+    return Round(usual.sweeps, usual.searches, usual.depth, max(votes, usual.least_votes))
+
+
+@helper
+def _rerun(reruns: Reruns, shot: HardShot, usual: Round) -> np.uint64:
     """The usual rounds. Return the state of their random numbers."""
     plan = reruns.plan
     random = np.uint64(plan.seed)
@@ -175,17 +184,17 @@ def _rerun(reruns: Reruns, shot: HardShot) -> np.uint64:
         random = random * np.uint64(31) + np.uint64(shot.syndrome[check])
     for _ in range(plan.rounds):
         random = mix(random)
-        _run_round(reruns, shot, plan.usual, random)
-        if _agreed(shot, plan):
+        _run_round(reruns, shot, usual, random)
+        if _agreed(shot, plan.stopping, usual):
             break
     return random
 
 
 @helper
-def _mend_first_run(reruns: Reruns, shot: HardShot, has_met: bool, odds: Array) -> bool:
+def _mend_first_run(reruns: Reruns, shot: HardShot, usual: Round, has_met: bool, odds: Array) -> bool:
     """Search on the first run's beliefs, unless reruns have settled the shot. False if it is out of reach."""
     graph, _, work, plan = reruns
-    is_settled = has_met or (_agreed(shot, plan) and shot.tally[_RUNS] > 0 and not plan.usual.depth.whole)
+    is_settled = has_met or (_agreed(shot, plan.stopping, usual) and shot.tally[_RUNS] > 0 and not usual.depth.whole)
     if is_settled and not uses_saturated_bit(shot.error, shot.weights):
         return True
     if has_met:
@@ -193,10 +202,18 @@ def _mend_first_run(reruns: Reruns, shot: HardShot, has_met: bool, odds: Array) 
             osd.set_key(work, bit, 0)
     else:
         osd.keys_from_odds(work, odds)
-    if not osd.search(graph, work, shot.syndrome, shot.weights, plan.usual.depth, shot.trial):
+    if not osd.search(graph, work, shot.syndrome, shot.weights, usual.depth, shot.trial):
         return False
     _offer(shot, _SEARCHES, 1)
     return True
+
+
+@large_helper
+def _is_settled(search: SearchSpace, shot: HardShot, work: int) -> bool:
+    """Whether the sparse search ends, having confirmed or replaced the answer."""
+    verdict = solver.revise(search, shot.syndrome, shot.weights, work, shot.error)
+    shot.tally[_BEST] = cost_of(shot.error, shot.weights)
+    return verdict >= solver.CONFIRMED
 
 
 @helper
@@ -206,22 +223,25 @@ def _persist(reruns: Reruns, search: SearchSpace, shot: HardShot, searched_cost:
     Return whether the shot is a rare one that the search could not settle.
     """
     plan = reruns.plan
-    expected = expect(reruns.graph, shot.weights)
+    expected = shot.expected
     surprising = surprising_cost(plan.acceptance, expected)
     work = solver.allowed_work(search, shot.syndrome, expected.load, True)
     rounds = int(plan.deep_rounds * min(affordable(expected.load, plan.deep_load, _POWER), 1.0))
     for done in range(rounds + 1):
         if shot.tally[_BEST] < searched_cost:
             searched_cost = shot.tally[_BEST]
-            if solver.revise(search, shot.syndrome, shot.weights, work, shot.error) >= solver.CONFIRMED:
-                shot.tally[_BEST] = cost_of(shot.error, shot.weights)
+            if _is_settled(search, shot, work):
                 return False
         votes = shot.tally[_RUNS] + shot.tally[_SEARCHES]
-        if done == rounds or shot.tally[_BEST] <= surprising or votes >= plan.stopping.deep_votes:
+        if done == rounds or shot.tally[_BEST] <= surprising or votes >= plan.deep.least_votes:
             break
         random = mix(random)
         _run_round(reruns, shot, plan.deep, random)
-    return solver.is_rare(search, work)
+    if shot.is_analog or shot.tally[_BEST] <= surprising:
+        return solver.is_rare(search, work)
+    return not _is_settled(search, shot, solver.last_resort_work(search, shot.syndrome)) and solver.is_rare(
+        search, work
+    )
 
 
 @lean_kernel
@@ -243,16 +263,19 @@ def post_process(
     reruns = _open_reruns(reruns_handle)
     search = solver.open_space(search_handle)
     tally = reruns.runs.tally
+    trial = reruns.runs.trial
     for index in range(len(syndromes)):
         if not doubted[index]:
             continue
         own_weights = weights[min(index, len(weights) - 1)]
         own_is_analog = is_analog[min(index, len(is_analog) - 1)]
-        shot = HardShot(syndromes[index], own_weights, own_is_analog, errors[index], reruns.runs.trial, tally)
+        expected = expect(reruns.graph, own_weights)
+        shot = HardShot(syndromes[index], own_weights, own_is_analog, errors[index], trial, tally, expected)
+        usual = _usual_round(reruns.plan, expected.load)
         tally[_BEST] = first_cost = cost_of(shot.error, own_weights) if converged[index] else np.inf
         tally[_RUNS] = tally[_SEARCHES] = 0
-        random = _rerun(reruns, shot)
-        if not _mend_first_run(reruns, shot, converged[index], posteriors[index]):
+        random = _rerun(reruns, shot, usual)
+        if not _mend_first_run(reruns, shot, usual, converged[index], posteriors[index]):
             return index
         doubted[index] = _persist(reruns, search, shot, first_cost, random)
         converged[index] &= tally[_BEST] == first_cost

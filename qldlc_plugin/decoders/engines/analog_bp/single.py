@@ -10,6 +10,7 @@ from qldlc_plugin.decoders.engines.analog_bp.acceptance import (
     REPLACED,
     AcceptanceTest,
     FirstAnswer,
+    has_fewest_flips,
     review,
 )
 from qldlc_plugin.decoders.engines.analog_bp.exhaustive import Codewords, CodewordSums, keeps_answer, make_trials
@@ -157,6 +158,8 @@ def first_run(handle: Any) -> int:
     if status & UNSETTLED or status < ITERATION:
         return status
     answer = FirstAnswer(space.syndrome, space.weights, space.is_analog[0], space.error, status // ITERATION)
+    if has_fewest_flips(space.search, answer):
+        return status
     finding = review(space.acceptance, space.search, answer, expect(space.graph, space.weights))
     return status + UNSETTLED * (finding == DOUBTED) - MET * (finding == REPLACED)
 

@@ -32,6 +32,7 @@ class BitTuning:
     # ``votes``. The need grows with the cost to ``vote_power``, since costly answers more often have a cheaper rival.
     votes: float = 3.6
     least_votes: int = 2  # One vote may be the first run's mistake made again.
+    quiet_votes: float = 16.0  # At low load the least rises to this, since a rival may reach only a few of the runs.
     typical_cost: float = 0.19  # In nats a bit.
     vote_power: int = 3
     most_relative_cost: float = 1.5  # Past this the shot is nearly always lost, and more votes only take time.

@@ -30,6 +30,10 @@ class Duals(NamedTuple):
     marks: Array  # [bit]: work space, zero between uses
     shares: Array  # [k]: 1 / k in fixed point
     heaviest_column: int
+    flips_apart: (
+        int  # Errors with one syndrome differ in size by a multiple of this: 2 if every column's weight is odd.
+    )
+    least_saving: Array  # one entry: what a cheaper error must save
 
 
 def make_duals(graph: Graph, heaviest_column: int) -> Duals:
@@ -44,6 +48,8 @@ def make_duals(graph: Graph, heaviest_column: int) -> Duals:
         marks=np.zeros(n_bits, np.uint16),
         shares=(1 << _SHARE_BITS) // np.arange(heaviest_column + 1).clip(1),
         heaviest_column=heaviest_column,
+        flips_apart=1 + int(((graph.bit_starts[1:] - graph.bit_starts[:-1]) & 1).all()),
+        least_saving=np.ones(1, np.int64),
     )
 
 
@@ -59,8 +65,12 @@ def bit_edges(graph: Graph, bit: Any) -> range:
 
 @helper
 def set_weights(duals: Duals, weights: Array) -> None:
+    """Under equal weights a cheaper error saves whole flips, which cuts most branches off."""
+    differs = False
     for bit in range(len(weights)):
         duals.reduced[bit] = np.int32(min(weights[bit] * np.float32(UNITS_PER_NAT), np.float32(DEAREST)))
+        differs |= weights[bit] != weights[0]
+    duals.least_saving[0] = 1 if differs else max(duals.flips_apart * duals.reduced[0], 1)
 
 
 @helper

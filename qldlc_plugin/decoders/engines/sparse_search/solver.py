@@ -29,6 +29,7 @@ from qldlc_plugin.support.types import Array
 UNTRIED, UNFINISHED, CONFIRMED, IMPROVED = range(4)  # The verdicts on an answer.
 RARE = 3  # Times the least work. Few shots exhaust so much.
 _REACH = 5  # In levels of a long memory. Slack that is further away gives no credit.
+_LAST_RESORT = 12  # Times the most work. It is about the time of all the deep rounds.
 _POWER = 4  # Of the load, or of the fired checks, in the work.
 _SMALL_COMPONENT = 8  # In bits.
 _HOPELESS = 2**30  # As a limit, it lets every bit in.
@@ -77,16 +78,28 @@ def make_bundle(graph: Graph, budget: Budget, levels: Array | None = None) -> Bu
 
 
 @helper
-def allowed_work(space: SearchSpace, syndrome: Array, load: float, may_be_sparse: bool) -> int:
-    """In edges, or 0 if the shot is not worth a search."""
-    budget = space.budget
+def _count_fired(syndrome: Array) -> int:
     count = 0
     for check in range(len(syndrome)):
         count += syndrome[check]
+    return count
+
+
+@helper
+def allowed_work(space: SearchSpace, syndrome: Array, load: float, may_be_sparse: bool) -> int:
+    """In edges, or 0 if the shot is not worth a search."""
+    budget = space.budget
+    count = _count_fired(syndrome)
     if load > budget.load and not (may_be_sparse and count <= budget.most_fired):
         return 0
     sparseness = affordable(count, budget.most_fired, _POWER) if may_be_sparse else 1.0
     return int(min(budget.least_work * max(affordable(load, budget.load, _POWER), sparseness, 1.0), budget.most_work))
+
+
+@helper
+def last_resort_work(space: SearchSpace, syndrome: Array) -> int:
+    """For a surprising answer under equal priors. Few fired checks then mean long chains, which no rerun follows."""
+    return int(_LAST_RESORT * space.budget.most_work) if _count_fired(syndrome) <= space.budget.most_fired else 0
 
 
 @helper
@@ -141,12 +154,13 @@ def _lower(space: SearchSpace) -> bool:
     for number in range(1, count + 1):
         if found.slacks[number] > 0:
             space.level_slacks[space.levels[found.first_checks[number]]] += found.slacks[number]
+    limit = 1 - space.duals.least_saving[0]
     for number in range(1, count + 1):
         if found.slacks[number] > 0 and space.tree.counters[WORK] >= 0:
             # A far cheaper way may exist for a large component, and a search with all its slack would stray.
             is_large = found.ends[number] - found.ends[number - 1] > _SMALL_COMPONENT
-            first_limit = 1 - found.slacks[number] if is_large else 0
-            _deepen(space, found.first_checks[number], first_limit, 0, _credit(space, number))
+            first_limit = min(1 - found.slacks[number], limit) if is_large else limit
+            _deepen(space, found.first_checks[number], first_limit, limit, _credit(space, number))
     return bool(found.last[0] > count)
 
 
