@@ -1,5 +1,6 @@
 """The default decoder where failures are rare: few faults, shots near a logical, its own share, and its speed."""
 
+import collections
 import math
 import warnings
 from pathlib import Path
@@ -18,8 +19,8 @@ from harness import (
     time_ratio,
     timed,
 )
-from qubit_circuits import compile_kernels, with_uniform_noise
-from rare_failures import Q, estimated, shown, trust
+from qubit_circuits import compile_kernels, noisy_memory, with_uniform_noise
+from rare_failures import FLIPS, Q, estimated, shown, trust
 from scipy import sparse
 
 from qldlc_plugin import circuits, codes, experiments, make_decoder
@@ -29,6 +30,7 @@ FIGURE = Path(__file__).parent.parent / "docs" / "img" / "bb-144-low-noise.png"
 PEER = "bposd-analog"
 RARE = 1e-7
 MOST_PAIRS = 1_000_000
+WITNESS_CALLS = 30_000
 
 
 def nearby_pairs(model):
@@ -82,6 +84,30 @@ def few_faults():
             "Nearby pairs": f"{len(pairs):,}" * corrects_pairs,
             "Wrong at p = 1e-7": wrong[0],
             "Wrong with equal priors": wrong[1],
+        }
+
+
+def _witness_cases():
+    """Each with its distance, which on a circuit is that of its faults."""
+    yield 7, "stim's surface circuit", noisy_surface_memory(7, 7, 1e-5), None, {}
+    yield 6, "the circuit of bb-72-12-6", noisy_memory("bb-72-12-6", 6, 1e-5), None, {}
+    for entry in codes.find(n_modes=(None, 300)):
+        if entry.qubit_distance and entry.qubit_distance.value >= 3 and "-mod" not in entry.name:
+            sector = "q" if codes.get(entry.name).is_css else "both"
+            yield entry.qubit_distance.value, entry.name, entry.name, 1e-4, FLIPS | {"sector": sector}
+
+
+def lightest_witnesses():
+    found = collections.defaultdict(dict)
+    for distance, name, subject, level, options in _witness_cases():
+        witness = estimated(subject, level, calls=WITNESS_CALLS, **options).witness
+        found[distance][name] = len(witness.faults)
+    for distance, sizes in sorted(found.items()):
+        yield {
+            "Distance": distance,
+            "Cases": ", ".join(sizes),
+            "Fewest faults that may fail": (distance + 1) // 2,
+            "Faults in each witness": ", ".join(map(str, sizes.values())),
         }
 
 
@@ -174,4 +200,4 @@ def quiet_memories():
 
 
 TIMED = [quiet_memories]
-COUNTED = [few_faults, near_logicals, own_failures, heavy_checks, whole_curve]
+COUNTED = [few_faults, lightest_witnesses, near_logicals, own_failures, heavy_checks, whole_curve]

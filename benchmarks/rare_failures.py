@@ -1,6 +1,7 @@
 """The estimator against exact rates, long counts, an independent method and a planted floor, and its times."""
 
 import math
+import time
 import warnings
 from unittest import mock
 
@@ -8,7 +9,7 @@ import numpy as np
 import published_circuits
 import reference_rates
 import stim
-from harness import SEED, noisy_surface_memory, timed
+from harness import SEED, noisy_surface_memory
 
 from qldlc_plugin import circuits, codes, experiments, make_decoder
 from qldlc_plugin.decoders.base import Decoder
@@ -167,18 +168,25 @@ def rare_floor():
     }
 
 
+def processor_timed(function, *arguments, **options):
+    """These runs take hours, so other work may share the machine."""
+    start = time.process_time()
+    result = function(*arguments, **options)
+    return result, time.process_time() - start
+
+
 def timed_row(name, subject, level, **options):
     estimated(gkp_memory("rep-3", 2), 13, calls=10**5)  # This compiles the chains.
     decode = Decoder._run  # noqa: SLF001
     in_decoder = []
 
     def timed_decode(*arguments):
-        answers, seconds = timed(decode, *arguments)
+        answers, seconds = processor_timed(decode, *arguments)
         in_decoder.append(seconds)
         return answers
 
     with mock.patch.object(Decoder, "_run", timed_decode):
-        found, seconds = timed(estimated, subject, level, **options)
+        found, seconds = processor_timed(estimated, subject, level, **options)
     low, high = found.interval
     return {
         "Case": name,
@@ -201,7 +209,7 @@ def published_rare_times():
     memory = gkp_memory("bb-144-12-12", 12)
     yield timed_row("GKP bb-144-12-12 memory of 12 rounds, 11.5 dB", memory, 11.5, precision=3, calls=140_000)
     name = "relay_bb-144-12-12_Z_p0.001"
-    yield timed_row(name, circuits.NoisyCircuit(published_circuits.path_of(name)), None, precision=3, calls=60_000)
+    yield timed_row(name, circuits.NoisyCircuit(published_circuits.path_of(name)), None, precision=3, calls=140_000)
 
 
 TIMED = [rare_times, published_rare_times]
