@@ -186,6 +186,25 @@ def test_less_than_half_of_a_logical_never_gets_a_heavier_answer(name, error_rat
     assert answers.sum(axis=1).max() <= count
 
 
+@pytest.mark.parametrize("error_rate", [0, 0.05, 0.3, 0.45])
+def test_few_random_flips_never_get_a_heavier_answer_whatever_the_rate(error_rate):
+    matrix = codes.get("gb-46-2-9").hz
+    flips = np.random.default_rng(0).permuted(np.tile(np.arange(46) < 4, (10_000, 1)), axis=1)
+    assert LdlcDecoder(matrix, error_rate=error_rate).decode_batch(syndromes_of(matrix, flips)).sum(axis=1).max() <= 4
+
+
+@pytest.mark.parametrize(("distance", "error_rate", "shots"), [(33, 1e-3, 2000), (75, 0.01, 70), (101, 0.01, 20)])
+def test_many_short_chains_along_one_logical_never_get_a_heavier_answer(distance, error_rate, shots):
+    code = codes.surface(distance)
+    lines = np.arange(distance**2).reshape(distance, distance)
+    [line] = (own for own in (lines[0], lines[:, 0]) if not (code.hz[:, own].sum(axis=1) % 2).any())
+    chosen = np.random.default_rng(0).permuted(np.tile(line, (shots, 1)), axis=1)[:, : distance // 2]
+    flips = np.zeros((len(chosen), distance**2), np.uint8)
+    np.put_along_axis(flips, chosen, 1, axis=1)
+    answers = LdlcDecoder(code.hz, error_rate=error_rate).decode_batch(syndromes_of(code.hz, flips))
+    assert answers.sum(axis=1).max() <= distance // 2
+
+
 @pytest.mark.parametrize("error_rate", [1e-6, 1e-3, 0.03])
 def test_a_lone_check_of_a_large_surface_code_gets_a_shortest_chain(error_rate):
     matrix = codes.get("surface-21").hz

@@ -96,6 +96,9 @@ def has_fewest_flips(search: SearchSpace, answer: FirstAnswer) -> bool:
 def review(test: AcceptanceTest, search: SearchSpace, answer: FirstAnswer, expected: Expectation) -> int:
     """Return ``STANDS``, ``DOUBTED``, or ``REPLACED`` after writing a cheaper error that stands."""
     work = solver.allowed_work(search, answer.syndrome, expected.load, not answer.is_analog)
+    counts_flips = work > 0 and not answer.is_analog
+    if counts_flips and solver.chained_flips(search, answer.syndrome, answer.error) >= solver.MANY_CHAINS:
+        return DOUBTED
     verdict = solver.revise(search, answer.syndrome, answer.weights, work, answer.error)
     if verdict == solver.IMPROVED:
         return REPLACED

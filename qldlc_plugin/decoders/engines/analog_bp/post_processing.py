@@ -209,7 +209,7 @@ def _mend_first_run(reruns: Reruns, shot: HardShot, usual: Round, has_met: bool,
 
 
 @large_helper
-def _is_settled(search: SearchSpace, shot: HardShot, work: int) -> bool:
+def _search_ends(search: SearchSpace, shot: HardShot, work: int) -> bool:
     """Whether the sparse search ends, having confirmed or replaced the answer."""
     verdict = solver.revise(search, shot.syndrome, shot.weights, work, shot.error)
     shot.tally[_BEST] = cost_of(shot.error, shot.weights)
@@ -223,25 +223,27 @@ def _persist(reruns: Reruns, search: SearchSpace, shot: HardShot, searched_cost:
     Return whether the shot is a rare one that the search could not settle.
     """
     plan = reruns.plan
-    expected = shot.expected
-    surprising = surprising_cost(plan.acceptance, expected)
-    work = solver.allowed_work(search, shot.syndrome, expected.load, True)
-    rounds = int(plan.deep_rounds * min(affordable(expected.load, plan.deep_load, _POWER), 1.0))
+    load = shot.expected.load
+    surprising = surprising_cost(plan.acceptance, shot.expected)
+    work = solver.allowed_work(search, shot.syndrome, load, True)
+    rounds = int(plan.deep_rounds * min(affordable(load, plan.deep_load, _POWER), 1.0))
+    is_settled = False
     for done in range(rounds + 1):
         if shot.tally[_BEST] < searched_cost:
             searched_cost = shot.tally[_BEST]
-            if _is_settled(search, shot, work):
-                return False
+            is_settled = _search_ends(search, shot, work)
         votes = shot.tally[_RUNS] + shot.tally[_SEARCHES]
-        if done == rounds or shot.tally[_BEST] <= surprising or votes >= plan.deep.least_votes:
+        if is_settled or done == rounds or shot.tally[_BEST] <= surprising or votes >= plan.deep.least_votes:
             break
         random = mix(random)
         _run_round(reruns, shot, plan.deep, random)
-    if shot.is_analog or shot.tally[_BEST] <= surprising:
-        return solver.is_rare(search, work)
-    return not _is_settled(search, shot, solver.last_resort_work(search, shot.syndrome)) and solver.is_rare(
-        search, work
-    )
+    if shot.is_analog or not work:
+        return not is_settled and solver.is_rare(search, work)
+    # No rerun follows long chains, and under equal priors the search prunes well enough to do so.
+    chained = solver.chained_flips(search, shot.syndrome, shot.error)
+    if not is_settled and (chained or shot.tally[_BEST] > surprising):
+        is_settled = _search_ends(search, shot, solver.last_resort_work(search, shot.syndrome))
+    return chained >= solver.MANY_CHAINS or (not is_settled and solver.is_rare(search, work))
 
 
 @lean_kernel

@@ -17,6 +17,7 @@ DEAREST = 2**28  # Weights are cut short here.
 # With these two, the values on one bit add up to less than 2^29.
 MOST_VALUE = 2**20
 HEAVIEST_COLUMN = 500
+_EQUAL_WEIGHT = 2**12
 _SHARE_BITS = 16
 _STRETCH = 64  # In checks. At low noise most such stretches are quiet, which vectors see at once.
 
@@ -65,12 +66,14 @@ def bit_edges(graph: Graph, bit: Any) -> range:
 
 @helper
 def set_weights(duals: Duals, weights: Array) -> None:
-    """Under equal weights a cheaper error saves whole flips, which cuts most branches off."""
+    """Under equal weights only the number of flips counts. A cheaper error saves whole ones, which prunes well."""
     differs = False
     for bit in range(len(weights)):
         duals.reduced[bit] = np.int32(min(weights[bit] * np.float32(UNITS_PER_NAT), np.float32(DEAREST)))
         differs |= weights[bit] != weights[0]
-    duals.least_saving[0] = 1 if differs else max(duals.flips_apart * duals.reduced[0], 1)
+    for bit in range(0 if differs else len(weights)):
+        duals.reduced[bit] = _EQUAL_WEIGHT
+    duals.least_saving[0] = 1 if differs else duals.flips_apart * _EQUAL_WEIGHT
 
 
 @helper

@@ -30,6 +30,8 @@ UNTRIED, UNFINISHED, CONFIRMED, IMPROVED = range(4)  # The verdicts on an answer
 RARE = 3  # Times the least work. Few shots exhaust so much.
 _REACH = 5  # In levels of a long memory. Slack that is further away gives no credit.
 _LAST_RESORT = 12  # Times the most work. It is about the time of all the deep rounds.
+_CHAINED = 1.4  # Edges of the flips for each fired check.
+MANY_CHAINS = 8  # In flips. So many can form more components than a search that ends has proved.
 _POWER = 4  # Of the load, or of the fired checks, in the work.
 _SMALL_COMPONENT = 8  # In bits.
 _HOPELESS = 2**30  # As a limit, it lets every bit in.
@@ -78,10 +80,10 @@ def make_bundle(graph: Graph, budget: Budget, levels: Array | None = None) -> Bu
 
 
 @helper
-def _count_fired(syndrome: Array) -> int:
+def _count_ones(bits: Array) -> int:
     count = 0
-    for check in range(len(syndrome)):
-        count += syndrome[check]
+    for place in range(len(bits)):
+        count += bits[place]
     return count
 
 
@@ -89,7 +91,7 @@ def _count_fired(syndrome: Array) -> int:
 def allowed_work(space: SearchSpace, syndrome: Array, load: float, may_be_sparse: bool) -> int:
     """In edges, or 0 if the shot is not worth a search."""
     budget = space.budget
-    count = _count_fired(syndrome)
+    count = _count_ones(syndrome)
     if load > budget.load and not (may_be_sparse and count <= budget.most_fired):
         return 0
     sparseness = affordable(count, budget.most_fired, _POWER) if may_be_sparse else 1.0
@@ -98,8 +100,24 @@ def allowed_work(space: SearchSpace, syndrome: Array, load: float, may_be_sparse
 
 @helper
 def last_resort_work(space: SearchSpace, syndrome: Array) -> int:
-    """For a surprising answer under equal priors. Few fired checks then mean long chains, which no rerun follows."""
-    return int(_LAST_RESORT * space.budget.most_work) if _count_fired(syndrome) <= space.budget.most_fired else 0
+    return int(_LAST_RESORT * space.budget.most_work) if _count_ones(syndrome) <= space.budget.most_fired else 0
+
+
+@helper
+def _are_chained(space: SearchSpace, flips: int, fired: int) -> bool:
+    """Whether few checks fired, and far fewer than so many flips would if they lay apart."""
+    edges = flips * len(space.duals.graph.bits) / len(space.duals.reduced)
+    return bool(fired <= space.budget.most_fired and edges >= _CHAINED * fired)
+
+
+@helper
+def chained_flips(space: SearchSpace, syndrome: Array, error: Array) -> int:
+    """The error's size if it is mostly chains, or else 0.
+
+    Under equal priors that is the mark of half a logical, whatever the rate of flips.
+    """
+    flips = _count_ones(error)
+    return flips if _are_chained(space, flips, _count_ones(syndrome)) else 0
 
 
 @helper
@@ -229,7 +247,9 @@ def solve_shots(
             duals.set_weights(space.duals, weights[shot])
         work = allowed_work(space, syndromes[shot], load, True)
         verdict, size = _search(space, syndromes[shot], space.tree.best[:0], work) if work else (UNTRIED, 0)
-        solved[shot] = verdict >= CONFIRMED
+        is_suspect = size >= MANY_CHAINS and space.duals.least_saving[0] > 1
+        is_suspect = is_suspect and _are_chained(space, size, _count_ones(syndromes[shot]))
+        solved[shot] = verdict >= CONFIRMED and not is_suspect
         if solved[shot]:
             _clear(answers[shot])
             for bit in space.found.bits[:size]:
