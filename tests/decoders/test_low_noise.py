@@ -187,10 +187,12 @@ def test_less_than_half_of_a_logical_never_gets_a_heavier_answer(name, error_rat
 
 
 @pytest.mark.parametrize("error_rate", [0, 0.05, 0.3, 0.45])
-def test_few_random_flips_never_get_a_heavier_answer_whatever_the_rate(error_rate):
-    matrix = codes.get("gb-46-2-9").hz
-    flips = np.random.default_rng(0).permuted(np.tile(np.arange(46) < 4, (10_000, 1)), axis=1)
-    assert LdlcDecoder(matrix, error_rate=error_rate).decode_batch(syndromes_of(matrix, flips)).sum(axis=1).max() <= 4
+@pytest.mark.parametrize(("name", "count", "shots"), [("gb-46-2-9", 4, 10_000), ("gb-180-10", 7, 300)])
+def test_few_random_flips_never_get_a_heavier_answer_whatever_the_rate(name, count, shots, error_rate):
+    matrix = codes.get(name).hz
+    flips = np.random.default_rng(0).permuted(np.tile(np.arange(matrix.shape[1]) < count, (shots, 1)), axis=1)
+    answers = LdlcDecoder(matrix, error_rate=error_rate).decode_batch(syndromes_of(matrix, flips))
+    assert answers.sum(axis=1).max() <= count
 
 
 @pytest.mark.parametrize(("distance", "error_rate", "shots"), [(33, 1e-3, 2000), (75, 0.01, 70), (101, 0.01, 20)])

@@ -30,6 +30,8 @@ ALL_LANES = (1 << LANES) - 1
 UNITS_PER_NAT = 32  # Fine enough for the offset, and coarse enough for 1,000 nats to fit int16.
 AVERAGED_SWEEPS = 8  # The last ones of a round: enough to span the oscillation of a stuck run.
 _MAX_PRIOR = 60 * UNITS_PER_NAT  # No real error is that unlikely.
+# The best error is the same for all equal priors, so they are brought into the range in which min-sum works.
+_EQUAL_PRIORS = 2 * UNITS_PER_NAT, 12 * UNITS_PER_NAT
 _LEAST_COMMON_LIMIT = 8 * UNITS_PER_NAT  # Smaller messages could not overturn an ordinary prior.
 _MESSAGE_ROOM = 10_000  # With this much from all messages, priors and memory below 1/2 still fit int16.
 
@@ -73,16 +75,17 @@ def make_ensemble(graph: Graph) -> Ensemble:
 
 
 @helper
-def restart(state: Ensemble, disorder: Disorder, syndrome: Array, weights: Array) -> None:
+def restart(state: Ensemble, disorder: Disorder, syndrome: Array, weights: Array, is_analog: bool) -> None:
     """Draw each lane's priors by hashing the bit with ``state.seeds``."""
     for check in range(len(syndrome)):
         state.targets[check] = ALL_LANES * syndrome[check]
     counter = load(state.seeds, 0)
     step = load(state.seeds, 1)
     prior_spread = int(32767 * disorder.prior_spread)
+    least, most = (0, _MAX_PRIOR) if is_analog else _EQUAL_PRIORS
     for bit in range(len(weights)):
         counter = counter + step
-        plain = np.int32(min(weights[bit] * np.float32(UNITS_PER_NAT), np.float32(_MAX_PRIOR)))
+        plain = np.int32(min(max(weights[bit] * np.float32(UNITS_PER_NAT), np.float32(least)), np.float32(most)))
         prior = plain + high_product(high_product(random_lanes(counter), prior_spread), 4 * plain)
         store(state.priors, bit, prior)
         store(state.biases, bit, prior)

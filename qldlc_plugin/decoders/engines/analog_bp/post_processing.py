@@ -141,7 +141,7 @@ def _run_round(reruns: Reruns, shot: HardShot, effort: Round, random: np.uint64)
         draw = mix(mix(random + np.uint64(lane)))
         runs.seeds[0, lane] = draw >> np.uint64(16)
         runs.seeds[1, lane] = draw | np.uint64(1)
-    ensemble.restart(runs, plan.disorder, shot.syndrome, shot.weights)
+    ensemble.restart(runs, plan.disorder, shot.syndrome, shot.weights, shot.is_analog)
     live = ensemble.ALL_LANES
     averaged_from = max(0, effort.sweeps - ensemble.AVERAGED_SWEEPS)
     for sweep in range(effort.sweeps):
