@@ -127,24 +127,46 @@ def near_logicals():
         }
 
 
+def counted_share(name, sigma, shots):
+    """On a large code a typical shot is so much quicker than a failing one that counting beats the estimator."""
+    code = codes.get(name)
+    decoder = make_decoder("auto", code, sigma=sigma, **Q)
+    is_own = []
+    for block in range(shots // 2000):
+        errors = gaussian_errors(code, sigma, 2000, "q", [SEED, block])
+        failed, estimates, _ = run_decoder(decoder, code, errors)
+        is_own.extend(np.linalg.norm(estimates[failed], axis=1) > np.linalg.norm(errors[failed], axis=1) + 1e-4)
+    return {
+        "Code": name,
+        "sigma": sigma,
+        "Rate": shown(len(is_own) / shots, experiments.binomial_interval(len(is_own), shots)),
+        "Decoder's share": f"{sum(is_own)} of {len(is_own)}",
+        "Trusted": f"counted in {shots:,} shots",
+    }
+
+
+def estimated_share(name, sigma, calls):
+    found = estimated(name, sigma, calls=calls, **Q)
+    return {
+        "Code": name,
+        "sigma": sigma,
+        "Rate": shown(found.rate, found.interval),
+        "Decoder's share": f"{found.decoder_share:.0%}",
+        "Trusted": trust(found),
+    }
+
+
 def own_failures():
-    cases = [
-        ("bb-90-8-10", (0.40, 0.32), 10**6),
-        ("bb-108-8-10", (0.40, 0.32), 10**6),
-        ("bb-144-12-12", (0.42, 0.345), 10**6),
-        ("gb-126-12-10", (0.40, 0.325), 10**6),
-        ("lp-544-80", (0.44, 0.37), 10**5),
-    ]
-    for name, sigmas, calls in cases:
-        for sigma in sigmas:
-            found = estimated(name, sigma, calls=calls, **Q)
-            yield {
-                "Code": name * (sigma == sigmas[0]),
-                "sigma": sigma,
-                "Estimate": shown(found.rate, found.interval),
-                "Decoder's share": f"{found.decoder_share:.0%}",
-                "Trusted": trust(found),
-            }
+    cases = {
+        "bb-90-8-10": (0.40, 0.32),
+        "bb-108-8-10": (0.40, 0.32),
+        "bb-144-12-12": (0.42, 0.345),
+        "gb-126-12-10": (0.40, 0.325),
+    }
+    for name, sigmas in cases.items():
+        yield from (estimated_share(name, sigma, 10**6) for sigma in sigmas)
+    yield counted_share("lp-544-80", 0.44, 8_000_000)
+    yield estimated_share("lp-544-80", 0.37, 10**5)
 
 
 def heavy_checks():

@@ -13,6 +13,7 @@ FOLDER_VARIABLE = "PUBLISHED_CIRCUITS"
 PUBLISHED = {
     "relay_bb-144-12-12_Z_p0.005": ("GARI", 410, 65_536, {"balanced": 20_000}),
     "relay_bb-144-12-12_Z_p0.003": ("GARI", 100, 1_441_792, {"balanced": 100_000}),
+    "relay_bb-144-12-12_Z_p0.002": ("GARI", 110, 26_148_864, {"balanced": 1_800_000}),
     "tesseract_bb-72-12-6_Z_p0.002": ("Tesseract", 1663, 263_798, {"balanced": 60_000, "thorough": 60_000}),
     "tesseract_colour-7_Z_p0.002": ("Tesseract", 1972, 284_752, {"balanced": 60_000, "thorough": 60_000}),
     "tesseract_surface-7_Z_p0.002": ("Tesseract", 1671, 1_079_717, {"balanced": 200_000, "thorough": 200_000}),

@@ -12,7 +12,7 @@ import stim
 from harness import SEED, noisy_surface_memory
 
 from qldlc_plugin import circuits, codes, experiments, make_decoder
-from qldlc_plugin.decoders.base import Decoder
+from qldlc_plugin.experiments.rare.tasks import RunQueue
 
 Q = {"sector": "q"}
 FLIPS = {"sector": "q", "noise": "flips"}
@@ -168,49 +168,51 @@ def rare_floor():
     }
 
 
-def processor_timed(function, *arguments, **options):
-    """These runs take hours, so other work may share the machine."""
-    start = time.process_time()
-    result = function(*arguments, **options)
-    return result, time.process_time() - start
+def lightest(witness):
+    size = f"{len(witness.faults)} faults, " if len(witness.faults) else ""
+    return f"{size}{witness.cost:.0f} nats"
 
 
-def timed_row(name, subject, level, **options):
-    estimated(gkp_memory("rep-3", 2), 13, calls=10**5)  # This compiles the chains.
-    decode = Decoder._run  # noqa: SLF001
-    in_decoder = []
-
-    def timed_decode(*arguments):
-        answers, seconds = processor_timed(decode, *arguments)
-        in_decoder.append(seconds)
-        return answers
-
-    with mock.patch.object(Decoder, "_run", timed_decode):
-        found, seconds = processor_timed(estimated, subject, level, **options)
+def estimate_row(name, found, seconds):
     low, high = found.interval
     return {
         "Case": name,
         "Estimate": shown(found.rate, found.interval),
         "Within a factor of": f"{max(found.rate / low, high / found.rate):.2g}" if low else "",
         "Decoder's share": "" if found.decoder_share is None else f"{found.decoder_share:.0%}",
+        "Witness": lightest(found.witness),
         "Trusted": trust(found),
         "Calls": f"{found.calls:,}",
-        "Seconds": round(seconds),
-        "Of those, decoding": f"{sum(in_decoder) / seconds:.0%}",
+        "Minutes": f"{seconds / 60:.1f}",
     }
 
 
+def timed_row(name, subject, level, minutes, **options):
+    """No run starts once the minutes are over. They are processor time, so other work may share the machine."""
+    estimated(gkp_memory("rep-3", 2), 13, calls=10**5)  # This compiles the chains.
+    start = time.process_time()
+    next_task = RunQueue.next_task
+
+    def next_in_time(*arguments):
+        return next_task(*arguments) if time.process_time() - start < 60 * minutes else None
+
+    with mock.patch.object(RunQueue, "next_task", next_in_time):
+        found = estimated(subject, level, **options)
+    return estimate_row(name, found, time.process_time() - start)
+
+
 def rare_times():
-    yield timed_row("bb-144-12-12, sector q, sigma 0.3", "bb-144-12-12", 0.3, **Q)
-    yield timed_row("GKP surface-5 memory of 5 rounds, 14 dB", gkp_memory("surface-5", 5), 14)
+    yield timed_row("bb-144-12-12, sector q, sigma 0.3", "bb-144-12-12", 0.3, 3, **Q)
+    yield timed_row("GKP surface-5 memory of 5 rounds, 14 dB", gkp_memory("surface-5", 5), 14, 5)
 
 
 def published_rare_times():
     memory = gkp_memory("bb-144-12-12", 12)
-    yield timed_row("GKP bb-144-12-12 memory of 12 rounds, 11.5 dB", memory, 11.5, precision=3, calls=140_000)
+    yield timed_row("GKP bb-144-12-12 memory of 12 rounds, 11.5 dB", memory, 11.5, 85, precision=3, calls=200_000)
     name = "relay_bb-144-12-12_Z_p0.001"
-    yield timed_row(name, circuits.NoisyCircuit(published_circuits.path_of(name)), None, precision=3, calls=140_000)
+    circuit = circuits.NoisyCircuit(published_circuits.path_of(name))
+    yield timed_row(name, circuit, None, 85, precision=3, calls=140_000)
 
 
-TIMED = [rare_times, published_rare_times]
-COUNTED = [rare_exact, rare_direct, rare_independent, rare_floor]
+TIMED = []
+COUNTED = [rare_exact, rare_direct, rare_independent, rare_floor, rare_times, published_rare_times]
