@@ -29,6 +29,7 @@ from qldlc_plugin.decoders import UnreachableSyndromeError
 from qldlc_plugin.decoders.engines.analog_bp.graph import make_graph
 from qldlc_plugin.decoders.engines.analog_bp.short_words import has_short_words
 from qldlc_plugin.decoders.engines.analog_bp.tuning import TUNINGS
+from qldlc_plugin.decoders.engines.changes import no_changes
 from qldlc_plugin.decoders.engines.sparse_search import solver
 
 
@@ -38,8 +39,8 @@ def searched(matrix, syndromes, weights, work=1e7):
     errors = np.zeros((len(syndromes), matrix.shape[1]), np.uint8)
     ended = np.zeros(len(syndromes), bool)
     identity = sparse.eye_array(matrix.shape[1], format="csc")
-    weights = np.atleast_2d(weights).astype(np.float32)
-    solver.solve_shots(space.handle, syndromes.copy(), weights, identity.indptr, identity.indices, errors, ended)
+    priors = np.atleast_2d(weights).astype(np.float32), no_changes(np.float32)
+    solver.solve_shots(space.handle, syndromes.copy(), *priors, identity.indptr, identity.indices, errors, ended)
     return errors, ended
 
 
@@ -165,7 +166,8 @@ def test_the_search_finds_the_fewest_flips_under_equal_priors(seed, column_weigh
     errors = (rng.random((8, 13)) < 0.4).astype(np.uint8)
     syndromes = syndromes_of(matrix, errors).copy()
     space = solver.make_bundle(make_graph(sparse.csr_array(matrix)), solver.Budget(np.inf, 0.0, 1e7, 1e7))
-    solver.revise_shots(space.handle, syndromes, np.full((1, 13), 3, np.float32), errors, *np.ones((2, 8), bool))
+    priors = np.full((1, 13), 3, np.float32), no_changes(np.float32)
+    solver.revise_shots(space.handle, syndromes, *priors, errors, *np.ones((2, 8), bool))
     assert (syndromes_of(matrix, errors) == syndromes).all()
     assert errors.sum(axis=1).tolist() == [least_cost(matrix, syndrome, np.ones(13)) for syndrome in syndromes]
 

@@ -15,7 +15,9 @@ from qldlc_plugin import LdlcDecoder, adapters, codes, make_decoder
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.decoders import UnreachableSyndromeError
 from qldlc_plugin.decoders.engines import structure
+from qldlc_plugin.decoders.engines.changes import Changes
 from qldlc_plugin.decoders.engines.two_bases import parts, solutions
+from qldlc_plugin.decoders.engines.two_bases.costs import costs_in, make_prices, shot_costs
 from qldlc_plugin.decoders.engines.two_bases.engine import TwoBases
 from qldlc_plugin.decoders.engines.two_bases.split import find_bases
 
@@ -60,7 +62,8 @@ def test_parts_pair_into_the_cheapest_faults(seed):
     rng = np.random.default_rng(seed)
     matrix, second = planted(rng, 6, 5, 9)
     layout, weights = parts.make_layout(matrix, second, None), rng.uniform(1, 9, matrix.shape[1]).astype(np.float32)
-    costs, columns = parts.make_costs(layout.parts, layout.faults, weights), matrix.toarray()[layout.rows].T
+    costs = costs_in(layout.parts, make_prices(layout.parts, layout.faults, weights).table)
+    columns = matrix.toarray()[layout.rows].T
     small, sides = layout.matrix.toarray().T, second[layout.rows]
     chosen = (rng.random(len(small)) < 0.5).astype(np.uint8)
     faults = {}
@@ -79,6 +82,20 @@ def test_parts_pair_into_the_cheapest_faults(seed):
         layout.parts, costs, chosen, np.arange(len(small)), solutions.make_pairing(layout.parts)
     )
     assert found / parts.UNITS_PER_NAT == pytest.approx(best, abs=0.2)
+
+
+@given(seeds, st.sampled_from([0.0, 0.05, 1.0]))
+def test_changed_costs_are_those_of_the_shots_own_weights(seed, density):
+    rng = np.random.default_rng(seed)
+    matrix, second = planted(rng, 6, 12, 30)
+    layout = parts.make_layout(sparse.hstack([matrix, matrix[:, :9], 0 * matrix[:, :1]], format="csr"), second, None)
+    shared, *rows = rng.choice([0, 0.3, 4, 9, 800, 1e6], (5, len(layout.faults.of_columns))).astype(np.float32)
+    rows = np.where(rng.random(np.shape(rows)) < density, rows, shared)
+    prices = make_prices(layout.parts, layout.faults, shared)
+    found = shot_costs(layout.parts, layout.faults, prices, Changes.between(shared, rows))
+    for table, moments, row in zip(found.changes.rows(found.costs.table), found.moments, rows, strict=True):
+        own = make_prices(layout.parts, layout.faults, row)
+        assert (table == own.table).all() and moments == pytest.approx(own.moments.sum(axis=0), abs=1e-6)
 
 
 @settings(max_examples=25)

@@ -14,6 +14,7 @@ from qldlc_plugin import LdlcDecoder, adapters, circuits, codes, make_decoder
 from qldlc_plugin.decoders import UnreachableSyndromeError
 from qldlc_plugin.decoders.engines import levels
 from qldlc_plugin.decoders.engines.analog_bp import engine as analog_bp
+from qldlc_plugin.decoders.engines.interface import ANALOG, Weights
 from qldlc_plugin.decoders.engines.levels import find_levels
 
 pytestmark = pytest.mark.usefixtures("without_search_first")
@@ -112,7 +113,7 @@ def noisy_readout(distance, rounds, p, wrong_readout, task="repetition_code:memo
 
 def overlaps_of(matrix, priors):
     weights = np.log((1 - priors) / priors).astype(np.float32)
-    return levels.Overlaps(matrix, find_levels(matrix)).needed(np.atleast_2d(weights)).tolist()
+    return levels.Overlaps(matrix, find_levels(matrix)).needed(Weights(np.atleast_2d(weights), ANALOG)).tolist()
 
 
 @pytest.mark.parametrize(("distance", "wrong_readout"), [(7, 0.3), (5, 0.25), (9, 0.4)])

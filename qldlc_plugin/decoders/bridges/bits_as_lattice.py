@@ -64,7 +64,7 @@ class BitsAsLattice:
         return engine
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
-        values = np.minimum(weights.values, self._heaviest, dtype=np.float64)
+        values = np.minimum(weights.dense().values, self._heaviest, dtype=np.float64)
         factors = np.maximum(values / self._stiffness, 1)
         groups = [(self._engine, np.arange(len(errors)))]
         if isinstance(self._engine, ClosestPoint):

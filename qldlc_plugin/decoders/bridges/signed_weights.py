@@ -12,6 +12,9 @@ def solve_signed(engine: BitEngine, matrix: Sparse, syndromes: Array, weights: W
     """Allow negative weights, by decoding the difference from the likeliest error."""
     likely = (weights.values < 0).view(np.uint8)
     sizes = weights.with_values(np.abs(weights.values))
+    if changes := weights.changes:
+        likely = changes._replace(values=changes.values < 0).rows(likely)
+        sizes.changes = changes._replace(values=np.abs(changes.values))
     outcome = engine.solve(shifted_syndromes(matrix, syndromes, likely), sizes, errors)
     errors ^= likely
     return outcome

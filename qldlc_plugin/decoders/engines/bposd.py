@@ -54,7 +54,7 @@ class BpOsd:
         self._decoders = ScratchPool(_ldpc_decoder, matrix, asdict(options) | {"osd_order": order})
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
-        return self.solve_with_priors(syndromes, probabilities_from_weights(weights.values), errors)
+        return self.solve_with_priors(syndromes, probabilities_from_weights(weights.dense().values), errors)
 
     def solve_with_priors(self, syndromes: Array, priors: Array, errors: Array) -> Outcome:
         """``priors`` may also have a row for each shot."""

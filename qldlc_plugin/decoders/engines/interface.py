@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from qldlc_plugin.decoders.engines.changes import Changes, no_changes
 from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.lattice.modular import renumbered
 from qldlc_plugin.support.types import Array, Sparse
@@ -31,12 +32,20 @@ def all_converged(shots: int) -> Outcome:
     return Outcome(np.ones(shots, np.bool_), np.zeros(shots, np.int32))
 
 
+def in_sequence(parts: list[Outcome]) -> Outcome:
+    """Of the shots of all these, which are at least one."""
+    details = {key: np.concatenate([part.details[key] for part in parts]) for key in parts[0].details}
+    converged = np.concatenate([part.converged for part in parts])
+    return Outcome(converged, np.concatenate([part.iterations for part in parts]), details)
+
+
 ANALOG = np.ones(1, np.bool_)
+_NO_CHANGES = no_changes(np.float32)
 
 
 @dataclass(slots=True, eq=False)  # Quicker to make than a named tuple, which single calls feel.
 class Weights:
-    """The priors of a binary problem, with one row for all shots or a row for each.
+    """The priors of a binary problem, with one row for all shots, a row for each, or one row and their changes.
 
     Priors are analog if readings gave them, or if the user's differ from bit to bit. Only then does the cost of an
     answer say more than its number of flips.
@@ -44,16 +53,50 @@ class Weights:
 
     values: Array  # float32 log((1 - p) / p)
     is_analog: Array  # one flag for all rows, or one for each
+    changes: Changes | None = None
 
     @classmethod
     def of_probabilities(cls, rows: Array) -> "Weights":
-        return cls(weights_from_probabilities(rows), (rows != rows[:, :1]).any(axis=1))
+        """Logarithms take most of the time, so an entry that is as in the first row takes its weight from there."""
+        own = Changes.between(rows[0], rows)
+        values = own._replace(values=weights_from_probabilities(own.values)).rows(weights_from_probabilities(rows[0]))
+        return cls(values, (rows != rows[:, :1]).any(axis=1))
 
     def of_shots(self, shots: slice | Array) -> "Weights":
-        return Weights(*(own if len(own) == 1 else own[shots] for own in (self.values, self.is_analog)))
+        values, is_analog = (own if len(own) == 1 else own[shots] for own in (self.values, self.is_analog))
+        return Weights(values, is_analog, self.changes and self.changes.of_shots(shots))
+
+    def of_columns(self, columns: Array) -> "Weights":
+        changes = self.changes and self.changes.of_columns(columns, self.values.shape[1])
+        return Weights(self.values.take(columns, axis=1), self.is_analog, changes)
 
     def with_values(self, values: Array) -> "Weights":
         return Weights(values, self.is_analog)
+
+    def changed(self, changes: Changes) -> "Weights":
+        """With these changes on top of any that it has."""
+        if len(self.values) > 1:
+            return Weights(changes.rows(self.values), ANALOG)
+        width = self.values.shape[1]
+        return Weights(self.values, ANALOG, self.changes.overridden(changes, width) if self.changes else changes)
+
+    def at(self, shots: Array, columns: Array) -> Array:
+        values = self.values[shots if len(self.values) > 1 else 0, columns]
+        if self.changes and len(keys := self.changes.keys(self.values.shape[1])):
+            wanted = shots * self.values.shape[1] + columns
+            places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+            values = np.where(keys[places] == wanted, self.changes.values[places], values)
+        return np.asarray(values)
+
+    def dense(self) -> "Weights":
+        """The same without changes, for an engine that reads every weight of every shot anyway."""
+        return self if self.changes is None else self.with_values(self.changes.rows(self.values[0]))
+
+    def for_kernels(self) -> tuple[Array, Changes]:
+        """The values and the changes, as copies if a kernel will swap them."""
+        if self.changes is None:
+            return self.values, _NO_CHANGES
+        return self.values.copy(), self.changes._replace(values=self.changes.values.copy())
 
 
 class BitEngine(Protocol):

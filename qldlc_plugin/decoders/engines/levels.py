@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from qldlc_plugin.decoders.engines.changes import Changes, swap
+from qldlc_plugin.decoders.engines.interface import Weights
 from qldlc_plugin.kernels.compiling import helper, kernel
 from qldlc_plugin.lattice.graphs import tanner_graph, without_repeats
 from qldlc_plugin.lattice.modular import SparseSystem
@@ -158,20 +160,25 @@ def _cheapest_chain(steps: _Steps, first: int, last: int, weights: Array, costs:
 
 
 @kernel
-def _overlaps(along: _Steps, across: _Steps, least: int, distance: int, weights: Array, costs: Array) -> Array:
+def _overlaps(
+    along: _Steps, across: _Steps, least: int, distance: int, weights: Array, changes: Changes, costs: Array
+) -> Array:
     last = len(along.starts) - 2
     width = len(across.starts) - 2
-    overlaps = np.full(len(weights), least)
-    for shot in range(len(weights)):
-        crossing = _cheapest_chain(across, 0, width, weights[shot], costs) / width if width else np.inf
+    overlaps = np.full(max(len(weights), len(changes.starts) - 1), least)
+    for shot in range(len(overlaps)):
+        own = weights[min(shot, len(weights) - 1)]
+        swap(own, changes, shot)
+        crossing = _cheapest_chain(across, 0, width, own, costs) / width if width else np.inf
         wanted = min((_STEPS_A_DISTANCE * distance + _SPARE_STEPS) * crossing, _NEVER)
         start = kept_levels(least)
         while start <= last + 1 - kept_levels(overlaps[shot]):
-            if _cheapest_chain(along, start, start + overlaps[shot], weights[shot], costs) >= wanted:
+            if _cheapest_chain(along, start, start + overlaps[shot], own, costs) >= wanted:
                 start += kept_levels(overlaps[shot])
             else:
                 overlaps[shot] = int(overlaps[shot] * _GROWTH)
                 start = kept_levels(overlaps[shot])
+        swap(own, changes, shot)
     return overlaps
 
 
@@ -184,7 +191,8 @@ class Overlaps:
         middle = matrix[_middle(levels.of_checks)]
         self._across = _steps(middle, _distances_from_an_end(middle))
 
-    def needed(self, weights: Array) -> Array:
-        """For each row of weights, the least overlap that no cheap chain runs through."""
+    def needed(self, weights: Weights) -> Array:
+        """For each shot, or for all if they share their weights, the least overlap that no cheap chain runs through."""
         costs = np.empty(len(self._levels.of_checks))
-        return _overlaps(self._along, self._across, self._levels.overlap, self._levels.distance, weights, costs)
+        levels = self._levels
+        return _overlaps(self._along, self._across, levels.overlap, levels.distance, *weights.for_kernels(), costs)

@@ -81,6 +81,7 @@ class Matching:
         return error
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
+        weights = weights.dense()
         capped = np.minimum(weights.values, _FIRST_CAP)
         if len(weights.values) == 1:
             with self._last_graphs.borrow() as graphs:

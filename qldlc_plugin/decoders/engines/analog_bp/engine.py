@@ -118,7 +118,7 @@ class AnalogBp:
         if unreachable >= 0:
             raise modular.UnreachableSyndromeError(unreachable)
         syndromes, weights, errors, converged = batch
-        self._chains.mend(syndromes, weights, doubted, errors, converged)
+        self._chains.mend(syndromes, Weights(weights, is_analog), doubted, errors, converged)
 
     def _try_all(self, weights: Array, errors: Array, converged: Array) -> None:
         if self._codewords is not None:
@@ -136,6 +136,7 @@ class AnalogBp:
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
         shots = len(syndromes)
+        weights = weights.dense()
         syndromes = self._distinct.syndromes(syndromes)
         if shots == 1:
             return self._solve_one(syndromes, weights, errors)

@@ -48,13 +48,13 @@ class EdgeMatching:
         savings = np.bincount(patches, weights[bits] * (2.0 * error[bits] - 1))
         return np.asarray(bits[savings[patches] > _LEAST_SAVING])
 
-    def mend(self, syndromes: Array, weights: Array, is_open: Array, errors: Array, stands: Array) -> None:
+    def mend(self, syndromes: Array, weights: Weights, is_open: Array, errors: Array, stands: Array) -> None:
         """Improve the errors of the open shots, and clear ``stands`` where one changes."""
         if not is_open.any() or self._matching is None:
             return
         found = np.empty((1, len(self._edges)), np.uint8)
         for shot in np.flatnonzero(is_open).tolist():
-            own = weights[shot % len(weights)]
+            own = weights.of_shots(slice(shot, shot + 1)).dense().values[0]
             rival = np.zeros_like(errors[shot])
             with suppress(UnreachableSyndromeError):  # The edges alone need not give the syndrome.
                 self._matching.solve(syndromes[shot, None], Weights(own[None, self._edges], ANALOG), found)

@@ -65,11 +65,16 @@ def bit_edges(graph: Graph, bit: Any) -> range:
 
 
 @helper
-def set_weights(duals: Duals, weights: Array) -> None:
+def set_weight(duals: Duals, bit: Any, weight: Any) -> None:
+    duals.reduced[bit] = np.int32(min(weight * np.float32(UNITS_PER_NAT), np.float32(DEAREST)))
+
+
+@helper
+def set_weights(duals: Duals, weights: Array, may_change: bool) -> None:
     """Under equal weights only the number of flips counts. A cheaper error saves whole ones, which prunes well."""
-    differs = False
+    differs = may_change
     for bit in range(len(weights)):
-        duals.reduced[bit] = np.int32(min(weights[bit] * np.float32(UNITS_PER_NAT), np.float32(DEAREST)))
+        set_weight(duals, bit, weights[bit])
         differs |= weights[bit] != weights[0]
     for bit in range(0 if differs else len(weights)):
         duals.reduced[bit] = _EQUAL_WEIGHT

@@ -50,9 +50,8 @@ class SearchFirst:
     def _search(self, syndromes: Array, weights: Weights, images: Sparse, answers: Array) -> Outcome:
         outcome = all_converged(len(answers))
         with self._spaces.borrow() as space:
-            solve_shots(
-                space.handle, syndromes, weights.values, images.indptr, images.indices, answers, outcome.converged
-            )
+            priors = weights.for_kernels()
+            solve_shots(space.handle, syndromes, *priors, images.indptr, images.indices, answers, outcome.converged)
         return outcome
 
     def _finish(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
@@ -60,8 +59,8 @@ class SearchFirst:
         if self._revises:
             is_open = np.empty(len(errors), np.bool_)
             with self._spaces.borrow() as space:
-                revise_shots(space.handle, syndromes, weights.values, errors, outcome.converged, is_open)
-            self._chains.mend(syndromes, weights.values, is_open, errors, outcome.converged)
+                revise_shots(space.handle, syndromes, *weights.for_kernels(), errors, outcome.converged, is_open)
+            self._chains.mend(syndromes, weights, is_open, errors, outcome.converged)
         return outcome
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:

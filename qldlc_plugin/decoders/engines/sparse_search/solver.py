@@ -11,6 +11,7 @@ import numpy as np
 
 from qldlc_plugin.decoders.engines.analog_bp.expectations import affordable, expect
 from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, smallest_graph
+from qldlc_plugin.decoders.engines.changes import Changes, entries_of, swap
 from qldlc_plugin.decoders.engines.sparse_search import components, duals
 from qldlc_plugin.decoders.engines.sparse_search.branching import (
     MOST_DEPTH,
@@ -222,7 +223,7 @@ def revise(space: SearchSpace, syndrome: Array, weights: Array, work: int, error
     for bit in range(len(error)):
         listed[count] = bit
         count += np.uint64(error[bit])
-    duals.set_weights(space.duals, weights)
+    duals.set_weights(space.duals, weights, False)
     verdict, size = _search(space, syndrome, listed[:count], work)
     if verdict == IMPROVED:
         _clear(error)
@@ -231,9 +232,29 @@ def revise(space: SearchSpace, syndrome: Array, weights: Array, work: int, error
     return verdict
 
 
+@helper
+def _swap_weights(space: SearchSpace, weights: Array, changes: Changes, shot: int) -> float:
+    """Exchange the shot's own weights with the shared ones, also in the search. Return the rise of the load."""
+    first, stop = entries_of(changes, shot)
+    if first == stop:
+        return 0.0
+    own = expect(space.duals.graph, changes.values[first:stop]).load
+    swap(weights, changes, shot)
+    for bit in changes.columns[first:stop]:
+        duals.set_weight(space.duals, bit, weights[bit])
+    return own - expect(space.duals.graph, changes.values[first:stop]).load
+
+
 @lean_kernel
 def solve_shots(
-    handle: Any, syndromes: Array, weights: Array, starts: Array, places: Array, answers: Array, solved: Array
+    handle: Any,
+    syndromes: Array,
+    weights: Array,
+    changes: Changes,
+    starts: Array,
+    places: Array,
+    answers: Array,
+    solved: Array,
 ) -> None:
     """Fill the answers of the shots whose search ends, and mark them as ``solved``.
 
@@ -244,9 +265,10 @@ def solve_shots(
     for shot in range(len(syndromes)):
         if shot < len(weights):
             load = expect(space.duals.graph, weights[shot]).load
-            duals.set_weights(space.duals, weights[shot])
-        work = allowed_work(space, syndromes[shot], load, True)
+            duals.set_weights(space.duals, weights[shot], len(changes.starts) > 1)
+        work = allowed_work(space, syndromes[shot], load + _swap_weights(space, weights[0], changes, shot), True)
         verdict, size = _search(space, syndromes[shot], space.tree.best[:0], work) if work else (UNTRIED, 0)
+        _swap_weights(space, weights[0], changes, shot)
         is_suspect = size >= MANY_CHAINS and space.duals.least_saving[0] > 1
         is_suspect = is_suspect and _are_chained(space, size, _count_ones(syndromes[shot]))
         solved[shot] = verdict >= CONFIRMED and not is_suspect
@@ -258,14 +280,17 @@ def solve_shots(
 
 
 @lean_kernel
-def revise_shots(handle: Any, syndromes: Array, weights: Array, errors: Array, stands: Array, is_open: Array) -> None:
+def revise_shots(
+    handle: Any, syndromes: Array, weights: Array, changes: Changes, errors: Array, stands: Array, is_open: Array
+) -> None:
     """Revise the errors, clear ``stands`` where one changes, and mark the rare shots that stay open."""
     space = open_space(handle)
     load = 0.0
     for shot in range(len(syndromes)):
         own = weights[min(shot, len(weights) - 1)]
         load = expect(space.duals.graph, own).load if shot < len(weights) else load
-        work = allowed_work(space, syndromes[shot], load, True)
+        work = allowed_work(space, syndromes[shot], load + _swap_weights(space, own, changes, shot), True)
         verdict = revise(space, syndromes[shot], own, work, errors[shot])
+        swap(own, changes, shot)
         stands[shot] &= verdict != IMPROVED
         is_open[shot] = verdict == UNFINISHED and is_rare(space, work)

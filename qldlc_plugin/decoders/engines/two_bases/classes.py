@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
+from qldlc_plugin.decoders.engines.two_bases.costs import Costs
+from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Parts
 from qldlc_plugin.decoders.engines.two_bases.solutions import paired_cost, unpack
 from qldlc_plugin.decoders.engines.two_bases.splicing import Splicer, compare, next_difference, take, weigh
 from qldlc_plugin.kernels.compiling import helper, kernel

@@ -6,9 +6,11 @@ import numpy as np
 
 from qldlc_plugin.decoders.engines.analog_bp.graph import unsatisfied_lanes
 from qldlc_plugin.decoders.engines.analog_bp.min_sum import LANES
+from qldlc_plugin.decoders.engines.changes import Changes
 from qldlc_plugin.decoders.engines.two_bases.clusters import Cluster, solve_cluster
-from qldlc_plugin.decoders.engines.two_bases.parts import Costs, Parts
-from qldlc_plugin.decoders.engines.two_bases.propagation import PartBeliefs, sweep
+from qldlc_plugin.decoders.engines.two_bases.costs import Costs
+from qldlc_plugin.decoders.engines.two_bases.parts import Parts
+from qldlc_plugin.decoders.engines.two_bases.propagation import PartBeliefs, set_own_costs, sweep
 from qldlc_plugin.decoders.engines.two_bases.solutions import Solution, pack, unpack
 from qldlc_plugin.kernels.compiling import helper, lean_kernel
 from qldlc_plugin.kernels.scalars import mix
@@ -30,6 +32,7 @@ class Wave(NamedTuple):
     """Some runs on each of some shots."""
 
     syndromes: Array  # [shot, check]
+    changes: Changes  # to the costs
     seed: int
     candidates: Array  # [shot, run, word]
     iterations: Array  # [shot, run]; negative if the run did not meet the syndrome by itself
@@ -73,6 +76,7 @@ def run_wave(
         for lane in range(LANES):
             if fresh >> lane & 1 and waiting < shots * runs:
                 _start(state, lane, wave.syndromes[waiting // runs], wave.seed + (waiting % runs << 40))
+                set_own_costs(parts, costs, state, wave.changes, waiting // runs, lane, True)
                 lanes[0, lane] = waiting
                 lanes[1, lane] = 0
                 live = live | 1 << lane
@@ -84,6 +88,7 @@ def run_wave(
             if live >> lane & 1 and (lanes[1, lane] >= run.sweeps or not unmet >> lane & 1):
                 shot, index = divmod(lanes[0, lane], runs)
                 live = live & ~(1 << lane)
+                set_own_costs(parts, costs, state, wave.changes, shot, lane, False)
                 failures = 0
                 words = wave.candidates[shot, index]
                 wave.iterations[shot, index] = lanes[1, lane]

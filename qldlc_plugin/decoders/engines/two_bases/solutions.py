@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.two_bases.parts import Costs, Parts
+from qldlc_plugin.decoders.engines.changes import Changes, swap
+from qldlc_plugin.decoders.engines.two_bases.costs import Costs
+from qldlc_plugin.decoders.engines.two_bases.parts import Parts
 from qldlc_plugin.kernels.compiling import helper, lean_kernel
 from qldlc_plugin.kernels.vectors import lowest_bit
 from qldlc_plugin.support.types import Array
@@ -123,12 +125,21 @@ def paired_cost(parts: Parts, costs: Costs, chosen: Array, members: Array, work:
 
 @lean_kernel
 def write_errors(
-    parts: Parts, costs: Costs, answers: Array, errors: Array, members: Array, work: TieSpace, chosen: Array
+    parts: Parts,
+    costs: Costs,
+    changes: Changes,
+    answers: Array,
+    errors: Array,
+    dearest: Array,
+    members: Array,
+    work: TieSpace,
+    chosen: Array,
 ) -> None:
-    """Pair each answer's parts, and set the columns of those faults."""
+    """Pair each answer's parts, set the columns of those faults, and raise ``dearest`` to the cost of each."""
     for part in range(len(chosen)):
         chosen[part] = 0
     for shot in range(len(answers)):
+        swap(costs.table, changes, shot)
         size = 0
         error = errors[shot]
         for column in range(len(error)):
@@ -144,8 +155,11 @@ def write_errors(
         best = take_best_tie(work.ties, count)[0]
         while best >= 0:
             error[costs.columns[parts.tie_faults[work.ties[best, 0]]]] = 1
+            dearest[shot] = max(dearest[shot], costs.tied[work.ties[best, 0]])
             chosen[work.ties[best, 1]] = chosen[work.ties[best, 2]] = 0
             best = take_best_tie(work.ties, count)[0]
         for part in members[:size]:
             error[costs.columns[part]] = chosen[part]
+            dearest[shot] = max(dearest[shot], costs.alone[part] * chosen[part])
             chosen[part] = 0
+        swap(costs.table, changes, shot)

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Costs, Parts
+from qldlc_plugin.decoders.engines.changes import Changes, swap
+from qldlc_plugin.decoders.engines.two_bases.costs import Costs
+from qldlc_plugin.decoders.engines.two_bases.parts import UNITS_PER_NAT, Parts
 from qldlc_plugin.decoders.engines.two_bases.solutions import (
     Solution,
     TieSpace,
@@ -133,6 +135,7 @@ def take(parts: Parts, work: Splicer, patch: Patch, answer: Array) -> None:
 def splice(
     parts: Parts,
     costs: Costs,
+    changes: Changes,
     work: Splicer,
     syndromes: Array,
     candidates: Array,
@@ -150,6 +153,7 @@ def splice(
         answer = answers[shot]
         note = notes[shot]
         weight = 0
+        swap(costs.table, changes, shot)
         unpack(parts, answer, syndromes[shot], work.solution)
         for word in answer:
             weight += count_bits(word)
@@ -171,3 +175,4 @@ def splice(
             note[2] += work.solution.missed[check]
         for part in range(len(costs.average)):
             note[3] += costs.average[part] * work.solution.chosen[part]
+        swap(costs.table, changes, shot)

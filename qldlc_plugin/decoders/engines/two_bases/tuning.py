@@ -1,7 +1,7 @@
 """The tuned numbers of ``analog-bp`` on two bases. ``benchmarks/tune_analog_bp.py circuits`` tunes them again."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,16 @@ class BasesTuning:
     surprise_least_waves: int = 3
     surprise_waves: int = 6
     sums_classes: bool = True
+    matches: bool = True  # Whether PyMatching gives a candidate, if both bases are graphs.
+    uses_whole: bool = True  # Whether priors that parts cannot stand for go to the whole graph.
 
 
 TUNINGS = {
-    "fast": BasesTuning(waves=0, surprise=math.inf),
+    "fast": BasesTuning(waves=0, surprise=math.inf, matches=False),
     "balanced": BasesTuning(),
     "thorough": BasesTuning(beyond=150, lateness=2, first_wave=8, surprise_waves=5, dissent=0.05, wide=1.5),
 }
+
+
+def rough_tuning(matches: bool) -> BasesTuning:
+    return replace(TUNINGS["fast"], matches=matches, uses_whole=False)
