@@ -26,6 +26,7 @@ EXAMPLES = {
     "gkp_threshold": r"threshold: 9\.[6-8]\d dB",
     "qudit_code": r"dimension 3, distance 0.8165",
     "post_selection": r"from 0.99: \d\d% of shots kept, \d\d failures, \d\d predicted",
+    "soft_readout": r"hard readout: [1-4]\d\d failures.*\nsoft readout: \d\d failures",
     "library_lookup": r"ldlc-16: distance 1.585",
     "paper_message_evolution": r"decision: \[ 0.35 +1.05 +-0.45\]",
     "paper_repetition_curves": r"rep-15 .* mp-quantized",

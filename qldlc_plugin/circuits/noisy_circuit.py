@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qldlc_plugin.circuits.error_models import error_model, is_stim_model
+from qldlc_plugin.circuits.heralds import Heralds, find_heralds
 from qldlc_plugin.circuits.model_size import check_circuit, check_model
 from qldlc_plugin.circuits.stim_files import parse_circuit, read_stim
 from qldlc_plugin.support import validate
@@ -112,3 +113,9 @@ class NoisyCircuit:
             sampler = self._as_printed.compile_detector_sampler(seed=seed)
             detectors, observables = sampler.sample(shots, separate_observables=True)
         return QubitShots(np.asarray(detectors), np.asarray(observables))
+
+    # What follows serves the rest of the package and is not public.
+
+    @cached_property
+    def heralds(self) -> Heralds | None:
+        return find_heralds(self.source, self.error_model)

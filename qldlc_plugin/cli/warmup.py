@@ -84,6 +84,11 @@ def _estimates() -> None:
         experiments.estimate(memory, "auto", 13, calls=10_000)
 
 
+def _confidence() -> None:
+    _sweep(["surface-3", "bb-72-12-6", "ldlc-10", "lda-296-w8-mod17"], ["auto:confidence=True"], 0.28)
+    _sweep([_surface_memory(5, 0.03)], ["auto:confidence=True"], None)
+
+
 KINDS: dict[str, Callable[[], None]] = {
     "bits": _bits,
     "qubit-codes": _qubit_codes,
@@ -92,6 +97,7 @@ KINDS: dict[str, Callable[[], None]] = {
     "qubit-circuits": _qubit_circuits,
     "gkp-circuits": _gkp_circuits,
     "estimates": _estimates,
+    "confidence": _confidence,
 }
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qldlc_plugin.decoders.engines.interface import Outcome
+from qldlc_plugin.decoders.engines.interface import Outcome, in_sequence
+from qldlc_plugin.decoders.engines.rivals.odds import LogOdds, probabilities
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array
@@ -17,6 +18,8 @@ _NO_SHOTS = Outcome(np.zeros(0, np.bool_), np.zeros(0, np.int32))
 
 class Decoder:
     """``decoding``, ``converge`` and ``iter`` describe the last shot; ``batch_*`` the whole last call."""
+
+    _judged: int | None = None  # The number of observables, if the decoder gives a confidence.
 
     def __init__(self, threads: int, width: int, dtype: type) -> None:
         self._set_threads(threads)
@@ -66,6 +69,53 @@ class Decoder:
         """``iter`` for each shot of the last call."""
         return self._outcome.iterations.copy()
 
+    def _odds(self) -> LogOdds:
+        if self._judged is None:
+            raise AttributeError("this needs a decoder that was made with confidence=True")
+        return LogOdds.among(self._outcome.details) if self._outcome.details else LogOdds.certain(0, self._judged)
+
+    @property
+    def confidence(self) -> Array:
+        """For each shot of the last call, the probability that its answer is in the right logical class.
+
+        It has one entry after ``decode``. It assumes the decoder's noise, and covers the decoded sector. It rounds to 1
+        at low noise, where ``log_odds`` does not.
+
+        Raises:
+            AttributeError: Unless the decoder was made with ``confidence=True``, or its method is ``coset``.
+        """
+        details = self._outcome.details
+        return details["confidence"].copy() if "confidence" in details else probabilities(self._odds().log_odds)
+
+    @property
+    def log_odds(self) -> Array:
+        """For each shot of the last call, log(c / (1 - c)) of its ``confidence`` c, in nats.
+
+        Raises:
+            AttributeError: Unless the decoder was made with ``confidence=True``.
+        """
+        return self._odds().log_odds.copy()
+
+    @property
+    def observable_confidence(self) -> Array:
+        """The probability that each observable is right, with a row for each shot of the last call.
+
+        The observables of a code are the rows of its ``logicals``.
+
+        Raises:
+            AttributeError: Unless the decoder was made with ``confidence=True``.
+        """
+        return probabilities(self._odds().observable_log_odds)
+
+    @property
+    def observable_log_odds(self) -> Array:
+        """The log-odds of ``observable_confidence``. They are infinite for an observable that no error flips unseen.
+
+        Raises:
+            AttributeError: Unless the decoder was made with ``confidence=True``.
+        """
+        return self._odds().observable_log_odds.copy()
+
     def _run(self, shots: int, chunk: int, solve: Callable[[slice, Array], Outcome]) -> Array:
         """Decode in pieces, which keeps data in cache, feeds threads and lets Ctrl-C through."""
         answers = np.empty((shots, len(self._last)), self._last.dtype)
@@ -96,9 +146,4 @@ def _in_pieces(solve: Callable[[slice, Array], Outcome], answers: Array, chunk: 
 
 
 def _joined(parts: list[Outcome]) -> Outcome:
-    if not parts:
-        return _NO_SHOTS
-    details = {key: np.concatenate([part.details[key] for part in parts]) for key in parts[0].details}
-    return Outcome(
-        np.concatenate([part.converged for part in parts]), np.concatenate([part.iterations for part in parts]), details
-    )
+    return in_sequence(parts) if parts else _NO_SHOTS

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from qldlc_plugin.circuits.error_models import ErrorModel
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
@@ -12,12 +13,20 @@ from qldlc_plugin.decoders.base import Decoder
 from qldlc_plugin.decoders.bridges.bit_priors import probabilities
 from qldlc_plugin.decoders.bridges.circuit_noise import GkpNoise, PauliNoise, remainders
 from qldlc_plugin.decoders.bridges.predictors import EnginePredictor
+from qldlc_plugin.decoders.bridges.shot_priors import listed_priors
 from qldlc_plugin.decoders.engines.analog_bp.engine import TooLargeError
+from qldlc_plugin.decoders.engines.changes import Changes
 from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS, make_options
 from qldlc_plugin.decoders.rules import Subject, choices
 from qldlc_plugin.support import validate
-from qldlc_plugin.support.types import Array, ArrayLike
+from qldlc_plugin.support.types import Array, ArrayLike, Matrix
+
+
+def _changes_in(given: Changes | Array | None, shared: Array, rows: slice) -> Changes | None:
+    if given is None:
+        return None
+    return given.of_shots(rows) if isinstance(given, Changes) else Changes.between(shared, given[rows])
 
 
 class CircuitDecoder(Decoder):
@@ -74,6 +83,8 @@ class CircuitDecoder(Decoder):
         self._width = self._noise.seen.check_matrix.shape[0]
         super().__init__(threads, self._noise.seen.observables.shape[0], np.bool_)
         self._build(method, options)
+        self._judged = len(self._last) if getattr(self._options, "confidence", False) else None
+        self._on_edges: EnginePredictor | None = None
 
     def _build(self, method: str, options: dict[str, Any]) -> None:
         """Only building the windows of ``analog-bp`` shows whether they are within its limits."""
@@ -121,7 +132,9 @@ class CircuitDecoder(Decoder):
     def model(self, value: GkpCircuit) -> None:
         if not isinstance(value, GkpCircuit) or value.faults.digest != self.model.faults.digest:
             raise ValueError("model must be a GkpCircuit of the same circuit, with the same idle setting")
-        self._noise = self._gkp_noise().at_level(value)
+        self._noise = noise = self._gkp_noise().at_level(value)
+        assert isinstance(self._predictor, EnginePredictor)
+        self._predictor = noise.tuned(self._predictor)
 
     @property
     def priors(self) -> Array:
@@ -142,12 +155,13 @@ class CircuitDecoder(Decoder):
             raise TypeError("a qubit circuit has no analog readings; circuits.GkpCircuit runs one on GKP qubits")
         return self._noise.circuit.faults.n_readings
 
-    def decode(self, detectors: ArrayLike, *, analog: ArrayLike | None = None) -> Array:
+    def decode(self, detectors: ArrayLike, *, analog: ArrayLike | None = None, priors: Matrix = None) -> Array:
         """As :meth:`decode_batch`, for one shot.
 
         Args:
             detectors: One bit for each detector, which says whether it fired.
             analog: A GKP circuit's readings in physical units, in the order of ``model.layout``.
+            priors: This shot's probability of each error of a qubit circuit, flat or as a sparse row.
 
         Returns:
             One boolean for each observable, which says whether it flipped.
@@ -159,20 +173,40 @@ class CircuitDecoder(Decoder):
         if analog is not None:
             analog = validate.one_shot("analog", validate.numeric("analog", analog), self._reading_count())
         shot = validate.one_shot("detectors", validate.numeric("detectors", detectors), self._width)
-        return np.asarray(self.decode_batch(shot, analog=analog)[0])
+        if priors is not None:
+            priors = (
+                priors.reshape(1, -1) if sparse.issparse(priors) else np.atleast_2d(validate.numeric("priors", priors))
+            )
+        return np.asarray(self.decode_batch(shot, analog=analog, priors=priors)[0])
 
-    def decode_batch(self, detectors: ArrayLike, *, analog: ArrayLike | None = None) -> Array:
+    def _shot_priors(self, priors: Matrix, shots: int) -> Changes | Array:
+        if not isinstance(self._noise, PauliNoise):
+            raise TypeError("the priors of a GKP circuit come from each shot's readings; give those as analog")
+        method = MODEL_METHODS[self.method]
+        if not method.analog:
+            raise ValueError(f"{self.method} takes no priors for each shot; analog-bp, bposd-analog and matching do")
+        if method.on_stim is not None and self._on_edges is None:  # PyMatching's own model has one set of priors.
+            if not self._noise.is_graph:
+                raise ValueError("matching takes priors for each shot only if all faults are edges; use analog-bp")
+            self._on_edges = self._noise.engine_predictor(method, self._options)
+        if sparse.issparse(priors):
+            return listed_priors("priors", priors, shots, len(self._noise.priors))
+        return validate.many_shots("priors", validate.reals("priors", priors, 0, 1), len(self._noise.priors), shots)
+
+    def decode_batch(self, detectors: ArrayLike, *, analog: ArrayLike | None = None, priors: Matrix = None) -> Array:
         """Which observables flipped, as booleans with one shot a row.
 
         Args:
             detectors: Which detectors fired, one shot a row.
             analog: A GKP circuit's readings in physical units, in the order of ``model.layout``. Only their remainders
                 modulo sqrt(pi) are used. Without them, and always in ``bposd-hard``, each fault has its average prior.
+            priors: Each shot's own probabilities of a qubit circuit's errors, with a column for each entry of the
+                attribute ``priors``. A SciPy sparse matrix gives only those that it stores, and a stored 0 is one too.
 
         Raises:
             ValueError: For a wrong shape, a reading that is not finite, or detectors that no faults can give.
-                Only detectors that bear on the observables are looked at.
-            TypeError: For readings on a qubit circuit.
+                Only detectors that bear on the observables are looked at. Also for priors that the method cannot take.
+            TypeError: For readings on a qubit circuit, or priors on a GKP circuit.
         """
         fired = validate.many_shots("detectors", validate.numeric("detectors", detectors), self._width)
         is_binary = fired.dtype == np.bool_ or (fired.dtype == np.uint8 and fired.max(initial=0) <= 1)
@@ -184,8 +218,11 @@ class CircuitDecoder(Decoder):
         if analog is not None:
             readings = validate.numeric("analog", analog)
             validate.many_shots("analog", readings, self._reading_count(), len(fired))
+        given = None if priors is None else self._shot_priors(priors, len(fired))
 
         def solve(rows: slice, predictions: Array) -> Outcome:
+            if isinstance(noise := self._noise, PauliNoise) and (noise.has_readings or given is not None):
+                return self._solve_each(noise, fired[rows], _changes_in(given, noise.priors, rows), predictions)
             own = None if readings is None else remainders(readings[rows], rows.start or 0)
             return self._solve(fired[rows], own, predictions)
 
@@ -206,15 +243,31 @@ class CircuitDecoder(Decoder):
             predictions ^= self._noise.likely.observables
         return outcome
 
+    def _solve_each(self, noise: PauliNoise, fired: Array, changes: Changes | None, predictions: Array) -> Outcome:
+        """Under priors that differ from shot to shot."""
+        weights, own = noise.of_shots(fired, changes)
+        is_detector = own.symptoms < self._width
+        if is_detector.any() or noise.likely is not None:
+            fired = fired.copy() if noise.likely is None else fired ^ noise.likely.detectors
+            np.bitwise_xor.at(fired, (own.shots[is_detector], own.symptoms[is_detector]), 1)
+        predictor: Any = self._on_edges or self._predictor
+        outcome: Outcome = predictor.with_weights(weights).predict(fired, predictions)
+        np.bitwise_xor.at(predictions, (own.shots[~is_detector], own.symptoms[~is_detector] - self._width), True)
+        if noise.likely is not None:
+            predictions ^= noise.likely.observables
+        return outcome
+
     # What follows serves the rest of the package and is not public.
 
     def excess_costs(self, fired: Array, readings: Array | None, occurred: Array) -> Array | None:
         """By how many nats each answer is less likely than the faults that ``occurred``, which no engine sees.
 
-        It is None for a peer that gives only observables.
+        It is None for a peer that gives only observables, and under heralds.
         """
         predictor, fired = self._posed(np.ascontiguousarray(fired, np.uint8), readings)
-        if not isinstance(predictor, EnginePredictor):
+        if not isinstance(predictor, EnginePredictor) or (
+            isinstance(self._noise, PauliNoise) and self._noise.has_readings
+        ):
             return None
         return predictor.excess_costs(fired, self._noise.columns_of(occurred))
 

@@ -68,6 +68,10 @@ def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, opti
         if isinstance(code, ClassicalLdlc) or not is_on_square_qubits(code):
             raise ValueError(f"error_rate needs a code on square GKP qubits, and {code.name or 'this'} is not")
         checks = flip_products(code.stabilizers, sector)
+        if options.get("confidence"):
+            from qldlc_plugin.circuits.memories import qubit_logicals  # Late, since it loads stim.
+
+            options = {"logicals": flip_products(qubit_logicals(code, "a confidence needs"), sector)} | options
         code = checks[np.diff(checks.indptr) > 0]
     elif sector != "both":
         raise ValueError("a binary matrix has no sectors; give the matrix of that sector")
@@ -153,7 +157,8 @@ def make_decoder(
             zero.
         threads: The number of threads that share a batch, from 1 to 1,024.
         **options: The method's options. "auto" always takes ``seed``, and an ``effort`` of "fast", "balanced" or
-            "thorough".
+            "thorough". With ``confidence=True`` each call also sets ``confidence`` and ``log_odds``, for the shot and
+            for each observable. That takes ``analog-bp``, ``closest-point`` or ``coset``, and "auto" picks among those.
 
     Returns:
         A :class:`CircuitDecoder` for a circuit or a model, an :class:`LdlcDecoder` with ``error_rate``, and else a

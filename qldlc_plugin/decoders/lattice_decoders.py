@@ -15,10 +15,11 @@ from qldlc_plugin.decoders.bridges.quadrature import QuadratureBridge
 from qldlc_plugin.decoders.bridges.qudit_pairs import QuditPairBridge
 from qldlc_plugin.decoders.bridges.qudit_quadrature import QuditQuadratureBridge
 from qldlc_plugin.decoders.engines.interface import Outcome
+from qldlc_plugin.decoders.engines.rivals.odds import side_by_side
 from qldlc_plugin.decoders.methods import METHODS, make_options
 from qldlc_plugin.decoders.rules import Subject, choices
 from qldlc_plugin.gkp.code import GkpCode
-from qldlc_plugin.gkp.units import per_variable
+from qldlc_plugin.gkp.units import parity_rows, per_variable
 from qldlc_plugin.lattice.basis import square_checks
 from qldlc_plugin.lattice.check_lattice import MAX_ENUMERATION_SIZE, CheckLattice
 from qldlc_plugin.support import validate
@@ -134,16 +135,16 @@ class LatticeDecoder(Decoder):
 
     @property
     def confidence(self) -> Array:
-        """For each shot of the last call, the posterior probability that its estimate is in the right logical class.
+        """For each shot of the last call, the probability that its estimate is in the right logical class.
 
         It has one entry after :meth:`decode`. It assumes the decoder's ``sigma``, and covers the decoded sector.
 
         Raises:
-            AttributeError: The method is not ``coset``, which alone weighs the classes.
+            AttributeError: Unless the decoder was made with ``confidence=True``, or its method is ``coset``.
         """
         if METHODS[self.method].sums_classes and not len(self._outcome.converged):
             return np.zeros(0)
-        return self._detail("confidence", "a coset decoder")
+        return super().confidence
 
     @property
     def means(self) -> Array:
@@ -219,7 +220,9 @@ class CodeDecoder(LatticeDecoder):
             bridge = QuditQuadratureBridge if self._split else QuditPairBridge
         elif method.on_bits:
             bridge = QuadratureBridge if self._split else BothQuadraturesBridge
-        self._parts = [bridge(block, values, method, self._options) for block in self._blocks]
+        observables = parity_rows(self.code.logicals) if getattr(self._options, "confidence", False) else None
+        self._judged = None if observables is None else observables.shape[0]
+        self._parts = [bridge(block, values, method, self._options, observables) for block in self._blocks]
         self._chunk = min(part.engine.chunk for part in self._parts)
 
     def decode_batch(self, syndromes: ArrayLike) -> Array:
@@ -261,13 +264,15 @@ class CodeDecoder(LatticeDecoder):
         if not others:
             return first
         second = others[0]
+        both = side_by_side(first, second)
         details = {
             key: value * second.details[key]
             if key in ("proven", "confidence")
             else np.concatenate([value, second.details[key]], axis=-1)
             for key, value in first.details.items()
+            if key not in both.details
         }
-        return Outcome(first.converged & second.converged, np.maximum(first.iterations, second.iterations), details)
+        return both._replace(details={**both.details, **details})
 
 
 class WordDecoder(LatticeDecoder):
@@ -280,6 +285,8 @@ class WordDecoder(LatticeDecoder):
         self._lattice = CheckLattice(graph, square_checks(graph))
         self._input_width = graph.shape[1]
         choice = next(choices(method, Subject(is_classical=True), options))
+        if choice.options.get("confidence"):
+            raise ValueError(f"a classical lattice has no logical classes, so {choice.method} gives no confidence")
         if METHODS[choice.method].on_bits:
             raise ValueError(
                 f"{method} decodes bits; give it a concatenated GkpCode, or a binary matrix with error_rate, or give "

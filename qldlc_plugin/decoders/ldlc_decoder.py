@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from qldlc_plugin.circuits.error_models import error_model, is_stim_model
 from qldlc_plugin.circuits.model_size import check_model
@@ -11,15 +12,19 @@ from qldlc_plugin.decoders.bridges.best_effort import BestEffort
 from qldlc_plugin.decoders.bridges.bit_priors import initial_priors, probabilities
 from qldlc_plugin.decoders.bridges.bits_as_lattice import BitsAsLattice
 from qldlc_plugin.decoders.bridges.direct import Memo, Slot
+from qldlc_plugin.decoders.bridges.shot_priors import listed_priors
 from qldlc_plugin.decoders.bridges.signed_weights import Stages, shifted_syndromes, solve_signed
 from qldlc_plugin.decoders.engines.analog_bp.engine import AnalogBp
 from qldlc_plugin.decoders.engines.analog_bp.single import NOT_BITS, UNSETTLED
 from qldlc_plugin.decoders.engines.bposd import BpOsd
+from qldlc_plugin.decoders.engines.changes import Changes
 from qldlc_plugin.decoders.engines.interface import BitEngine, Outcome, Weights
-from qldlc_plugin.decoders.engines.structure import NoColumns
+from qldlc_plugin.decoders.engines.rivals.engine import ConfidentBits
+from qldlc_plugin.decoders.engines.rivals.odds import LogOdds
+from qldlc_plugin.decoders.engines.structure import NoEdges
 from qldlc_plugin.decoders.ldpc_attributes import LDPC_OPTIONS, LdpcSettings
 from qldlc_plugin.decoders.ldpc_record import LdpcRecord
-from qldlc_plugin.decoders.methods import METHODS, option_names
+from qldlc_plugin.decoders.methods import METHODS, option_names, require_confidence
 from qldlc_plugin.decoders.rules import Choice, Subject, choices, named
 from qldlc_plugin.lattice.check_lattice import ModularLattice
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
@@ -37,6 +42,7 @@ _NAMED = (
     "threads",
     "omp_thread_count",
     "on_unreachable",
+    "logicals",
 )
 
 
@@ -80,6 +86,9 @@ class LdlcDecoder(LdpcRecord):
         input_vector_type: What ``decode`` takes: a "syndrome", a noisy word ("received_vector"), or either, told apart
             by length ("auto").
         on_unreachable: With "return", a syndrome that no error gives gets a best effort; with "raise", an error.
+        logicals: A binary matrix with a row for each observable, which an error e flips where ``logicals @ e`` is odd.
+            With it the decoder gives a ``confidence``, unless that option is false. ``confidence=True`` takes a stim
+            model's own observables.
         **options: ldpc's options, and those of the chosen ``method``. ``effort`` is "fast", "balanced" or "thorough". A
             warning names those of ldpc's that the method does not apply.
 
@@ -112,6 +121,7 @@ class LdlcDecoder(LdpcRecord):
         omp_thread_count: int | None = None,
         input_vector_type: str = "syndrome",
         on_unreachable: str = "raise",
+        logicals: Matrix = None,
         **options: Any,
     ) -> None:
         if (pcm is None) == (parity_check_matrix is None):
@@ -122,8 +132,12 @@ class LdlcDecoder(LdpcRecord):
         model_priors = None
         if is_stim_model(matrix):
             check_model(matrix)
-            matrix, model_priors, _ = error_model(matrix, merge=False)
+            matrix, model_priors, observables = error_model(matrix, merge=False)
+            logicals = observables if logicals is None and options.get("confidence") else logicals
         self._matrix = binary_matrix("the check matrix", matrix)
+        self._logicals = None
+        if logicals is not None or "confidence" in options:
+            options = self._take_logicals(logicals, options)
         self._shot = None
         self._check_count, self._bit_count = map(int, self._matrix.shape)
         super().__init__(next(t for t in (threads, omp_thread_count, 1) if t is not None), self.bit_count, np.uint8)
@@ -131,11 +145,14 @@ class LdlcDecoder(LdpcRecord):
         self.on_unreachable = on_unreachable
         given = {"channel_probs": channel_probs, "error_channel": error_channel, "error_rate": error_rate}
         self._priors = initial_priors(self.bit_count, sigma, given | {"the model's priors": model_priors})
+        self._usual_weights = self._priors.weights.values
         validate.choice("method", method, ["auto", *METHODS])
         choice = _choice(method, self._matrix, sigma is not None, options)
         self._method = choice.method
         self.reason = choice.reason
         options = choice.options
+        if self._logicals is not None:
+            require_confidence(self._method)
         validate.known_options(
             f"LdlcDecoder ({self._method})", options, {*_NAMED, *LDPC_OPTIONS, *option_names(self._method)}
         )
@@ -144,17 +161,33 @@ class LdlcDecoder(LdpcRecord):
             self._engine, self._matrix, np.zeros(self.check_count, np.uint8), self._priors.weights.values[0]
         )
 
+    def _take_logicals(self, logicals: Matrix, options: dict[str, Any]) -> dict[str, Any]:
+        """Return the method's options."""
+        options = dict(options)
+        if not validate.flag("confidence", options.pop("confidence", True)):
+            return options
+        if logicals is None:
+            raise ValueError("a check matrix does not say which errors are logical, so a confidence needs logicals=")
+        self._logicals = binary_matrix("logicals", logicals)
+        self._judged, width = self._logicals.shape
+        if width != self._matrix.shape[1]:
+            raise ValueError(f"logicals must have a column for each of {self._matrix.shape[1]} bits, not {width}")
+        return options | {"confidence": True}
+
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_idle_slots": [], "_memo": Memo()}
 
     def _configure(self, settings: LdpcSettings) -> None:
         method = METHODS[self._method]
         if not self._bit_count:
-            engine: BitEngine = NoColumns()
+            engine: BitEngine = NoEdges()
         elif method.on_bits:
             engine = method.bit_engine(self._matrix, settings.options)
         else:
             engine = BitsAsLattice(self._matrix, self._priors.sigma, method, settings.options)
+        if self._logicals is not None:
+            usual = np.abs(self._usual_weights[0])
+            engine = ConfidentBits(engine, self._matrix, self._logicals, usual, settings.options)
         self._copy_record()
         self._engine = engine
         self._settings = settings
@@ -171,7 +204,8 @@ class LdlcDecoder(LdpcRecord):
     @on_unreachable.setter
     def on_unreachable(self, value: str) -> None:
         returns = validate.choice("on_unreachable", value, ("raise", "return")) == "return"
-        self._best_effort = BestEffort(self._matrix) if returns else None
+        lost = {} if self._judged is None else LogOdds(np.array([-np.inf]), np.zeros((1, self._judged)))._asdict()
+        self._best_effort = BestEffort(self._matrix, lost) if returns else None
 
     @property
     def sigma(self) -> Any:
@@ -307,7 +341,12 @@ class LdlcDecoder(LdpcRecord):
             raise ValueError("analog readings need the noise level: construct the decoder with sigma=")
 
     def decode_batch(
-        self, syndromes: ArrayLike, *, analog: ArrayLike | None = None, error_channel: ArrayLike | None = None
+        self,
+        syndromes: ArrayLike,
+        *,
+        analog: ArrayLike | None = None,
+        error_channel: ArrayLike | None = None,
+        priors: Matrix = None,
     ) -> Array:
         """As :meth:`decode`, with one shot a row. ``error_channel`` is one row for all, or one a shot.
 
@@ -315,6 +354,8 @@ class LdlcDecoder(LdpcRecord):
             syndromes: Bits of shape (shots, ``check_count``), or noisy words if ``input_vector_type`` allows them.
             analog: Physical readings of shape (shots, ``bit_count``), wrapped to +-sqrt(pi)/2. They need ``sigma``.
             error_channel: Each bit's flip probability, for this call.
+            priors: The same with a row for each shot, but a SciPy sparse matrix gives only those that it stores, and
+                the decoder's own give the rest. A stored 0 is a probability too.
 
         Returns:
             The errors, or the codewords, of shape (shots, ``bit_count``) and in the dtype of ``syndromes``.
@@ -327,12 +368,22 @@ class LdlcDecoder(LdpcRecord):
         validate.many_shots("syndromes", inputs, self._input_width(inputs, axis=-1))
         if analog is not None:
             analog = validate.many_shots("analog", validate.numeric("analog", analog), self.bit_count, len(inputs))
-        if error_channel is not None:
-            error_channel = validate.reals("error_channel", error_channel, 0, 1)
-            if error_channel.shape != (self.bit_count,):
-                validate.many_shots("error_channel", error_channel, self.bit_count, len(inputs))
-        self._check_sources(analog, error_channel)
-        return self._decode(self._bits(inputs), analog, error_channel).astype(inputs.dtype, copy=False)
+        channel = self._batch_channel(error_channel, priors, len(inputs))
+        self._check_sources(analog, channel)
+        return self._decode(self._bits(inputs), analog, channel).astype(inputs.dtype, copy=False)
+
+    def _batch_channel(self, error_channel: Any, priors: Any, shots: int) -> Array | Changes | None:
+        if priors is not None and error_channel is not None:
+            raise ValueError("give priors or error_channel, not both: each replaces the priors")
+        if sparse.issparse(priors):
+            return listed_priors("priors", priors, shots, self.bit_count)
+        name, given = ("error_channel", error_channel) if priors is None else ("priors", priors)
+        if given is None:
+            return None
+        channel = validate.reals(name, given, 0, 1)
+        if channel.shape != (self.bit_count,):
+            validate.many_shots(name, channel, self.bit_count, shots)
+        return channel
 
     def _input_width(self, inputs: Array, axis: int) -> int:
         kind = self._input_type
@@ -356,7 +407,7 @@ class LdlcDecoder(LdpcRecord):
                 raise UnreachableSyndromeError(int(missed.argmax()))
         return outcome
 
-    def _decode(self, bits: Array, analog: Array | None, channel: Array | None) -> Array:
+    def _decode(self, bits: Array, analog: Array | None, channel: Array | Changes | None) -> Array:
         syndromes = bits
         is_word = self._input_type == "received_vector" or bits.shape[1] != self._check_count
         if is_word:
@@ -366,9 +417,10 @@ class LdlcDecoder(LdpcRecord):
         def solve(rows: slice, errors: Array) -> Outcome:
             weights, signed = self._priors.of_shots(rows, analog, channel, self._uses_analog)
             if rows.stop >= len(syndromes):
-                last_weights.append(weights.values[-1])
+                last_weights.append(weights.of_shots(slice(-1, None)).dense().values[0])
             if self._best_effort is None:
-                priors = None if analog is not None and self._uses_analog else self._priors.channel_of(rows, channel)
+                is_exact = isinstance(self._engine, BpOsd) and not (analog is not None and self._uses_analog)
+                priors = self._priors.channel_of(rows, channel) if is_exact else None
                 return self._solve_reachable(signed, syndromes[rows], weights, errors, priors)
             return self._best_effort.solve(partial(self._solve_reachable, signed), syndromes[rows], weights, errors)
 

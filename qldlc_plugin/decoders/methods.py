@@ -69,7 +69,14 @@ def option_names(method: str) -> tuple[str, ...]:
     return (*names, "preset") if MODEL_METHODS[method].engine in (MessagePassing, Tesseract) else tuple(names)
 
 
+def require_confidence(method: str) -> None:
+    if "confidence" not in option_names(method):
+        raise ValueError(f"{method} gives no confidence; analog-bp, closest-point and coset do")
+
+
 def make_options(method: str, given: dict[str, Any]) -> Any:
+    if given.get("confidence"):
+        require_confidence(method)
     validate.known_options(method, given, [*option_names(method), "threads"])
     given = dict(given)
     if "preset" in given and method == "tesseract":

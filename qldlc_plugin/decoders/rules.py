@@ -318,6 +318,8 @@ def choices(method: str, subject: Subject, given: Options) -> Iterator[Choice]:
 
     A rule is passed over if its method lacks one of the options. If all do, the first is given, and will refuse them.
     """
+    if "confidence" in given and not validate.flag("confidence", given["confidence"]):
+        given = {name: value for name, value in given.items() if name != "confidence"}
     if method != "auto":
         yield named(method, given)
         return

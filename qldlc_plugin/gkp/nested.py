@@ -13,7 +13,7 @@ from qldlc_plugin.gkp.concatenated import MAX_MODES, require_commuting
 from qldlc_plugin.gkp.failure import FailureTest
 from qldlc_plugin.gkp.inner_qubit import InnerQubit
 from qldlc_plugin.gkp.outer_algebra import OuterAlgebra
-from qldlc_plugin.gkp.problem import Block, DecodingProblem
+from qldlc_plugin.gkp.problem import Block, DecodingProblem, whole_phases
 from qldlc_plugin.gkp.units import parity_rows, symplectic_form
 from qldlc_plugin.lattice import modular
 from qldlc_plugin.lattice.check_lattice import CheckLattice
@@ -154,6 +154,9 @@ class NestedBlock(Block):
     @cached_property
     def _solver(self) -> modular.Solver:
         return modular.Solver(self.outer.parity, 2)
+
+    def outer_observables(self, observables: Sparse) -> Sparse:
+        return whole_phases(observables @ self._logicals.T, 2)
 
     def outer_syndromes(self, syndromes: Array, shifts: Array) -> Array:
         """The bits that are left on the outer checks after ``shifts``, which meet the inner syndromes."""

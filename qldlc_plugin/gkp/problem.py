@@ -152,6 +152,14 @@ def general_blocks(algebra: LatticeAlgebra, graph: Sparse) -> list[Block]:
     return [GeneralBlock(s, lattice, forms[2][s], solve, algebra.working.rows) for s, lattice in lattices.items()]
 
 
+def whole_phases(turns: Sparse, modulus: int) -> Sparse:
+    """The phases that logical shifts give some operators, in units of 1 / ``modulus`` of a turn."""
+    phases = sparse.csr_array(turns, copy=True)
+    phases.data = np.rint(modulus * phases.data) % modulus
+    phases.eliminate_zeros()
+    return phases.astype(np.int64).sorted_indices()
+
+
 class OuterBlock(Block):
     """A block of a concatenated code. Its syndrome reads as an offset on each mode and the outer code's syndrome."""
 
@@ -178,6 +186,9 @@ class OuterBlock(Block):
     def _to_displacements(self) -> Sparse:
         frame = on_each_mode(self.inner / math.sqrt(self.lattice.modulus), self._parity.shape[1] // 2)
         return frame[self.columns, self.columns].T
+
+    def outer_observables(self, observables: Sparse) -> Sparse:
+        return whole_phases(observables[:, self.columns] @ self._to_displacements, self.lattice.modulus)
 
     def pure_errors(self, syndromes: Array) -> Array:
         fractions, outer = self.reader.read(syndromes)

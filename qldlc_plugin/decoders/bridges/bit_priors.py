@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qldlc_plugin.decoders.bridges.analog_weights import AnalogWeights, flip_probability
+from qldlc_plugin.decoders.engines.changes import Changes
 from qldlc_plugin.decoders.engines.interface import ANALOG, Weights
 from qldlc_plugin.decoders.engines.weights import weights_from_probabilities, weights_inside
 from qldlc_plugin.gkp.units import QUBIT_SHIFT, per_variable
@@ -67,16 +68,23 @@ class BitPriors(NamedTuple):
     def with_sigma(self, value: ArrayLike | None) -> "BitPriors":
         return BitPriors(*self[:3]) if value is None else _from_sigma(value, len(self.channel))
 
-    def channel_of(self, rows: slice, channel: Array | None) -> Array:
+    def channel_of(self, rows: slice, channel: Array | Changes | None) -> Array:
         """The probabilities of these shots, in one row or one each."""
         if channel is None:
             return self.channel
+        if isinstance(channel, Changes):
+            return channel.of_shots(rows).rows(self.channel)
         return channel if channel.ndim == 1 else channel[rows]
 
     def of_shots(
-        self, rows: slice, analog: Array | None, channel: Array | None, use_analog: bool
+        self, rows: slice, analog: Array | None, channel: Array | Changes | None, use_analog: bool
     ) -> tuple[Weights, bool]:
         """The weights of these shots, and whether any is negative. Readings are checked even if they are not used."""
+        if isinstance(channel, Changes):
+            own = channel.of_shots(rows)
+            values = weights_from_probabilities(own.values)
+            is_signed = self.signed or bool(values.min(initial=0) < 0)
+            return Weights(self.weights.values, ANALOG, own._replace(values=values)), is_signed
         if channel is not None:
             if channel.ndim == 1:
                 return _from_channel(channel)[1:]

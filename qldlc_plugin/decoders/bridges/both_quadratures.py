@@ -12,6 +12,7 @@ from scipy import sparse
 
 from qldlc_plugin.decoders.bridges.signed_weights import solve_signed
 from qldlc_plugin.decoders.engines.interface import BitEngine, Method, Outcome, Weights
+from qldlc_plugin.decoders.engines.rivals.engine import ConfidentBits
 from qldlc_plugin.decoders.engines.weights import probabilities_from_weights, weights_from_probabilities
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import QUBIT_SHIFT
@@ -107,6 +108,14 @@ class PauliSolver:
         self._joint = method.correlated
         self._matrix = _three_bit_matrix(abs(parity)) if self._joint else abs(parity)
         self.engine: BitEngine = method.engine(self._matrix, options)
+        self._options = options
+
+    def add_confidence(self, observables: Sparse, quiet_costs: Array) -> None:
+        """``observables`` are on the bits [X | Z], and ``quiet_costs`` are those of one shot without noise."""
+        usual = np.empty((1, 3 * self._n))
+        _joint_weights(quiet_costs, usual)
+        padded = sparse.hstack([observables, sparse.csr_array((observables.shape[0], self._n), dtype=np.int64)])
+        self.engine = ConfidentBits(self.engine, self._matrix, padded, np.abs(usual[0]), self._options)
 
     def solve(self, outer: Array, costs: Array, fixed: Array | None = None) -> tuple[Array, Outcome]:
         """The bits [X | Z] for ``costs[class, shot, qubit]``. ``fixed`` weights keep only the costs' signs."""
@@ -127,7 +136,9 @@ class PauliSolver:
 class BothQuadraturesBridge:
     """Both quadratures at once."""
 
-    def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
+    def __init__(
+        self, block: OuterBlock, sigma: Array, method: Method, options: Any, observables: Sparse | None
+    ) -> None:
         self._n = len(sigma) // 2
         self._inverse_sigma = 1 / sigma
         self._reader = block.reader
@@ -135,6 +146,9 @@ class BothQuadraturesBridge:
         self._planes = reduced_planes(self._frame, sigma)
         self._fixed = None if method.analog else self._average_weights(sigma)
         self._solver = PauliSolver(block.lattice.parity, method, options)
+        if observables is not None:
+            quiet_costs = self._class_costs(np.zeros((1, len(sigma))))[0]
+            self._solver.add_confidence(block.outer_observables(observables), quiet_costs)
         self.engine = self._solver.engine
 
     def _class_costs(self, fractions: Array) -> tuple[Array, Array]:

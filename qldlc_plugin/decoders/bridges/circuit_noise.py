@@ -6,19 +6,23 @@ object, since a sweep's decoders share the old one.
 
 import copy
 import dataclasses
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from qldlc_plugin.circuits.columns import Columns, Priors, to_weights
-from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model, merged, symptom_signatures
+from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model, merged
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
+from qldlc_plugin.circuits.heralds import HeraldedModel
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.circuits.stim_errors import decomposed_model
 from qldlc_plugin.decoders.bridges.observables import own_basis, pieces
 from qldlc_plugin.decoders.bridges.predictors import EnginePredictor, PeerPredictor
+from qldlc_plugin.decoders.bridges.shot_priors import MergedErrors, ShotNoise, herald_priors
 from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions, GkpCircuitOptions
+from qldlc_plugin.decoders.engines.changes import Changes
 from qldlc_plugin.decoders.engines.interface import ANALOG, Method, Weights
 from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.engines.peers import Chromobius, PyMatching
@@ -96,7 +100,11 @@ class GkpNoise:
         if isinstance(options, AnalogBpOptions):
             options = GkpCircuitOptions(**dataclasses.asdict(options))
         whole = self._columns.detectors, np.arange(len(self.seen.priors))
-        return EnginePredictor(method, options, self.seen, [whole] if self._columns.checks.nnz else [])
+        return self.tuned(EnginePredictor(method, options, self.seen, [whole] if self._columns.checks.nnz else []))
+
+    def tuned(self, predictor: EnginePredictor) -> EnginePredictor:
+        """The predictor for this level."""
+        return predictor.with_usual(self.weights(None).values[0]) if predictor.is_confident else predictor
 
     def columns_of(self, occurred: Array) -> Array:
         """The columns of ``seen`` that each row of elementary faults amounts to."""
@@ -123,16 +131,19 @@ def _on_own_basis(model: ErrorModel) -> ErrorModel | None:
 
 
 class PauliNoise:
-    """A qubit circuit's own, with the same priors for every shot."""
-
-    has_readings = False
+    """A qubit circuit's own. Its heralds, or the user, may change some priors of each shot."""
 
     def __init__(
         self, model: ErrorModel | NoisyCircuit, method: Method | None, basis: Any, is_correlated: bool
     ) -> None:
         """There is no ``method`` yet if "auto" is to pick it."""
         self._source = model.source if isinstance(model, NoisyCircuit) else None
+        takes_heralds = method is None or (method.analog and method.on_stim is None)
+        heralds = model.heralds if takes_heralds and isinstance(model, NoisyCircuit) else None
+        self.has_readings = heralds is not None
         model = model.error_model if isinstance(model, NoisyCircuit) else model
+        self._heralded = None if heralds is None else HeraldedModel(heralds, model)
+        model = model if self._heralded is None else self._heralded.model
         if not model.observables.shape[0]:
             raise ValueError("the model has no observables to predict; LdlcDecoder gives the errors themselves")
         validate.choice("basis", basis, ("auto", "own", "both"))
@@ -167,18 +178,42 @@ class PauliNoise:
 
     def _set_priors(self, priors: Array) -> None:
         self.priors = priors
-        seen = merged(self._given._replace(priors=priors))
+        if self._heralded is not None:
+            priors, self._fired_priors = self._heralded.priors(priors)
+        self._given = self._given._replace(priors=priors)
+        for name in "_merging", "_weights":
+            vars(self).pop(name, None)
+        seen = merged(self._given)
         self._is_likely = seen.priors > 0.5
         self.likely = _symptom(seen, self._is_likely)
         self.seen = seen._replace(priors=np.where(self._is_likely, 1 - seen.priors, seen.priors))
 
+    @cached_property
+    def _merging(self) -> MergedErrors:
+        return MergedErrors(self._given, self.seen)
+
+    @cached_property
+    def _weights(self) -> Array:
+        return Weights.of_probabilities(self.seen.priors[None]).values
+
+    def of_shots(self, fired: Array, own: Changes | None) -> tuple[Weights, ShotNoise]:
+        """From the shots' heralds, and from the priors that the user has changed."""
+        if self._heralded is not None:
+            detectors, outcomes, _ = self._heralded.heralds
+            width = len(self.priors)
+            if own is not None and len(clashes := np.intersect1d(own.columns, self._heralded.outcomes)):
+                raise ValueError(f"error {clashes[0]} is heralded, so its herald sets its prior in each shot")
+            heralded = herald_priors(fired.take(detectors, axis=1), outcomes, self._fired_priors, width)
+            own = heralded if own is None else heralded.overridden(own, width)
+        assert own is not None
+        noise = self._merging(own)
+        return Weights(self._weights, ANALOG, noise.changes), noise
+
     def columns_of(self, occurred: Array) -> Array:
         """The columns of ``seen`` that each row of the given model's errors amounts to."""
-        given, seen = map(symptom_signatures, (self._given, self.seen))
-        order = np.argsort(seen)
         shots, errors = np.nonzero(occurred)
         columns = np.tile(self._is_likely, (len(occurred), 1))
-        np.bitwise_xor.at(columns, (shots, order[np.searchsorted(seen, given[errors], sorter=order)]), True)
+        np.bitwise_xor.at(columns, (shots, self._merging.columns[errors]), True)
         return columns
 
     def at_level(self, priors: Array) -> Self:
@@ -195,10 +230,15 @@ class PauliNoise:
 
     def predictor(self, method: Method, options: Any) -> EnginePredictor | PeerPredictor:
         if method.on_stim is not None:
+            if self.has_readings:
+                raise ValueError("only matching takes these options, and it does not use heralds; name it to run it")
             stim_model = self._stim_model_for(method) if self._owes_stim_model else self._stim_model
             needs_colours = self._source is not None and method.on_stim is Chromobius
             coordinates = self._source.get_detector_coordinates() if self._source and needs_colours else {}
             return PeerPredictor(method, options, self.seen, stim_model, coordinates, self.likely is None)
+        return self.engine_predictor(method, options)
+
+    def engine_predictor(self, method: Method, options: Any) -> EnginePredictor:
         parts = self._parts
         if method.library and self._source is not None and parts:  # A peer's authors give it the whole model.
             checks = self.seen.check_matrix

@@ -15,20 +15,22 @@ from qldlc_plugin.decoders.bridges.mode_classes import Combs, Planes, Reading, S
 from qldlc_plugin.decoders.engines.coset.engine import CosetOptions, TrellisSums
 from qldlc_plugin.decoders.engines.coset.near_points import LARGEST_EASY_SIZE, NearPoints
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
+from qldlc_plugin.decoders.engines.rivals.odds import LogOdds
+from qldlc_plugin.decoders.engines.rivals.sums import weigh_exact_classes
 from qldlc_plugin.gkp.inner_qubit import InnerQubit
 from qldlc_plugin.gkp.nested import NestedBlock
 from qldlc_plugin.gkp.problem import Block, GeneralBlock, OuterBlock
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.lattice.reduction import reduce_basis
-from qldlc_plugin.support.types import Array
+from qldlc_plugin.support.types import Array, Sparse
 
 MAX_SUMMED_SIZE = 60
 MAX_SUMMED_CLASSES = 4096
 
 
 class Classes(NamedTuple):
-    """Every logical class of each shot, or only the likeliest."""
+    """The first two have every logical class of each shot, or only the likeliest."""
 
     costs: Array  # [shot, class]: minus the log posterior.
     errors: Array  # [shot, class, coordinate]: a likely member, in physical units.
@@ -73,15 +75,13 @@ class _LatticeClasses:
         self._sums = NearPoints(basis, block.class_shifts * self._scale, options.tolerance, options.max_nodes)
         self.chunk = max(1, 2**16 // (size * block.n_classes))
 
-    def weigh(self, syndromes: Array, *, every_class: bool) -> Classes:
+    def weigh(self, syndromes: Array, *, every_cost: bool, every_error: bool) -> Classes:
         costs, errors, complete = self._sums.solve(self._block.pure_errors(syndromes) * self._scale)
         costs -= costs.min(axis=1, keepdims=True)
         costs += np.logaddexp.reduce(-costs, axis=1, keepdims=True)
-        if not every_class:
-            likeliest = np.arange(len(costs))[:, None], costs.argmin(axis=1)[:, None]
-            costs = costs[likeliest]
-            errors = errors[likeliest]
-        return Classes(costs, errors * self._sigma, complete)
+        likeliest = np.arange(len(costs))[:, None], costs.argmin(axis=1)[:, None]
+        errors = errors if every_error else errors[likeliest]
+        return Classes(costs if every_cost else costs[likeliest], errors * self._sigma, complete)
 
 
 class _TrellisClasses:
@@ -93,9 +93,9 @@ class _TrellisClasses:
         else:
             self._sites = Planes(block, sigma) if block.sector == "both" else Combs(block, sigma)
 
-    def weigh(self, syndromes: Array, *, every_class: bool) -> Classes:
+    def weigh(self, syndromes: Array, *, every_cost: bool, every_error: bool) -> Classes:
         reading = self._sites.read(syndromes)
-        costs, values = self._sums.solve(reading.outer, reading.costs, every_class=every_class)
+        costs, values = self._sums.solve(reading.outer, reading.costs, every_cost=every_cost, every_error=every_error)
         errors = [self._sites.errors(reading, own) for own in values.swapaxes(0, 1)]
         return Classes(costs, np.stack(errors, axis=1), reading.complete)
 
@@ -119,7 +119,9 @@ class _Copies:
         """A row for each shot and member. Class x + 2 z differs from class 0 by that Pauli."""
         own = np.ascontiguousarray(syndromes[:, self._checks].reshape(-1, self._checks.shape[1]))
         try:
-            (costs, errors, complete), *others = (part.weigh(own, every_class=True) for part in self._parts)
+            (costs, errors, complete), *others = (
+                part.weigh(own, every_cost=True, every_error=True) for part in self._parts
+            )
         except UnreachableSyndromeError as error:
             raise UnreachableSyndromeError(error.shot // len(self.members)) from None
         for p in others:
@@ -169,17 +171,36 @@ class InnerCodes:
 class CosetBridge:
     """The likeliest logical class of a block of any code."""
 
-    def __init__(self, block: Block, sigma: Array, method: Method, options: CosetOptions) -> None:
+    def __init__(
+        self, block: Block, sigma: Array, method: Method, options: CosetOptions, observables: Sparse | None
+    ) -> None:
         if reason := refusal(block):
             raise ValueError(f"this code is too large for coset: {reason}; 'auto' decodes any code")
         self._columns = block.columns
         self.engine = _classes_of(block, sigma, options)
+        self._observables = None if observables is None else observables[:, block.columns]
+        self._phases: Array | None = None
+
+    def _log_odds(self, observables: Sparse, costs: Array, n_checks: int) -> LogOdds:
+        """The classes differ from each other in the same way under any syndrome."""
+        if self._phases is None:
+            errors = self.engine.weigh(np.zeros((1, n_checks)), every_cost=True, every_error=True).errors[0]
+            turns = (observables @ errors.T).T / PHYSICAL_PER_LATTICE
+            self._phases = np.ascontiguousarray(np.rint(turns * len(errors)) % len(errors), np.int32)
+        found = LogOdds.certain(len(costs), observables.shape[0])
+        weigh_exact_classes(costs, self._phases, found)
+        return found
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
-        costs, errors, complete = self.engine.weigh(syndromes, every_class=False)
+        costs, errors, complete = self.engine.weigh(
+            syndromes, every_cost=self._observables is not None, every_error=False
+        )
         warn_if_cut_short(complete)
         estimates[:, self._columns] = errors[:, 0]
-        return Outcome(complete, np.zeros(len(costs), np.int32), {"confidence": _probabilities(costs[:, 0])})
+        details = {"confidence": _probabilities(costs.min(axis=1))}
+        if self._observables is not None:
+            details |= self._log_odds(self._observables, costs, syndromes.shape[1])._asdict()
+        return Outcome(complete, np.zeros(len(costs), np.int32), details)
 
 
 def _probabilities(costs: Array) -> Array:

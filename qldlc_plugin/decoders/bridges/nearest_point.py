@@ -6,21 +6,25 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin.decoders.engines.interface import Method, Outcome, PointEngine
+from qldlc_plugin.decoders.engines.rivals.points import ConfidentPoints
 from qldlc_plugin.gkp.problem import Block
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
-from qldlc_plugin.support.types import Array
+from qldlc_plugin.support.types import Array, Sparse
 
 
 class NearestPointBridge:
     """The error is a pure error minus the dual lattice point nearest to it."""
 
-    def __init__(self, block: Block, sigma: Array, method: Method, options: Any) -> None:
+    def __init__(self, block: Block, sigma: Array, method: Method, options: Any, observables: Sparse | None) -> None:
         self._block = block
         self._columns = block.columns
         self._sigma = sigma[block.columns] / PHYSICAL_PER_LATTICE
         if np.shape(getattr(options, "gamma", 0)) == sigma.shape:
             options = dataclasses.replace(options, gamma=options.gamma[block.columns])
-        self.engine: PointEngine = method.engine(block.lattice, self._sigma, options)
+        engine = method.engine(block.lattice, self._sigma, options)
+        self.engine: PointEngine = (
+            engine if observables is None else ConfidentPoints(engine, observables[:, block.columns])
+        )
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
         received = self._block.pure_errors(syndromes)

@@ -9,7 +9,7 @@ from qldlc_plugin.decoders.bridges.logical_classes import InnerCodes, inner_refu
 from qldlc_plugin.decoders.engines.coset.engine import CosetOptions
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
 from qldlc_plugin.gkp.nested import NestedBlock
-from qldlc_plugin.support.types import Array
+from qldlc_plugin.support.types import Array, Sparse
 
 _INNER_SUMS = CosetOptions(tolerance=1e-3)  # Propagation errs by more than this.
 
@@ -17,13 +17,18 @@ _INNER_SUMS = CosetOptions(tolerance=1e-3)  # Propagation errs by more than this
 class NestedQubitBridge:
     """Both quadratures at once."""
 
-    def __init__(self, block: NestedBlock, sigma: Array, method: Method, options: Any) -> None:
+    def __init__(
+        self, block: NestedBlock, sigma: Array, method: Method, options: Any, observables: Sparse | None
+    ) -> None:
         if not method.analog:
             raise ValueError("a method without analog priors needs single-mode qubits; use bposd-analog or 'auto'")
         if reason := inner_refusal(block):
             raise ValueError(f"this method needs each inner code's class likelihoods, but {reason}")
         self._sites = InnerCodes(block, sigma, _INNER_SUMS)
         self._solver = PauliSolver(block.outer.parity, method, options)
+        if observables is not None:
+            quiet_costs = self._sites.read(np.zeros((1, block.first_checks[-1]))).costs.transpose(2, 0, 1).copy()
+            self._solver.add_confidence(block.outer_observables(observables), quiet_costs)
         self.engine = self._solver.engine
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:

@@ -4,6 +4,7 @@ Both kinds take priors of at most a half. ``with_priors`` gives a new object, si
 """
 
 import copy
+import functools
 import warnings
 from typing import Any, NamedTuple, Self
 
@@ -15,7 +16,11 @@ from qldlc_plugin.decoders.bridges.observables import Flips, pieces
 from qldlc_plugin.decoders.engines.interface import Method, Outcome, Weights, all_converged
 from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.engines.peers import PyMatching
+from qldlc_plugin.decoders.engines.rivals.engine import ConfidentBits
+from qldlc_plugin.decoders.engines.rivals.odds import LogOdds, side_by_side
 from qldlc_plugin.decoders.engines.sparse_search.engine import SearchFirst
+from qldlc_plugin.decoders.engines.structure import NoEdges
+from qldlc_plugin.decoders.engines.weights import weights_from_probabilities
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.support.types import Array, Sparse
 
@@ -56,10 +61,18 @@ class EnginePredictor:
     def __init__(self, method: Method, options: Any, model: ErrorModel, parts: list[tuple[Array, Array]]) -> None:
         self._is_peer = bool(method.library)
         self._pieces = []
+        self.is_confident = getattr(options, "confidence", False)
+        if self.is_confident:  # Faults that no detector sees add to the risk.
+            silent = np.setdiff1d(model.observables.indices, model.check_matrix.indices)
+            silent = np.setdiff1d(silent, [column for _, columns in parts for column in columns.tolist()])
+            parts = [*parts, (np.zeros(0, np.int64), silent)] if len(silent) else parts
         for rows, columns in parts:
             observables = model.observables[:, columns]
             checks = model.check_matrix[rows][:, columns].sorted_indices()
-            engine = method.bit_engine(checks, options, observables)
+            engine = method.bit_engine(checks, options, observables) if len(rows) else NoEdges()
+            if self.is_confident:
+                usual = weights_from_probabilities(model.priors[columns])
+                engine = ConfidentBits(engine, checks, observables, usual, options)
             self._pieces.append(_Piece(rows, columns, checks, Flips(observables), engine))
         self.chunk = min((piece.engine.chunk for piece in self._pieces), default=1024)
         self._priors: list[Any] = self._of_pieces(model.priors)
@@ -71,21 +84,32 @@ class EnginePredictor:
     def with_priors(self, priors: Array) -> Self:
         other = copy.copy(self)
         other._priors = self._of_pieces(priors)  # noqa: SLF001 (its own class)
+        return other.with_usual(weights_from_probabilities(priors))
+
+    def with_usual(self, weights: Array) -> Self:
+        """The weights under which a confidence looks for light logicals."""
+        if not self.is_confident:
+            return self
+        other = copy.copy(self)
+        own = [piece._replace(engine=piece.engine.with_usual(weights[piece.columns])) for piece in self._pieces]
+        other._pieces = own  # noqa: SLF001 (its own class)
         return other
 
     def with_weights(self, weights: Weights) -> Self:
-        """For a model in one piece, or none. Each shot may have weights of its own."""
+        """Each shot may have weights of its own."""
         other = copy.copy(self)
-        other._priors = [weights for _ in self._pieces]  # noqa: SLF001 (its own class)
+        width = weights.values.shape[1]
+        own = [weights if len(piece.columns) == width else weights.of_columns(piece.columns) for piece in self._pieces]
+        other._priors = own  # noqa: SLF001 (its own class)
         return other
 
     def predict(self, detectors: Array, predictions: Array) -> Outcome:
-        total = all_converged(len(detectors))
         predictions[:] = False
-        for piece, priors in zip(self._pieces, self._priors, strict=True):
-            outcome = piece.add_flips(detectors, priors, predictions)
-            total = Outcome(total.converged & outcome.converged, np.maximum(total.iterations, outcome.iterations))
-        return total
+        pairs = zip(self._pieces, self._priors, strict=True)
+        if outcomes := [piece.add_flips(detectors, priors, predictions) for piece, priors in pairs]:
+            return functools.reduce(side_by_side, outcomes)
+        details = LogOdds.certain(*predictions.shape)._asdict() if self.is_confident else {}
+        return all_converged(len(detectors))._replace(details=details)
 
     def excess_costs(self, detectors: Array, rivals: Array) -> Array:
         """By how many nats each answer costs more than its row of ``rivals``; infinity if it misses the detectors."""

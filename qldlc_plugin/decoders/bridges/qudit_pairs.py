@@ -13,10 +13,12 @@ import numpy as np
 from qldlc_plugin.decoders.bridges.both_quadratures import reduced_planes
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
 from qldlc_plugin.decoders.engines.qudit_bp.engine import is_within_limits
+from qldlc_plugin.decoders.engines.rivals.engine import ConfidentQudits
+from qldlc_plugin.decoders.engines.rivals.patches import LogicalCode
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
 from qldlc_plugin.kernels.compiling import helper, kernel
-from qldlc_plugin.support.types import Array
+from qldlc_plugin.support.types import Array, Sparse
 
 LARGEST_JOINT_MODULUS = 61
 _FAR = 50.0  # In nats. Points dearer than this are left out, and a class with no other costs more than all that are in.
@@ -116,7 +118,9 @@ def plane_metrics(frame: Array, planes: Array, sigma: Array) -> Array:
 class QuditPairBridge:
     """Both quadratures at once."""
 
-    def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
+    def __init__(
+        self, block: OuterBlock, sigma: Array, method: Method, options: Any, observables: Sparse | None
+    ) -> None:
         assert method.on_qudits is not None
         self._modulus = block.lattice.modulus
         self._reader = block.reader
@@ -133,13 +137,19 @@ class QuditPairBridge:
                 stacklevel=2,
             )
         self.engine = method.on_qudits(block.lattice.parity, self._modulus, self._axes, options)
+        if observables is not None:
+            code = LogicalCode(block.lattice.parity, block.outer_observables(observables), self._modulus, self._axes)
+            usual = self._costs(np.zeros((1, block.lattice.size)))[0]
+            self.engine = ConfidentQudits(self.engine, code, usual, options)
+
+    def _costs(self, fractions: Array) -> Array:
+        costs = np.empty((len(fractions), fractions.shape[1] // self._axes, self._modulus**self._axes), np.float32)
+        class_costs(fractions, self._planes, self._metrics, self._modulus, costs)
+        return costs
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
         fractions, outer = self._reader.read(syndromes)
-        d = self._modulus
-        costs = np.empty((len(fractions), fractions.shape[1] // self._axes, d**self._axes), np.float32)
         values = np.empty(fractions.shape, np.int32)
-        class_costs(fractions, self._planes, self._metrics, d, costs)
-        outcome = self.engine.solve(outer, costs, values)
-        _shortest_shifts(fractions + values, self._planes, self._metrics, d, self._frame, estimates)
+        outcome = self.engine.solve(outer, self._costs(fractions), values)
+        _shortest_shifts(fractions + values, self._planes, self._metrics, self._modulus, self._frame, estimates)
         return outcome

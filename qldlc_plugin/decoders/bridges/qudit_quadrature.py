@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin.decoders.engines.interface import Method, Outcome
+from qldlc_plugin.decoders.engines.rivals.engine import ConfidentQudits
+from qldlc_plugin.decoders.engines.rivals.patches import LogicalCode
 from qldlc_plugin.gkp.problem import OuterBlock
 from qldlc_plugin.gkp.units import PHYSICAL_PER_LATTICE
 from qldlc_plugin.kernels.compiling import kernel
-from qldlc_plugin.support.types import Array
+from qldlc_plugin.support.types import Array, Sparse
 
 _NEGLIGIBLE = 16.0  # In nats: a member this much dearer than the cheapest adds nothing to a float32 sum.
 _FAR = 60.0  # A class this dear needs no more than its cheapest member.
@@ -64,7 +66,9 @@ def _shortest_shifts(fractions: Array, values: Array, d: int, shift: float, firs
 class QuditQuadratureBridge:
     """The q or the p block of a code on square or rectangular qudits."""
 
-    def __init__(self, block: OuterBlock, sigma: Array, method: Method, options: Any) -> None:
+    def __init__(
+        self, block: OuterBlock, sigma: Array, method: Method, options: Any, observables: Sparse | None
+    ) -> None:
         assert method.on_qudits is not None
         self._modulus = block.lattice.modulus
         self._reader = block.reader
@@ -73,12 +77,19 @@ class QuditQuadratureBridge:
         # Noise wider than a whole period leaves all classes equally likely, so more would only take time.
         self._stiffness = np.maximum(self._shift**2 / (2 * sigma[block.columns] ** 2), 0.5 / self._modulus**2)
         self.engine = method.on_qudits(block.lattice.parity, self._modulus, 1, options)
+        if observables is not None:
+            code = LogicalCode(block.lattice.parity, block.outer_observables(observables), self._modulus, 1)
+            usual = self._costs(np.zeros((1, block.lattice.size)))[0]
+            self.engine = ConfidentQudits(self.engine, code, usual, options)
+
+    def _costs(self, fractions: Array) -> Array:
+        costs = np.empty((*fractions.shape, self._modulus), np.float32)
+        class_costs(fractions, self._stiffness, costs)
+        return costs
 
     def decode(self, syndromes: Array, estimates: Array) -> Outcome:
         fractions, outer = self._reader.read(syndromes)
-        costs = np.empty((*fractions.shape, self._modulus), np.float32)
         values = np.empty(fractions.shape, np.int32)
-        class_costs(fractions, self._stiffness, costs)
-        outcome = self.engine.solve(outer, costs, values)
+        outcome = self.engine.solve(outer, self._costs(fractions), values)
         _shortest_shifts(fractions, values, self._modulus, self._shift, self._first, estimates)
         return outcome

@@ -23,7 +23,7 @@ from qldlc_plugin.support.types import Array
 ALWAYS_EXACT_SIZE = 24  # Up to here pruning saves nothing.
 _THRESHOLD_STEP = 1.0
 _CERTAIN_SPACING = 10.0  # In standard deviations: rounding to planes this far apart errs once in a million.
-_MISS_DECAY = 0.7  # How fast the chance of a miss falls as the threshold rises, in nats per nat.
+MISS_DECAY = 0.7  # How fast the chance of a miss falls as the threshold rises, in nats per nat.
 
 
 @dataclass
@@ -33,16 +33,18 @@ class ClosestPointOptions:
     margin: float = 7.0  # Noise-aware: stop once a miss is this many nats less likely than the answer.
     bases: int | None = None  # Reduced bases to search in; by default more for larger lattices.
     block_size: int | None = None  # Of the BKZ reduction; by default 20 to 30.
+    confidence: bool = False
 
     def __post_init__(self) -> None:
         validate.choice("mode", self.mode, ("exact", "noise-aware"))
+        self.confidence = validate.flag("confidence", self.confidence)
         self.budget = validate.integer("budget", self.budget, 1, 2**60)
         self.margin = validate.number("margin", self.margin, 0, 100)
         self.bases = None if self.bases is None else validate.integer("bases", self.bases, 1, 256)
         self.block_size = None if self.block_size is None else validate.integer("block_size", self.block_size, 2, 44)
 
 
-class _Pruning(NamedTuple):
+class Pruning(NamedTuple):
     credits: Array  # [basis, level]: the sum of logarithms in the metric
     variance: float
     hump: float  # the highest metric that a typical error's path passes
@@ -84,14 +86,14 @@ def _search(
 
 @kernel
 def _pruned_pass(
-    frames: Frame, pruning: _Pruning, walk: Walk, bounds: Array, batch: _SearchBatch, shot: int, budget: int
+    frames: Frame, pruning: Pruning, walk: Walk, bounds: Array, batch: _SearchBatch, shot: int, budget: int
 ) -> bool:
     """Search the next basis at the next threshold. Return False instead if the answer is convincing."""
     bases = len(frames.squares)
     scale = 2 * pruning.variance
     best = batch.distances[shot]
     searched = _THRESHOLD_STEP * batch.passes[shot] / bases
-    convincing = scale * (pruning.credits[0, 0] - pruning.margin + _MISS_DECAY * searched)
+    convincing = scale * (pruning.credits[0, 0] - pruning.margin + MISS_DECAY * searched)
     convincing = convincing if searched >= pruning.least_search else pruning.packing2
     if best <= convincing or batch.nodes[shot] >= budget or batch.passes[shot] < 0:
         return False
@@ -109,7 +111,7 @@ def _pruned_pass(
 
 @kernel
 def _search_batch(
-    frames: Frame, pruning: _Pruning, walk: Walk, budgets: tuple[int, int], batch: _SearchBatch, first: int
+    frames: Frame, pruning: Pruning, walk: Walk, budgets: tuple[int, int], batch: _SearchBatch, first: int
 ) -> int:
     """Search from shot ``first`` on, with a budget for pruned and for exact nodes. Return where to go on."""
     size = len(walk.point)
@@ -141,18 +143,18 @@ class ClosestPoint:
         size = lattice.size
         self._options = options
         self._sigma = float(sigma.max())
-        self._weights = np.array([float(f"{ratio:.12g}") for ratio in self._sigma / sigma])
+        self.weights = np.array([float(f"{ratio:.12g}") for ratio in self._sigma / sigma])
         block_size = options.block_size or (20 if size < 50 else 26 if size < 70 else 30)
         bases = options.bases or (1 if size < 40 else 4 if size < 50 else 8 if size < 70 else 16)
-        frames = [lattice.frame(self._weights, block_size, shuffle) for shuffle in range(bases)]
-        self._first = frames[0]
+        frames = [lattice.frame(self.weights, block_size, shuffle) for shuffle in range(bases)]
+        self.first_frame = frames[0]
         self._frames = Frame(*map(np.array, zip(*frames, strict=True)))
-        self._pruning = self._plan_pruning()
+        self.pruning = self._plan_pruning()
         self.chunk = 1024 if size < 40 else 16
 
-    def _plan_pruning(self) -> _Pruning:
+    def _plan_pruning(self) -> Pruning:
         squares = self._frames.squares
-        size = len(self._weights)
+        size = len(self.weights)
         gains = 0.5 * np.log(squares / (2 * np.pi * self._sigma**2))
         # A quiet axis of a structured lattice ends up as a long last vector. Rounding settles such a level, and
         # its length says nothing about rivals on the others, so it is credited with just what it typically costs.
@@ -165,7 +167,7 @@ class ClosestPoint:
         structured = (self._frames.basis**2).sum(axis=2).min() < 0.7 * gaussian_heuristic2
         # A closer point has a share k / n of its distance on the last k levels, give or take 0.7 / sqrt(n).
         slack = 0.7 * math.sqrt(1 + self._options.margin) / math.sqrt(size)
-        return _Pruning(
+        return Pruning(
             credits=credits,
             variance=self._sigma**2,
             hump=max(0.0, float(typical.max(axis=1).min()) - 2),
@@ -177,8 +179,8 @@ class ClosestPoint:
 
     def solve(self, received: Array, sigma: Array, points: Array) -> Outcome:
         """``sigma`` was fixed with the reduction and is not read again."""
-        targets = received * self._weights
-        size = len(self._weights)
+        targets = received * self.weights
+        size = len(self.weights)
         budget = self._options.budget
         proven = np.zeros(len(targets), np.bool_)
         passes, nodes = np.zeros((2, len(targets)), np.int64)
@@ -193,13 +195,13 @@ class ClosestPoint:
         walk = enumeration.make_walk(size)
         shot = 0
         while shot < len(targets):
-            shot = _search_batch(self._frames, self._pruning, walk, budgets, batch, shot)
+            shot = _search_batch(self._frames, self.pruning, walk, budgets, batch, shot)
         if budget > budgets[1] > 0:
             for index in np.flatnonzero(~proven):
                 left = budget - int(nodes[index])
                 points[index], proven[index], used = enumeration.closest_point(
-                    self._first, targets[index], left, points[index]
+                    self.first_frame, targets[index], left, points[index]
                 )
                 nodes[index] += used
-        points /= self._weights
+        points /= self.weights
         return Outcome(proven, nodes, {"proven": proven})

@@ -11,6 +11,7 @@ from qldlc_plugin.decoders.engines.levels import find_levels
 from qldlc_plugin.decoders.engines.sparse_search.engine import SearchFirst
 from qldlc_plugin.decoders.engines.two_bases.engine import TwoBases
 from qldlc_plugin.decoders.engines.two_bases.split import find_bases
+from qldlc_plugin.decoders.engines.two_bases.tuning import rough_tuning
 from qldlc_plugin.decoders.engines.windows import Windows
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.support.types import Array, Sparse
@@ -38,15 +39,23 @@ def structured_engine(matrix: Sparse, options: AnalogBpOptions, observables: Spa
     return SearchFirst(matrix, options, windows, revises=False, levels=levels.of_checks)
 
 
-class NoColumns:
-    """A :class:`~qldlc_plugin.decoders.engines.interface.StagedEngine`. Only the zero syndrome can be reached."""
+def quick_engine(options: AnalogBpOptions, matrix: Sparse, follows_chains: bool) -> StagedEngine:
+    """For the search for rivals, which needs many answers and not the best."""
+    if not is_within_limits(matrix) or (second := find_bases(matrix)) is None:
+        return AnalogBp(matrix, options)
+    return TwoBases(matrix, second, options, None, rough_tuning(follows_chains))
+
+
+class NoEdges:
+    """A :class:`~qldlc_plugin.decoders.engines.interface.StagedEngine`. It reaches only the zero syndrome."""
 
     chunk = 4096
 
     def solve(self, syndromes: Array, weights: Weights, errors: Array) -> Outcome:
         if (fired := np.asarray(syndromes.any(axis=1))).any():
             raise UnreachableSyndromeError(int(fired.argmax()))
+        errors[:] = 0
         return Outcome(~fired, np.zeros(len(fired), np.int32))
 
     def first_run(self, syndrome: Array, weights: Array, searched: bool) -> FirstRun:
-        return FirstRun(np.zeros(0), np.zeros(0, np.uint8))
+        return FirstRun(weights.astype(np.float64), np.zeros(len(weights), np.uint8))

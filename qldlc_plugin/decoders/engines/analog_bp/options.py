@@ -30,6 +30,7 @@ class AnalogBpOptions:
     seed: int = 0
     rerun_all: bool = False  # Post-process even a first run that converged at once, unless the search confirms it.
     windows: bool = True  # Whether a long memory may be decoded in windows.
+    confidence: bool = False
 
     def __post_init__(self) -> None:
         validate.choice("effort", self.effort, EFFORTS)
@@ -37,6 +38,7 @@ class AnalogBpOptions:
         self.osd_method, self.osd_order = osd_settings(self.osd_method, self.osd_order)
         self.rerun_all = validate.flag("rerun_all", self.rerun_all)
         self.windows = validate.flag("windows", self.windows)
+        self.confidence = validate.flag("confidence", self.confidence)
         self.seed = validate.integer("seed", self.seed)
 
     @property

@@ -26,14 +26,14 @@ class TrellisSums:
         shots = min(_EDGES_A_CALL / 2**cosets.shape.work, _COSTS_A_CALL / cosets.n_sites / cosets.modulus**cosets.axes)
         self.chunk = LANES * max(1, int(shots) // LANES)
 
-    def solve(self, syndromes: Array, costs: Array, *, every_class: bool) -> tuple[Array, Array]:
+    def solve(self, syndromes: Array, costs: Array, *, every_cost: bool, every_error: bool) -> tuple[Array, Array]:
         """Minus the log posterior [shot, class], and an error [shot, class, column], of all classes or the likeliest.
 
         ``costs[shot, site, x + d z]`` are finite float64 nats.
         """
         references = np.ascontiguousarray(self._solver.solve(syndromes) % self._trellis.modulus, np.int64)
-        results = np.empty((len(costs), self._trellis.n_cosets if every_class else 1))
-        values = np.empty((*results.shape, references.shape[1]), np.int32)
+        results = np.empty((len(costs), self._trellis.n_cosets if every_cost else 1))
+        values = np.empty((len(costs), results.shape[1] if every_error else 1, references.shape[1]), np.int32)
         with self._work.borrow() as work:
             sum_cosets(self._trellis, work, costs, references, values, results)
         return results, values
@@ -41,14 +41,16 @@ class TrellisSums:
 
 @dataclass
 class CosetOptions:
-    """A trellis is exact, so these concern only the sums over near points."""
+    """A trellis is exact, so the first two concern only the sums over near points."""
 
     tolerance: float = 1e-6  # The share of the posterior that a sum may leave out, on average over the shots.
     max_nodes: int = 20_000_000  # For one class of one shot.
+    confidence: bool = False  # Whether it is given for each observable too, which takes every class.
 
     def __post_init__(self) -> None:
         self.tolerance = validate.number("tolerance", self.tolerance, 1e-15, 0.5)
         self.max_nodes = validate.integer("max_nodes", self.max_nodes, 1000, 10**9)
+        self.confidence = validate.flag("confidence", self.confidence)
 
 
 def refuse_bare_checks(*_: Any) -> NoReturn:

@@ -201,10 +201,10 @@ def _trace(trellis: Trellis, choices: Array, state: int, lane: int, reference: A
 def sum_cosets(trellis: Trellis, work: Work, costs: Array, references: Array, values: Array, results: Array) -> None:
     """Give an error of each coset in ``values[shot, coset]``, with minus the log of its posterior in ``results``.
 
-    If there is room for only one coset, it is the likeliest.
+    Where either has room for only one coset, it is the likeliest.
     """
     last = work.odd if len(trellis.sites) % 2 else work.even
-    keeps_all = values.shape[1] > 1
+    keeps_all = results.shape[1] > 1
     for start in range(0, len(costs), LANES):
         lanes = min(LANES, len(costs) - start)
         for lane in range(lanes):
@@ -227,8 +227,10 @@ def sum_cosets(trellis: Trellis, work: Work, costs: Array, references: Array, va
             for coset in range(trellis.n_cosets):
                 if coset != best:
                     others += last[coset, lane] / top if is_trusted else np.exp(top - last[coset, lane])
-            for slot in range(values.shape[1]):
+            for slot in range(results.shape[1]):
                 coset = slot if keeps_all else best
                 gap = np.log(top / last[coset, lane]) if is_trusted else last[coset, lane] - top
                 results[shot, slot] = gap + np.log1p(others)
-                _trace(trellis, work.choices, coset, lane, references[shot], values[shot, slot])
+            for slot in range(values.shape[1]):
+                traced = slot if values.shape[1] > 1 else best
+                _trace(trellis, work.choices, traced, lane, references[shot], values[shot, slot])

@@ -1,0 +1,1 @@
+"""The confidence of an answer, from rival answers in other logical classes."""
