@@ -8,6 +8,7 @@ import sinter
 
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.decoders import make_decoder
+from qldlc_plugin.decoders.engines.rivals.odds import least_log_odds
 from qldlc_plugin.support.types import Array
 
 _NOISE_KEYS = ("squeezing_db", "sigma", "loss", "efficiency", "idle")
@@ -19,7 +20,9 @@ def _unpacked(mask: Array | None, count: int) -> Array:
 
 
 class _CompiledSampler(sinter.CompiledSampler):  # type: ignore[misc]
-    def __init__(self, task: Any, method: str, options: dict[str, Any]) -> None:
+    def __init__(self, task: Any, method: str, options: dict[str, Any], discard_below: float | None) -> None:
+        self._cut = None if discard_below is None else least_log_odds(discard_below)
+        options = options if self._cut is None else options | {"confidence": True}
         metadata = task.json_metadata if isinstance(task.json_metadata, dict) else {}
         if not metadata.keys() & {"squeezing_db", "sigma"}:
             raise ValueError("a GKP task needs its noise in json_metadata, such as {'squeezing_db': 10.5}")
@@ -41,6 +44,8 @@ class _CompiledSampler(sinter.CompiledSampler):  # type: ignore[misc]
             observables = observables[kept]
             readings = readings[kept]
         wrong = self._decoder.decode_batch(detectors, analog=readings) != observables
+        if self._cut is not None:
+            wrong = wrong[self._decoder.log_odds >= self._cut]
         wrong = wrong[~wrong[:, self._vetoing_observables].any(axis=1)]
         errors = int(wrong.any(axis=1).sum())
         seconds = time.monotonic() - began
@@ -50,9 +55,10 @@ class _CompiledSampler(sinter.CompiledSampler):  # type: ignore[misc]
 class GkpSampler(sinter.Sampler):  # type: ignore[misc]
     """It holds no noise of its own, because sinter's ids cover only the task and the sampler's name."""
 
-    def __init__(self, method: str, options: dict[str, Any]) -> None:
+    def __init__(self, method: str, options: dict[str, Any], discard_below: float | None) -> None:
+        self._discard_below = discard_below
         self._method = method
         self._options = options
 
     def compiled_sampler_for_task(self, task: Any) -> _CompiledSampler:
-        return _CompiledSampler(task, self._method, self._options)
+        return _CompiledSampler(task, self._method, self._options, self._discard_below)

@@ -38,9 +38,10 @@ def from_detector_error_model(dem: Any) -> ErrorModel:
 
 
 class _CompiledDecoder:
-    def __init__(self, circuit: NoisyCircuit, method: str, options: dict[str, Any]) -> None:
+    def __init__(self, circuit: NoisyCircuit, method: str, options: dict[str, Any], cut: float | None) -> None:
         from qldlc_plugin.decoders import make_decoder
 
+        self._cut = cut
         self._model = model = circuit.error_model
         self._decoder = None
         if len(model.priors) and model.observables.shape[0]:
@@ -49,12 +50,15 @@ class _CompiledDecoder:
 
     def _predict(self, detectors: Array) -> Array:
         if self._decoder is None:
-            return np.zeros((len(detectors), self._model.observables.shape[0]), np.bool_)
-        return np.asarray(self._decoder.decode_batch(detectors))
+            return np.zeros((len(detectors), self._model.observables.shape[0] + (self._cut is not None)), np.bool_)
+        flips = np.asarray(self._decoder.decode_batch(detectors))
+        return flips if self._cut is None else np.column_stack([flips, self._decoder.log_odds < self._cut])
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
         widest = self._model.check_matrix.shape[0]
-        return predict_packed(self._predict, bit_packed_detection_event_data, self._model, widest)
+        return predict_packed(
+            self._predict, bit_packed_detection_event_data, self._model, widest, discards=self._cut is not None
+        )
 
 
 @dataclass
@@ -62,10 +66,11 @@ class _SinterDecoder:
     effort: str | None  # None for a method that has none.
     method: str = "analog-bp"
     options: dict[str, Any] = field(default_factory=dict)
+    cut: float | None = None  # The least log-odds of a shot that is kept.
 
     def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
         options = self.options | ({"effort": self.effort} if self.effort else {})
-        return _CompiledDecoder(NoisyCircuit(dem), self.method, options)
+        return _CompiledDecoder(NoisyCircuit(dem), self.method, options, self.cut)
 
     def decode_via_files(
         self,
@@ -78,18 +83,23 @@ class _SinterDecoder:
         **_: Any,
     ) -> None:
         """What ``sinter.predict_observables`` calls."""
+        if self.cut is not None:
+            raise ValueError("sinter's files of predictions have no place for discards; use sinter.collect")
         compiled = self.compile_decoder_for_dem(dem=dem_path)
         packed = read_packed(dets_b8_in_path, num_shots, num_dets)
         flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed)
         Path(obs_predictions_b8_out_path).write_bytes(flips.tobytes())
 
 
-def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options: Any) -> dict[str, Any]:
+def sinter_decoders(
+    *, name: str = "qldlc", method: str = "analog-bp", discard_below: float | None = None, **options: Any
+) -> dict[str, Any]:
     """Decoders for ``sinter.collect(custom_decoders=...)``: "qldlc", "qldlc-fast" and "qldlc-thorough".
 
     Args:
         name: Takes the place of "qldlc". sinter tells results apart by the name alone, so give other options another.
         method: As in ``make_decoder``. If it has no efforts, or ``effort`` is given, there is only one decoder.
+        discard_below: A confidence. sinter counts the shots with a lower one as discards.
         options: The decoder's options.
 
     Raises:
@@ -102,7 +112,10 @@ def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options
     import stim
 
     from qldlc_plugin.decoders import make_decoder
+    from qldlc_plugin.decoders.engines.rivals.odds import least_log_odds
 
+    cut = None if discard_below is None else least_log_odds(discard_below)
+    options |= {} if cut is None else {"confidence": True}
     # One fault on three detectors, so that a mistake shows here and not in a worker.
     colours = "".join(f"detector(0, 0, 0, {colour}) D{colour}\n" for colour in range(3))
     fault = "D0" if method == "matching" or "correlated" in options else "D0 D1 D2"
@@ -111,10 +124,10 @@ def sinter_decoders(*, name: str = "qldlc", method: str = "analog-bp", **options
     efforts = {name: options.pop("effort", None)}
     if method in ("auto", "analog-bp") and efforts[name] is None:
         efforts = {name: "balanced", f"{name}-fast": "fast", f"{name}-thorough": "thorough"}
-    return {label: _SinterDecoder(effort, method, options) for label, effort in efforts.items()}
+    return {label: _SinterDecoder(effort, method, options, cut) for label, effort in efforts.items()}
 
 
-def sinter_sampler(method: str = "auto", **options: Any) -> Any:
+def sinter_sampler(method: str = "auto", *, discard_below: float | None = None, **options: Any) -> Any:
     """A ``sinter.Sampler`` that runs each task's circuit on GKP qubits, and decodes it with the readings.
 
     Pass it in ``sinter.collect(custom_decoders={name: sampler})``. The noise comes from the task's ``json_metadata``:
@@ -125,8 +138,9 @@ def sinter_sampler(method: str = "auto", **options: Any) -> Any:
 
     Args:
         method: As in ``make_decoder``.
+        discard_below: A confidence. The shots with a lower one are counted as discards.
         options: The decoder's options.
     """
     from qldlc_plugin.adapters.gkp_sampler import GkpSampler
 
-    return GkpSampler(method, options)
+    return GkpSampler(method, options, discard_below)

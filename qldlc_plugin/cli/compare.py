@@ -15,6 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-errors", type=whole_number, help="stop a point once every decoder has failed this often")
     parser.add_argument("--seed", type=whole_number, default=0, help="runs with different seeds add up (default: 0)")
     parser.add_argument("--out", metavar="CSV", help="append results here, and resume from them")
+    parser.add_argument(
+        "--discard",
+        nargs="+",
+        type=float,
+        metavar="SHARE",
+        help="give the rate after discarding each of these shares of the least confident shots, as in 0 0.01 0.05",
+    )
     add_report_arguments(parser)
 
 
@@ -24,15 +31,21 @@ def run(arguments: argparse.Namespace) -> None:
     sweeps.check_plot(arguments)
     codes = sweeps.subjects(arguments)
     on_qubits = all(getattr(code, "modulus", None) == 2 for code in codes)
+    has_peer = on_qubits and not arguments.discard
     results = experiments.compare(
         codes,
-        arguments.decoder or ["auto", "bposd-hard" if arguments.error_rate else "bposd-analog"][: 1 + on_qubits],
+        arguments.decoder or ["auto", "bposd-hard" if arguments.error_rate else "bposd-analog"][: 1 + has_peer],
         sweeps.levels(arguments),
         shots=arguments.shots,
         max_errors=arguments.max_errors,
         one_method=arguments.threshold,
+        discard=arguments.discard,
         **sweeps.settings(arguments),
     )
     print_report(results, threshold=arguments.threshold, unit=sweeps.unit(arguments))
     if arguments.plot:
-        experiments.plot(results, arguments.plot)
+        is_one_level = len({(result.code, result.level) for result in results}) == len(
+            {result.code for result in results}
+        )
+        kind = "discard" if is_one_level and len(set(arguments.discard or ())) > 1 else "sigma"
+        experiments.plot(results, arguments.plot, kind=kind)

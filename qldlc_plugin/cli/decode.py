@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from tempfile import TemporaryFile
+from typing import IO, TYPE_CHECKING, Any
 
 from qldlc_plugin.cli.common import (
     DECODER_HELP,
@@ -83,38 +84,75 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=_STIM_FORMATS,
         help="with --model: write this format of stim's (default: as the suffix says)",
     )
+    parser.add_argument(
+        "--confidence",
+        metavar="FILE",
+        help=".txt, .csv or .npy, with a row for each shot: its confidence, its log-odds, and those of each observable",
+    )
+    parser.add_argument("--logicals", metavar="FILE", help="with --matrix and --confidence: a row for each observable")
+
+
+def _decoder_options(arguments: argparse.Namespace, spec: str) -> tuple[str, dict[str, Any]]:
+    from qldlc_plugin.experiments.specs import parse_decoder
+
+    _, method, options = parse_decoder(spec)
+    return method, {"threads": arguments.threads} | options | ({"confidence": True} if arguments.confidence else {})
+
+
+def _check_confidence_options(arguments: argparse.Namespace) -> None:
+    if bool(arguments.logicals) != bool(arguments.matrix and arguments.confidence):
+        raise ValueError("--confidence on a --matrix needs --logicals, and nothing else does")
+    if arguments.confidence:
+        if Path(arguments.confidence).suffix.lower() not in (".txt", ".csv", ".npy"):
+            raise ValueError("confidences are written as .txt, .csv or .npy")
+        if arguments.out and Path(arguments.out).resolve() == Path(arguments.confidence).resolve():
+            raise ValueError("--out and --confidence must be two files")
+        code_file = arguments.code if arguments.code and is_code_file(arguments.code) else None
+        names = "matrix", "model", "syndromes", "observables", "analog", "logicals"
+        check_output(arguments.confidence, [code_file, *(getattr(arguments, name) for name in names)])
 
 
 def _decode_files(
-    arguments: argparse.Namespace, files: "list[ShotFile]", decode: "Callable[..., Array]", width: int, threads: int
+    arguments: argparse.Namespace, files: "list[ShotFile]", decode: "Callable[..., Array]", width: int, decoder: Any
 ) -> None:
     """Write the answers of ``width`` entries that ``decode`` gives for a batch from each file, batch by batch."""
+    import numpy as np
     from tqdm import tqdm
 
     from qldlc_plugin.adapters import FileFormatError, shot_files, shot_writing
     from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 
+    threads = decoder.threads
     cells = width + sum(file.width for file in files)
     shots = min(_SHOTS_A_THREAD * threads, max(threads, _CELLS_A_BATCH // cells))
     shots += -shots % 64  # ptb64 is written 64 shots at a time.
 
-    def answers(bar: tqdm) -> "Iterator[Array]":
+    def answers(bar: tqdm, spool: IO[bytes]) -> "Iterator[Array]":
         for batch in shot_files.in_step(files, shots):
             bar.total = files[0].expected_shots
             try:
-                yield decode(*batch)
+                found = decode(*batch)
             except UnreachableSyndromeError as error:
                 cause = UnreachableSyndromeError(files[0].shots - len(batch[0]) + error.shot)
                 raise FileFormatError(files[0].path, None, f"counting from 0, {cause}") from None
+            if arguments.confidence:
+                np.save(spool, np.column_stack([decoder.confidence, decoder.log_odds, decoder.observable_log_odds]))
+            yield found
             bar.update(len(batch[0]))
 
     shares_screen = not arguments.out and sys.stdout.isatty()
-    with tqdm(unit="shot", unit_scale=True, leave=False, disable=shares_screen or None) as bar:
+    with tqdm(unit="shot", unit_scale=True, leave=False, disable=shares_screen or None) as bar, ExitStack() as stack:
+        spool: Any = arguments.confidence and stack.enter_context(TemporaryFile(dir=Path(arguments.confidence).parent))
         if arguments.out:
-            shot_writing.write_shots(answers(bar), arguments.out, width, _out_format(arguments))
-            return
-        for bits in answers(bar):
-            sys.stdout.write(shot_writing.as_text(bits, "" if arguments.model else " ").decode())
+            shot_writing.write_shots(answers(bar, spool), arguments.out, width, _out_format(arguments))
+        else:
+            for bits in answers(bar, spool):
+                sys.stdout.write(shot_writing.as_text(bits, "" if arguments.model else " ").decode())
+        if arguments.confidence:
+            spool.seek(0)
+            batches = (np.load(spool) for _ in iter(spool.peek, b""))
+            suffix = Path(arguments.confidence).suffix.lower()[1:]
+            shot_writing.write_shots(batches, arguments.confidence, 2 + decoder.observable_log_odds.shape[1], suffix)
 
 
 def _out_format(arguments: argparse.Namespace) -> str:
@@ -180,12 +218,11 @@ def _predict_observables(arguments: argparse.Namespace) -> None:
 
     from qldlc_plugin import circuits, make_decoder
     from qldlc_plugin.adapters.shot_files import ShotColumns, open_shots
-    from qldlc_plugin.experiments.specs import parse_decoder
 
     _check_model_options(arguments)
     model = circuits.NoisyCircuit(arguments.model)
-    _, method, options = parse_decoder(arguments.decoder)
-    decoder = make_decoder(method, model, **{"threads": arguments.threads} | options)
+    method, options = _decoder_options(arguments, arguments.decoder)
+    decoder = make_decoder(method, model, **options)
     detectors = model.source.num_detectors
     observables = model.source.num_observables
     with ExitStack() as stack:
@@ -201,7 +238,7 @@ def _predict_observables(arguments: argparse.Namespace) -> None:
             score.add(predictions, shots[:, detectors:], separate)
             return predictions
 
-        _decode_files(arguments, files, predict, observables, decoder.threads)
+        _decode_files(arguments, files, predict, observables, decoder)
     print(f"qldlc: decoded {files[0].shots:,} shots of {detectors:,} detectors", file=sys.stderr)
     score.report()
 
@@ -209,7 +246,6 @@ def _predict_observables(arguments: argparse.Namespace) -> None:
 def _estimate_shifts(arguments: argparse.Namespace, code: Any) -> None:
     from qldlc_plugin import make_decoder
     from qldlc_plugin.adapters.shot_files import ShotColumns, open_shots
-    from qldlc_plugin.experiments.specs import parse_decoder
 
     wanted = (
         f"{arguments.code} is not CSS on square qubits, so it takes --sigma and a table of the angles that "
@@ -220,8 +256,10 @@ def _estimate_shifts(arguments: argparse.Namespace, code: Any) -> None:
         raise ValueError(wanted)
     if arguments.out and _out_format(arguments) not in ("txt", "csv", "npy"):
         raise ValueError("shifts are written as .txt, .csv or .npy")
-    _, method, options = parse_decoder("auto" if isinstance(arguments.decoder, _Default) else arguments.decoder)
-    options = {"threads": arguments.threads, "sector": arguments.sector or "both"} | options
+    method, options = _decoder_options(
+        arguments, "auto" if isinstance(arguments.decoder, _Default) else arguments.decoder
+    )
+    options = {"sector": arguments.sector or "both"} | options
     decoder = make_decoder(method, code, sigma=arguments.sigma, **options)
     columns = ShotColumns(code.checks.shape[0], "angles", largest=1e9)
 
@@ -234,7 +272,7 @@ def _estimate_shifts(arguments: argparse.Namespace, code: Any) -> None:
         return shifts
 
     with open_shots(arguments.syndromes, columns) as file:
-        _decode_files(arguments, [file], estimate, 2 * code.n_modes, decoder.threads)
+        _decode_files(arguments, [file], estimate, 2 * code.n_modes, decoder)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -243,10 +281,10 @@ def run(arguments: argparse.Namespace) -> None:
     from qldlc_plugin import LdlcDecoder, adapters
     from qldlc_plugin.adapters import matrix_writing
     from qldlc_plugin.adapters.shot_files import ShotColumns, open_shots
-    from qldlc_plugin.experiments.specs import parse_decoder
-    from qldlc_plugin.gkp.concatenated import is_on_square_qubits
+    from qldlc_plugin.gkp.concatenated import flip_products, is_on_square_qubits
     from qldlc_plugin.gkp.units import QUBIT_SHIFT
 
+    _check_confidence_options(arguments)
     if arguments.model:
         _predict_observables(arguments)
         return
@@ -262,9 +300,14 @@ def run(arguments: argparse.Namespace) -> None:
     code_file = arguments.code if arguments.code and is_code_file(arguments.code) else None
     if arguments.out:
         matrix_writing.writable_suffix(arguments.out)
-        check_output(arguments.out, [arguments.matrix, code_file, arguments.syndromes, arguments.analog])
+        check_output(
+            arguments.out, [arguments.matrix, code_file, arguments.syndromes, arguments.analog, arguments.logicals]
+        )
+    logicals = None
     if arguments.matrix:
         matrix = adapters.read_matrix(arguments.matrix, modulus=2, **file_options(arguments))
+        if arguments.logicals:
+            logicals = adapters.read_matrix(arguments.logicals, modulus=2, **file_options(arguments))
     else:
         code = load_code(arguments.code, arguments)
         if not (is_on_square_qubits(code) and code.is_css):
@@ -273,8 +316,12 @@ def run(arguments: argparse.Namespace) -> None:
         matrix = code.hx if arguments.sector == "p" else code.hz
         if not matrix.shape[0]:
             raise ValueError(f"{arguments.code} has no checks for sector {arguments.sector or 'q'}")
-    _, method, options = parse_decoder(arguments.decoder)
-    options = {"threads": arguments.threads, "error_rate": arguments.error_rate} | options
+        if arguments.confidence:
+            from qldlc_plugin.circuits.memories import qubit_logicals
+
+            logicals = flip_products(qubit_logicals(code, "a confidence needs"), arguments.sector or "q")
+    method, options = _decoder_options(arguments, arguments.decoder)
+    options = {"error_rate": arguments.error_rate, "logicals": logicals} | options
     decoder = LdlcDecoder(matrix, sigma=arguments.sigma, method=method, **options)
     edge = QUBIT_SHIFT / 2
 
@@ -287,4 +334,4 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.analog:  # Readings saved with few digits may be rounded just past the edge.
             columns = ShotColumns(decoder.bit_count, "readings", largest=edge + 0.005)
             files.append(stack.enter_context(open_shots(arguments.analog, columns)))
-        _decode_files(arguments, files, correct, decoder.bit_count, decoder.threads)
+        _decode_files(arguments, files, correct, decoder.bit_count, decoder)

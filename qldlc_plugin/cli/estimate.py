@@ -23,6 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target_arguments(parser)
     parser.add_argument("--per-round", action="store_true", help="--target and --plot are for one round of a circuit")
     parser.add_argument("--baseline", metavar="DECODER", help="add each rate's ratio to that of this decoder")
+    parser.add_argument(
+        "--discard-below",
+        type=float,
+        metavar="CONFIDENCE",
+        help="give the rate among the shots with at least this confidence",
+    )
     parser.add_argument("--seed", type=whole_number, default=0, help="of the runs (default: 0)")
     parser.add_argument("--out", metavar="JSONL", help="append runs and estimates here, and resume from them")
 
@@ -43,6 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
         per_round=arguments.per_round and has_target,
         precision=arguments.precision,
         calls=arguments.calls,
+        discard_below=arguments.discard_below,
         **sweeps.settings(arguments),
     )
     print_report(estimates, threshold=False, unit=sweeps.unit(arguments))

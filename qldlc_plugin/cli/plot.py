@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="IMAGE", help=".png, .pdf or .svg; without it only the table is printed")
     parser.add_argument(
         "--kind",
-        choices=("sigma", "distance", "time", "rate"),
+        choices=("sigma", "distance", "time", "discard", "rate"),
         default="sigma",
         help="what failures are drawn against; 'rate' draws qubits per mode against the noise that fails 1%% of shots",
     )

@@ -107,6 +107,7 @@ def estimate(
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    discard_below: float | None = None,
 ) -> list[Estimate]:
     """The failure rate of every decoder on every code at every noise level, however low it is.
 
@@ -132,6 +133,8 @@ def estimate(
         workers: The number of processes, from 1 to 512. The result does not depend on it.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: Whether to show the calls so far, if standard error is a terminal.
+        discard_below: A confidence. Shots with a lower one are discarded, and each rate is among those that are kept.
+            A decoder of your own then needs ``log_odds``.
 
     Returns:
         An :class:`Estimate` for each code, decoder and level, in that order.
@@ -165,7 +168,7 @@ def estimate(
         experiments = _experiments(subject, sigmas, noise, sector, target is not None)
         goal = None if target is None else _for_a_shot(experiments[0], target, per_round)
         for label, spec in specs.items():
-            contests.append((Contest(experiments[0], stored[label], *spec, calls), experiments, goal))
+            contests.append((Contest(experiments[0], stored[label], *spec, calls, discard_below), experiments, goal))
     with contextlib.ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "estimates" if out is None else out
         file = stack.enter_context(EstimateFile(path))

@@ -9,6 +9,7 @@ from typing import Any
 
 from qldlc_plugin import codes as library
 from qldlc_plugin.adapters import FileFormatError
+from qldlc_plugin.experiments.discards import checked_shares, find_cuts, with_share
 from qldlc_plugin.experiments.experiment import Experiment, kind_for
 from qldlc_plugin.experiments.running.jobs import Contender, Job
 from qldlc_plugin.experiments.running.scheduling import Point, run_points
@@ -41,15 +42,20 @@ def _decoders(family: list[Experiment], method: str, options: dict[str, Any], on
     return decoders
 
 
-def _jobs(experiments: list[Experiment], decoders: dict[str, Any], seed: int) -> list[Job]:
+def _jobs(experiments: list[Experiment], decoders: dict[str, Any], seed: int, shares: list[float] | None) -> list[Job]:
     """The experiments are on one subject, so they share its decoders."""
     content_id = experiments[0].content_id()
     jobs = []
     for experiment in experiments:
         contenders = []
         for label, decoder in decoders.items():
-            strong_id, metadata = identify(experiment.metadata, content_id, label, decoder)
-            contenders.append(Contender(strong_id, label, metadata, decoder))
+            variants: dict[str, dict[str, Any]] = {label: {}}
+            if shares is not None:
+                cuts = find_cuts(experiment, decoder, shares).items()
+                variants = {with_share(label, share): {"discard": share, "least_log_odds": cut} for share, cut in cuts}
+            for own_label, own in variants.items():
+                strong_id, metadata = identify(experiment.metadata | own, content_id, own_label, decoder)
+                contenders.append(Contender(strong_id, own_label, metadata, decoder))
         jobs.append(Job(experiment, contenders, seed))
     return jobs
 
@@ -87,6 +93,7 @@ def compare(
     scheduler: str | None = None,
     progress: bool = False,
     one_method: bool = False,
+    discard: Any = None,
 ) -> list[Result]:
     """Run every decoder on the same shots of every code at every noise level.
 
@@ -113,6 +120,8 @@ def compare(
         progress: Whether to show a progress bar, if standard error is a terminal.
         one_method: Whether "auto" must run the same method on every code, as a threshold needs. It is then the one
             for the largest code.
+        discard: Shares of the shots to discard, each 0 or from 0.0001 to 0.99. Every decoder then runs once with
+            ``confidence=True``, and gets a result for each share. A baseline is the one with the least share.
 
     Returns:
         A :class:`Result` for each decoder at each point. With ``out``, they are that file's totals for these points,
@@ -137,10 +146,16 @@ def compare(
     unopened_pool = pool_for(workers, scheduler)
     parsed = map(parse_decoder, listed_decoders(decoders))
     specs = {label: (method, options) for label, method, options in parsed}
+    shares = None if discard is None else checked_shares(discard)
+    if shares is not None:
+        specs = {label: (method, options | {"confidence": True}) for label, (method, options) in specs.items()}
     reference = None if baseline is None else validate.choice("baseline", parse_decoder(baseline)[0], specs)
     levels = listed("noise level", sigmas)
     stored = stored_labels(specs)
     specs = {stored[label]: spec for label, spec in specs.items()}
+    if shares is not None:
+        stored = {with_share(label, share): with_share(stored[label], share) for label in stored for share in shares}
+        reference = reference and with_share(reference, shares[0])
     subjects = [library.get(code) if isinstance(code, str) else code for code in listed("code", codes)]
     curves = [[kind_for(subject, noise)(subject, level, sector) for level in levels] for subject in subjects]
     family = [curve[0] for curve in curves]
@@ -148,7 +163,7 @@ def compare(
     made = {label: _decoders(family, *spec, one_method) for label, spec in specs.items()}
     jobs = []
     for index, curve in enumerate(curves):
-        jobs += _jobs(curve, {label: own[index] for label, own in made.items()}, seed)
+        jobs += _jobs(curve, {label: own[index] for label, own in made.items()}, seed, shares)
     points = {job.contenders[0].strong_id: Point(job, shots, max_errors) for job in jobs}.values()  # Repeats run once.
     ids = [contender.strong_id for point in points for contender in point.job.contenders]
     with contextlib.ExitStack() as stack:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import stim
+from scipy import sparse
 
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.decoders import CircuitDecoder
@@ -15,6 +16,7 @@ from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata, roun
 from qldlc_plugin.experiments.model_faults import ModelFaults
 from qldlc_plugin.experiments.specs import Method, build
 from qldlc_plugin.experiments.trials import Trials, Variables, digest, observable_trials
+from qldlc_plugin.support.types import Array, Sparse
 
 _CHUNK_DETECTORS = 2**24  # It fixes the shots that a seed gives.
 _EXCLUSIVE = re.compile(r"^\s*(PAULI_CHANNEL_2|ELSE_CORRELATED_ERROR|HERALDED_\w+|PAULI_CHANNEL_1)", re.MULTILINE)
@@ -80,13 +82,42 @@ class PauliCircuitNoise(ModelFaults, Experiment):
         return observable_trials(detectors[:shots], observables[:shots])
 
     def variables(self) -> Variables:
-        if found := _EXCLUSIVE.search(str(self._circuit.source)):
+        source = str(self._circuit.source)
+        if found := _EXCLUSIVE.search(source if self._outcomes is None else source.replace("HERALDED_", "_")):
             warnings.warn(
                 f"the rates of {self._circuit.name} are those of its error model, in which stim may treat the outcomes "
                 f"of {found[1]} as independent, though they exclude each other",
                 stacklevel=2,
             )
-        return super().variables()
+        variables = super().variables()
+        if (outcomes := self._outcomes) is None:
+            return variables
+        # Only a herald's first outcome that occurs counts, so each has its chance given that none before it did.
+        chances = np.append(variables.chances, 0)
+        own = chances[outcomes]
+        chances[outcomes] = own / np.maximum(1 - (np.cumsum(own, axis=1) - own), np.maximum(own, 1e-300))
+        return variables._replace(chances=chances[:-1])
+
+    def trials_of(self, normals: Array, faults: Sparse) -> Trials:
+        if (outcomes := self._outcomes) is None:
+            return super().trials_of(normals, faults)
+        heralds, places = np.nonzero(outcomes >= 0)
+        groups = len(outcomes) + np.arange(faults.shape[1])
+        ranks = np.zeros(faults.shape[1], np.int64)
+        groups[outcomes[heralds, places]] = heralds
+        ranks[outcomes[heralds, places]] = places
+        entries = sparse.coo_array(faults)
+        order = np.argsort(ranks[entries.col], kind="stable")
+        keys = entries.row[order].astype(np.int64) * (groups.max() + 1) + groups[entries.col[order]]
+        firsts = order[np.unique(keys, return_index=True)[1]]
+        kept = sparse.csr_array((entries.data[firsts], (entries.row[firsts], entries.col[firsts])), faults.shape)
+        return super().trials_of(normals, kept)
+
+    @property
+    def _outcomes(self) -> Array | None:
+        """The errors that exclude each other, with a row for each herald."""
+        heralds = self._circuit.heralds
+        return heralds.outcomes if heralds is not None and heralds.are_exclusive else None
 
     def scaled(self, factor: float) -> Self:
         """The error model with every prior multiplied. Only ``estimate`` can run it."""

@@ -25,9 +25,13 @@ _LEAST_SHARE = 0.04  # Tinier moves would be accepted, and would hide that a cha
 
 
 class Level:
-    """An experiment with the decoder that is set for it. It counts the shots that it decodes."""
+    """An experiment with the decoder that is set for it. It counts the shots that it decodes.
 
-    def __init__(self, experiment: Experiment, decoder: Any) -> None:
+    With a ``cut``, a shot whose log-odds are below it is discarded, and does not fail.
+    """
+
+    def __init__(self, experiment: Experiment, decoder: Any, cut: float | None = None) -> None:
+        self.cut = cut
         variables = experiment.variables()
         self.experiment = experiment
         self.decoder = decoder
@@ -57,17 +61,24 @@ class Level:
         return self.experiment.trials_of(states.normals, self.occurred(states))
 
     def fails(self, states: States) -> Array:
+        return self.judged(states)[0]
+
+    def judged(self, states: States) -> tuple[Array, Array]:
+        """Which shots are kept and fail, and which are kept."""
         if not states.size:
-            return np.zeros(0, np.bool_)
+            return np.zeros(0, np.bool_), np.zeros(0, np.bool_)
         self.calls += states.size
         if self.on_calls is not None:
             self.on_calls(states.size)
         trials = self.trials(states)
         answers = np.array(self.decoder.decode_batch(trials.inputs, **trials.extras))
+        if self.cut is not None and np.shape(getattr(self.decoder, "log_odds", 0.0)) != (states.size,):
+            raise ValueError(f"discard_below needs {type(self.decoder).__name__} to have log_odds for each shot")
+        is_kept = np.ones(states.size, np.bool_) if self.cut is None else self.decoder.log_odds >= self.cut
         try:
             if answers.ndim != 2 or len(answers) != states.size:
                 raise ValueError("there must be a row for each shot")
-            return trials.score(answers, 0)[0]
+            return trials.score(answers, 0)[0] & is_kept, is_kept
         except (ValueError, TypeError) as error:
             raise ValueError(
                 f"{type(self.decoder).__name__}.decode_batch must answer as the decoders of make_decoder do, but its "
@@ -81,6 +92,7 @@ class Sample(NamedTuple):
     errors: int
     shots: int
     states: States
+    discards: int = 0  # Among the shots, unless the count was stopped.
 
 
 def sample(level: Level, law: Law, rng: np.random.Generator, shots: int, kept: int, *, stops: bool = False) -> Sample:
@@ -88,17 +100,20 @@ def sample(level: Level, law: Law, rng: np.random.Generator, shots: int, kept: i
     parts: list[States] = []
     errors = 0
     done = 0
+    discards = 0
     while done < shots:
         batch = min(level.largest_batch, shots - done, max(kept, done // 8) if stops else shots)
         states = law.draw(rng, batch)
-        failed = np.flatnonzero(level.fails(states))
+        fails, is_kept = level.judged(states)
+        failed = np.flatnonzero(fails)
+        discards += int(np.count_nonzero(~is_kept))
         if errors < kept and (len(failed) or not parts):
             parts.append(states.take(failed[: kept - errors]))
         if stops and errors + len(failed) >= kept:
             return Sample(kept, done + int(failed[kept - errors - 1]) + 1, joined(parts))
         errors += len(failed)
         done += batch
-    return Sample(errors, shots, joined(parts))
+    return Sample(errors, shots, joined(parts), discards)
 
 
 def resampled(states: States, log_weights: Array, count: int, rng: np.random.Generator) -> States:

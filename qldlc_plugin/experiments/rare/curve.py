@@ -155,7 +155,8 @@ class Curve:
             # Later runs search only if that is cheap beside their counting.
             rounds = plan.witness_rounds if index < LEAST_RUNS else min(plan.witness_rounds, seen.shots // 512)
             reading = self._reading(level, seen.states, plan._replace(witness_rounds=rounds), rng)
-            readings[number] = reading._replace(rate=seen.errors / seen.shots, errors=seen.errors, shots=seen.shots)
+            reading = reading._replace(rate=seen.errors / seen.shots, errors=seen.errors, shots=seen.shots)
+            readings[number] = reading if level.cut is None else reading._replace(discards=(seen.discards, seen.shots))
         if not plan.estimated:
             return CurveRun(index, size, self._calls, readings, 0.0, 0, 0)
         path = NoisePath([level.law for level in self.levels[plan.first :]])
@@ -174,6 +175,9 @@ class Curve:
             if level is not self.levels[-1]:
                 own_sample = sample(level, level.law, rng, plan.spot_shots(size), 1)
                 reading = reading._replace(spot_check=(own_sample.errors, own_sample.shots))
+            if level.cut is not None:
+                own_sample = sample(level, level.law, rng, plan.discard_shots(size), 1)
+                reading = reading._replace(discards=(own_sample.discards, own_sample.shots))
             readings[number] = reading._replace(rate=rate * theirs / own, moved=chains.least_moved, overlap=own)
         return CurveRun(index, size, self._calls, readings, predicted, seen.errors, seen.shots)
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from qldlc_plugin.decoders.engines.rivals.odds import least_log_odds
 from qldlc_plugin.experiments.experiment import Experiment
 from qldlc_plugin.experiments.rare.chains import Level
 from qldlc_plugin.experiments.rare.curve import LOWEST_RATE, Curve
@@ -12,7 +13,7 @@ from qldlc_plugin.experiments.rare.laws import NoisePath
 from qldlc_plugin.experiments.rare.moves import Neighbours
 from qldlc_plugin.experiments.rare.plan import LEAST_RUNS, RunPlan, Survey, make_plan
 from qldlc_plugin.experiments.rare.tasks import RunQueue, Steps
-from qldlc_plugin.experiments.rare.verdict import CHECK_FAILS, DISAGREE, FLOOR_MISSED, verdict, with_floors
+from qldlc_plugin.experiments.rare.verdict import CHECK_FAILS, DISAGREE, FLOOR_MISSED, among_kept, verdict, with_floors
 from qldlc_plugin.experiments.running.workers import Dispatcher, Pool
 from qldlc_plugin.experiments.specs import Method
 from qldlc_plugin.experiments.storage.estimate_file import EstimateFile
@@ -43,7 +44,19 @@ def is_precise(estimate: Estimate, precision: float) -> bool:
 class Contest:
     """One decoder on one subject, with the calls that it has left."""
 
-    def __init__(self, experiment: Experiment, label: str, method: Method, options: dict[str, Any], calls: int) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        label: str,
+        method: Method,
+        options: dict[str, Any],
+        calls: int,
+        discard_below: float | None = None,
+    ) -> None:
+        self._cut = None if discard_below is None else least_log_odds(discard_below)
+        self._selection = {} if discard_below is None else {"discard_below": float(discard_below)}
+        if discard_below is not None and not callable(method):
+            options = options | {"confidence": True}
         self.label = label
         self.calls = calls
         self.spent = 0
@@ -61,10 +74,11 @@ class Contest:
         else:
             decoder = copy.copy(self._decoder)
             experiment.set_level(decoder)
-        return Level(experiment, decoder)
+        return Level(experiment, decoder, self._cut)
 
     def _estimate(self, level: Level, settings: Settings, **fields: Any) -> Estimate:
-        strong_id, metadata = identify(level.experiment.metadata, self._content_id, self.label, self._decoder)
+        point = level.experiment.metadata | self._selection
+        strong_id, metadata = identify(point, self._content_id, self.label, self._decoder)
         return Estimate(strong_id, self.label, metadata, settings.seed, calls=self.spent, **fields)
 
     def _out_of_reach(self, level: Level, settings: Settings, doubt: str) -> Estimate:
@@ -141,7 +155,7 @@ class Contest:
                 level = levels[number]
                 estimate = self._estimate(level, settings, **verdict(runs, number, anchor / level.law.strength))
                 readings = [run.readings[number] for run in runs]
-                found[level] = with_floors(estimate, readings, survey.fatal_chances[number])
+                found[level] = among_kept(with_floors(estimate, readings, survey.fatal_chances[number]), readings)
             low, high = estimate.interval
             settings.report(f"{estimate.code}, {self.label}: {low:.1e} to {high:.1e}")
             is_early = sum(run.size for run in runs) < _AMPLE_SIZE

@@ -69,6 +69,11 @@ class RunPlan(NamedTuple):
         """Of each estimated level but the lowest, with its own decoder."""
         return 1 + self.anchor_shots(size) // len(self.estimated)
 
+    def discard_shots(self, size: int) -> int:
+        """Of each estimated level, to count its discards. They take the calls of one of the spare rungs."""
+        chains, moves = self.shape(size)
+        return max(1, chains * moves // (2 * len(self.estimated)))
+
     def most_calls(self, size: int) -> int:
         chains, moves = self.shape(size)
         searches = (len(self.counted) + len(self.estimated)) * SEARCHERS * (self.witness_rounds + 1)

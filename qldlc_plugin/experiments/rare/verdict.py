@@ -86,6 +86,25 @@ def verdict(runs: Sequence[CurveRun], level: int, anchor_scale: float) -> dict[s
     return found | {"rate": rate, "interval": interval, "anchor": anchor, "doubts": tuple(doubts)}
 
 
+def among_kept(estimate: Estimate, readings: Sequence[LevelReading]) -> Estimate:
+    """From the chance that a shot is kept and fails, to the chance that a kept one does."""
+    discards, shots = map(sum, zip(*(reading.discards for reading in readings), strict=True))
+    if not shots:
+        return estimate
+    estimate = dataclasses.replace(estimate, discarded=discards / shots)
+    if not (kept := shots - discards):
+        doubts = (f"out of reach: all {shots:,} direct shots were discarded",)
+        return dataclasses.replace(estimate, rate=math.nan, interval=(0.0, 1.0), count=None, doubts=doubts)
+    if estimate.count is not None:
+        errors = estimate.count[0]
+        return dataclasses.replace(
+            estimate, rate=errors / kept, interval=binomial_interval(errors, kept), count=(errors, kept)
+        )
+    least, most = binomial_interval(kept, shots)
+    interval = estimate.interval[0] / most, min(1.0, estimate.interval[1] / least)
+    return dataclasses.replace(estimate, rate=estimate.rate * shots / kept, interval=interval)
+
+
 def _with_floor(estimate: Estimate, floor: float, evidence: str) -> Estimate:
     low, high = estimate.interval
     doubts = (*estimate.doubts, f"{FLOOR_MISSED}: {evidence}")

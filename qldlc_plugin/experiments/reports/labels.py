@@ -119,6 +119,8 @@ def software_labels(results: Sequence[PointRate]) -> Label:
         metadata = result.metadata
         notes = [str(metadata.get("version", "no version"))] * several_versions
         notes += [f"{name} {version}" for name, version in recorded_libraries(metadata).items() if name in libraries]
+        if "discard_below" in metadata:
+            notes.append(f"confidence from {metadata['discard_below']}")
         if several_streams(result) and "stream_id" in metadata:
             notes.append(f"stream {metadata['stream_id']}")
         return with_notes(result.decoder, notes)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qldlc_plugin.experiments.discards import without_share
 from qldlc_plugin.experiments.experiment import Axis, kind_of
 from qldlc_plugin.experiments.reports.labels import (
     Label,
@@ -31,7 +32,7 @@ from qldlc_plugin.support import validate
 from qldlc_plugin.support.files import atomic_write
 from qldlc_plugin.support.types import PathLike
 
-KINDS = ("sigma", "distance", "time", "rate")
+KINDS = ("sigma", "distance", "time", "rate", "discard")
 PANELS = ("auto", "code", "decoder", "none")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
 _DASHES = ((0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
@@ -86,6 +87,8 @@ def _name_methods(results: Sequence[PointRate], decoder: Label) -> tuple[Label, 
 def _x_axis(results: Sequence[PointRate], kind: str) -> tuple[str, Callable[[PointRate], float]]:
     if kind == "time":
         return "Time per shot (s)", lambda result: only_counts([result], 'the kind "time"')[0].seconds_per_shot
+    if kind == "discard":
+        return "Shots discarded (%)", lambda result: 100 * only_counts([result], 'the kind "discard"')[0].discarded
     if kind == "distance":
         distances = {result.metadata.get("qubit_distance") for result in results}
         if None not in distances and len(distances) > 1:
@@ -111,6 +114,12 @@ def _noise_axis(results: Sequence[PointRate]) -> Axis:
 def _grouping(results: Sequence[PointRate], kind: str, panels: str) -> tuple[Label, Label]:
     """What names a panel, and what names a curve within it."""
     code, decoder = _labels(results)
+    if kind == "discard":
+        with_share = decoder
+
+        def decoder(result: PointRate) -> str:
+            return with_share(result).replace(result.decoder, without_share(result.decoder), 1)
+
     decoder, curve_notes = _name_methods(results, decoder)
     panel, curve = _panels_and_curves(results, kind, panels, code, decoder)
     return panel, lambda result: with_notes(curve(result), curve_notes(result))
@@ -130,7 +139,7 @@ def _panels_and_curves(
         if len(places) < len(results):  # These codes are not one family.
             return panel, lambda r: f"{code(r)}, {curve(r)}"
         return panel, curve
-    if kind == "time":
+    if kind in ("time", "discard"):
         return lambda r: f"{code(r)}, {noise_label(r)}", decoder
     if len(set(map(sweep := sweep_labels(results), results))) > 1:
         plain = decoder
@@ -261,18 +270,18 @@ def plot(
     title: str | None = None,
     per_round: bool = False,
 ) -> Any:
-    """A matplotlib figure of failure rate against "sigma", "distance" or "time", saved as PNG, PDF or SVG.
+    """A matplotlib figure of failure rate against "sigma", "distance", "time" or "discard", saved as PNG, PDF or SVG.
 
     Bars are 95% intervals, and a downward triangle is the upper bound where nothing failed. Counts have hollow marks
     and estimates filled ones, with a red cross on those that are not trusted.
 
     Args:
-        results: From :func:`compare`, :func:`estimate`, or their files. The kinds "time" and "rate" take only counts.
+        results: From :func:`compare`, :func:`estimate`, or their files. "time", "discard" and "rate" take only counts.
         path: The image file, whose suffix picks the format. By default nothing is saved.
         kind: "sigma" stands for whatever noise the experiment varied. "distance" is the outer code's if all have one
             and they differ, and otherwise the number of modes. "time" is the time per shot. The kind "rate" takes
             sweeps by the gap to the hashing bound. It draws each code's qubits per mode against the noise at which it
-            fails 1% of shots, beside that bound.
+            fails 1% of shots, beside that bound. "discard" is the share of the shots that were discarded.
         panels: Against the noise, it gives each "code" or each "decoder" its own axes, or "none". "auto" is "code" if
             there are several decoders and at most four codes, and otherwise "decoder".
         title: A title above the figure.

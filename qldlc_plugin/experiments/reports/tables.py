@@ -48,13 +48,14 @@ def _rate_cells(result: PointRate) -> dict[str, str]:
 
 
 def _count_cells(result: Result) -> dict[str, str]:
-    cells = {"failures": str(result.errors), "shots": str(result.shots)} | _rate_cells(result)
+    cells = {"discarded": f"{100 * result.discarded:.3g}%"} if result.discards or "discard" in result.metadata else {}
+    cells |= {"failures": str(result.errors), "shots": str(result.shots)} | _rate_cells(result)
     cells |= kind_of(result.metadata).count_cells(result.metadata, result.custom_counts, result.shots)
     cells["time per shot"] = duration(result.seconds_per_shot)
     if (paired := result.paired) and paired.both + paired.only_decoder + paired.only_baseline:
         low, high = paired.ratio_interval
         cells[f"failures / {paired.baseline}"] = f"{paired.ratio:.2f} ({low:.2f}, {high:.2f})"
-        if paired.shots != result.shots:
+        if paired.shots != result.shots + result.discards:
             cells[f"failures / {paired.baseline}"] += f" on {paired.shots} shots"
         cells["p"] = f"{paired.p_value:.1g}" if paired.p_value >= 1e-9 else "<1e-9"
     return cells
@@ -62,6 +63,8 @@ def _count_cells(result: Result) -> dict[str, str]:
 
 def _estimate_cells(estimate: Estimate, with_seed: bool) -> dict[str, str]:
     cells = {"seed": str(estimate.seed)} if with_seed else {}
+    if "discard_below" in estimate.metadata:
+        cells["discarded"] = "-" if estimate.discarded is None else f"{100 * estimate.discarded:.3g}%"
     errors, shots = estimate.count or ("estimated" if estimate.rate > 0 else "-", "-")
     cells |= {"failures": str(errors), "shots": str(shots)} | _rate_cells(estimate)
     cells["decoder's share"] = "-" if estimate.decoder_share is None else f"{estimate.decoder_share:.0%}"

@@ -11,6 +11,7 @@ from qldlc_plugin.experiments.experiment import Experiment, point_key
 from qldlc_plugin.experiments.storage.rows import Row
 from qldlc_plugin.experiments.trials import Trials, chunk_rng
 from qldlc_plugin.kernels.compiling import timed_without_compiling
+from qldlc_plugin.support.types import Array
 
 _JOBS_KEPT = 4
 _unpacked = threading.local()  # Dask runs tasks in threads, and a decoder remembers its last call.
@@ -65,13 +66,19 @@ class Job(NamedTuple):
         origin = chunk * self.experiment.chunk_shots
         inputs, score, extras, _ = self._draw(chunk, min(self.experiment.chunk_shots, span.stop - origin))
         rows = []
+        decoded: dict[tuple[int, int], tuple[Array, dict[str, int], float, Array | None]] = {}
         for (strong_id, label, metadata, decoder), done in zip(self.contenders, span.done, strict=True):
             if (first := max(0, done - origin)) < len(inputs):
-                own = {name: values[first:] for name, values in extras.items()}
-                answers, seconds = timed_without_compiling(partial(decoder.decode_batch, inputs[first:], **own))
-                failed, counts = score(answers, first)
+                if (key := (id(decoder), first)) not in decoded:  # Those that differ only in their discards share one.
+                    own = {name: values[first:] for name, values in extras.items()}
+                    answers, seconds = timed_without_compiling(partial(decoder.decode_batch, inputs[first:], **own))
+                    decoded[key] = *score(answers, first), seconds, decoder.log_odds if "discard" in metadata else None
+                failed, counts, seconds, log_odds = decoded[key]
+                is_kept = np.ones_like(failed) if (cut := metadata.get("least_log_odds")) is None else log_odds >= cut
+                failed = failed & is_kept
                 totals = (len(failed), int(failed.sum()), seconds, counts)
-                rows.append(Row(strong_id, label, metadata, *totals, self.seed, chunk, origin + first, failed))
+                row = Row(strong_id, label, metadata, *totals, self.seed, chunk, origin + first, failed)
+                rows.append(row._replace(discards=int(np.count_nonzero(~is_kept))))
         return rows
 
 

@@ -56,9 +56,10 @@ class _Feed:
     def __init__(self, point: Point, pool: Pool) -> None:
         self.point = point
         self._executor = pool.executor
-        contenders = [contender._replace(decoder=copy.copy(contender.decoder)) for contender in point.job.contenders]
-        for contender in contenders:
-            point.job.experiment.set_level(contender.decoder)
+        decoders = {id(contender.decoder): copy.copy(contender.decoder) for contender in point.job.contenders}
+        for decoder in decoders.values():
+            point.job.experiment.set_level(decoder)
+        contenders = [contender._replace(decoder=decoders[id(contender.decoder)]) for contender in point.job.contenders]
         self._job = point.job._replace(contenders=contenders)
         self._job.warm_up()
         libraries = {name for contender in contenders for name in contender.metadata["libraries"]}

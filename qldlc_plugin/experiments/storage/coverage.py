@@ -56,7 +56,7 @@ class _Run:
                     f"{self._errors[index]}; they are from unlike runs, so read them apart"
                 )
             return None
-        if row.counts or row.failed is None:
+        if row.counts or row.discards or row.failed is None:
             raise placed.error("this row overlaps an earlier one, and its counts cannot be split")
         failed = row.failed[seen:]
         seconds = row.seconds * len(failed) / row.shots

@@ -77,6 +77,8 @@ class Estimate(PointRate):
         count: The failures and the shots if the level was sampled directly, and otherwise None.
         anchor: The direct sample under an estimate by chains, and otherwise None.
         ratio: The comparison with the baseline, or None if none was named or this is it.
+        discarded: The share of the shots that ``discard_below`` discarded, or None without it. All else is then of the
+            shots that were kept.
     """
 
     seed: int
@@ -90,6 +92,7 @@ class Estimate(PointRate):
     count: tuple[int, int] | None = None
     anchor: Anchor | None = None
     ratio: Ratio | None = None
+    discarded: float | None = None
 
     @property
     def trusted(self) -> bool:
@@ -111,6 +114,7 @@ class LevelReading(NamedTuple):
         0,
         0,
     )  # Failures and shots of this level's decoder, if the chains had another.
+    discards: tuple[int, int] = (0, 0)  # Among some direct shots at this level, and those shots.
 
 
 class CurveRun(NamedTuple):

@@ -1,5 +1,6 @@
 """Totals from results files."""
 
+import math
 import os
 import warnings
 from collections import Counter
@@ -24,11 +25,12 @@ class Result(PointRate):
         strong_id: The hash that marks this point and decoder in results files.
         decoder: The decoder's label, which is its method and any options that were given.
         metadata: What describes the point, as in the column ``json_metadata`` of a results file.
-        shots: The number of shots.
+        shots: The number of shots that were kept.
         errors: How many of them failed.
         seconds: The time that they took, which counts decoding alone.
         custom_counts: Any further counts that the experiment keeps, such as a classical code's "symbol_errors".
         paired: The comparison with the baseline, or None if none was named, this is it, or they share no shots.
+        discards: The number of further shots, which were discarded.
     """
 
     shots: int = 0
@@ -36,21 +38,27 @@ class Result(PointRate):
     seconds: float = 0.0
     custom_counts: Counter[str] = field(default_factory=Counter)
     paired: Paired | None = None  # Against the baseline, if one was named.
+    discards: int = 0
 
     @property
     def rate(self) -> float:
-        """The share of the shots that failed."""
-        return self.errors / self.shots
+        """The share of the shots that failed. It is NaN if all were discarded."""
+        return self.errors / self.shots if self.shots or not self.discards else math.nan
+
+    @property
+    def discarded(self) -> float:
+        """The share of all shots that were discarded."""
+        return self.discards / (self.shots + self.discards)
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% interval of the rate."""
-        return binomial_interval(self.errors, self.shots)
+        return binomial_interval(self.errors, self.shots) if self.shots or not self.discards else (0.0, 1.0)
 
     @property
     def seconds_per_shot(self) -> float:
         """The mean time to decode a shot, in seconds."""
-        return self.seconds / self.shots
+        return self.seconds / (self.shots + self.discards)
 
 
 def only_counts(results: Sequence[PointRate], purpose: str) -> list[Result]:
@@ -116,7 +124,8 @@ def totals(paths: list[PathLike], baseline: str | None, only: list[str] | None =
     results: dict[str, Result] = {}
     for row in _fresh_rows(paths):
         total = results.setdefault(row.strong_id, Result(row.strong_id, row.decoder, row.metadata))
-        total.shots += row.shots
+        total.shots += row.shots - row.discards
+        total.discards += row.discards
         total.errors += row.errors
         total.seconds += row.seconds
         total.custom_counts.update(row.counts)

@@ -36,6 +36,7 @@ class Row(NamedTuple):
     first_shot: int
     failed: Array | None
     shots_by_seed: dict[int, int] | None = None
+    discards: int = 0  # They are among the shots, and none of them has failed.
 
 
 class UnusableRowError(ValueError):
@@ -56,9 +57,10 @@ def format_cells(row: Row) -> dict[str, str]:
     assert row.failed is not None
     tally = _Tally(row.shots, row.shots * (2 * row.first_shot + row.shots))
     counts = row.counts | {f"seed_{row.seed}_{name}": value for name, value in tally._asdict().items()}
+    counts |= {"discarded": row.discards} if row.discards else {}
     documents = (json.dumps(part, sort_keys=True, separators=(",", ":")) for part in (row.metadata, counts))
     failed = base64.b64encode(zlib.compress(np.packbits(row.failed).tobytes())).decode()
-    values = (row.shots, row.errors, 0, f"{row.seconds:.6g}", row.decoder, row.strong_id, *documents)
+    values = (row.shots, row.errors, row.discards, f"{row.seconds:.6g}", row.decoder, row.strong_id, *documents)
     return dict(zip(COLUMNS, map(str, (*values, row.seed, row.chunk, row.first_shot, failed)), strict=True))
 
 
@@ -144,15 +146,18 @@ def parse_cells(fields: dict[str, str], *, comma_separated: bool) -> Row:
     metadata = _metadata(fields["json_metadata"])
     counts, tallies = _counts(fields.get("custom_counts", ""))
     tallied = sum(tally.shots for tally in tallies.values()) if tallies else None
-    shots = cells.whole_number("shots", fields["shots"], tallied) - cells.whole_number("discards", fields["discards"])
+    shots = cells.whole_number("shots", fields["shots"], tallied)
+    discards = cells.whole_number("discards", fields["discards"])
     failed = _failed(fields["failed"], shots) if "failed" in fields else None
     errors = cells.whole_number("errors", fields["errors"], None if failed is None else int(np.count_nonzero(failed)))
     seconds = cells.seconds(fields["seconds"], comma_separated=comma_separated)
-    if not (0 <= errors <= shots and 0 <= seconds < math.inf):
+    if not (discards >= 0 and 0 <= errors <= shots - discards and 0 <= seconds < math.inf):
         raise ValueError("its counts are impossible")
+    if tallies and counts.pop("discarded", 0) != discards:
+        raise ValueError("its discards are not those that its custom_counts give")
     if "capacity_db" in metadata and counts.get("symbol_errors", 0) < errors:
         raise UnusableRowError("this row's custom_counts lack the symbol errors that a classical code's row needs")
     common = (cells.strong_id(fields["strong_id"]), fields["decoder"], metadata, shots, errors, seconds, counts)
     if "failed" in fields or {"seed", "first_shot"} <= set(fields):
-        return Row(*common, *_place(fields, tallies), failed)
-    return Row(*common, None, 0, 0, None, _shots_by_seed(tallies))
+        return Row(*common, *_place(fields, tallies), failed, discards=discards)
+    return Row(*common, None, 0, 0, None, _shots_by_seed(tallies), discards)
