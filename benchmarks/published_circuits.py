@@ -9,6 +9,7 @@ from qubit_circuits import MATCHING, ON_GRAPHS, ON_HYPERGRAPHS, compare_on, comp
 from qldlc_plugin import circuits, experiments
 
 FOLDER_VARIABLE = "PUBLISHED_CIRCUITS"
+FOR_DISCARDS = "relay_bb-72-12-6_Z_p0.003"
 # The best published decoder, its failures and shots, and our shots at each effort.
 PUBLISHED = {
     "relay_bb-144-12-12_Z_p0.005": ("GARI", 410, 65_536, {"balanced": 20_000}),
@@ -25,7 +26,7 @@ def missing_files():
     """Why these sections cannot run, or nothing."""
     if FOLDER_VARIABLE not in os.environ:
         return f"{FOLDER_VARIABLE} names no folder"
-    return ", ".join(f"{path} is missing" for path in map(path_of, PUBLISHED) if not path.is_file())
+    return ", ".join(f"{path} is missing" for path in map(path_of, [*PUBLISHED, FOR_DISCARDS]) if not path.is_file())
 
 
 def folder():

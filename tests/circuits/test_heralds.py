@@ -150,6 +150,7 @@ def test_an_estimate_draws_one_outcome_for_each_herald():
 
 
 def test_heralds_that_share_a_detector_get_a_warning():
-    text = "HERALDED_ERASE(0.1) 0 1\nDETECTOR rec[-1] rec[-2]\nM 0 1\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    text = "HERALDED_ERASE(0.1) 0 1\nDETECTOR rec[-1] rec[-2]\n"
+    text += "M 0 1\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     with pytest.warns(RuntimeWarning, match="2 heralds are read only together"):
         make_decoder("auto", stim.Circuit(text))
