@@ -119,6 +119,38 @@ def test_log_odds_follow_the_exact_ones_at_any_noise(name, method, sigma):
     assert np.isfinite(exact).all() and np.quantile(np.abs(found - exact) / (exact + 10), 0.9) < 0.2
 
 
+@pytest.mark.parametrize(
+    ("name", "sigma", "shots"), [("lp-544-80", 0.52, 700), ("gb-254-28", 0.52, 700), ("lda-300-w6-mod11", 0.37, 48)]
+)
+def test_a_decoder_that_has_lost_its_way_is_not_confident(name, sigma, shots):
+    code = codes.get(name)
+    errors = noise(code, sigma, shots, sector="q")
+    decoder = make_decoder("auto", code, sigma=sigma, sector="q", confidence=True)
+    failed = code.is_logical_error(errors - decoder.decode_batch(code.syndrome(errors)))
+    is_sure = decoder.confidence > 0.99
+    assert failed.sum() > 3 and is_sure.mean() > 0.3 and failed[is_sure].sum() <= 0.1 * failed.sum()
+
+
+def test_colour_circuits_have_no_floor_of_confident_failures():
+    circuit = circuits.NoisyCircuit(noisy_surface(7, 4, 0.005, "color_code:memory_xyz"))
+    detectors, observables = circuit.sample(1500, seed=0)
+    decoder = make_decoder("auto", circuit, confidence=True)
+    failed = (decoder.decode_batch(detectors) != observables)[:, 0]
+    assert failed.sum() > 20 and failed[decoder.log_odds > 9].sum() <= 1 < np.count_nonzero(decoder.log_odds > 9) / 100
+
+
+def test_a_shot_that_needs_an_impossible_fault_has_no_confidence():
+    decoder = LdlcDecoder([[1, 1, 0], [0, 1, 1]], error_channel=[0, 0, 0.1], logicals=[[1, 0, 0]])
+    decoder.decode_batch([[1, 0], [0, 1]])
+    assert decoder.confidence.tolist() == [0, 1]
+
+
+def test_no_logicals_leave_nothing_to_doubt():
+    decoder = LdlcDecoder(HAMMING, logicals=np.zeros((0, 7)))
+    decoder.decode([1, 0, 0])
+    assert decoder.confidence.tolist() == [1] and decoder.observable_log_odds.shape == (1, 0)
+
+
 def test_the_exact_log_odds_of_one_square_mode():
     decoder = make_decoder("coset", "square", sigma=0.05, sector="q", confidence=True)
     decoder.decode(codes.get("square").syndrome([0.3, 0.0]))

@@ -43,7 +43,7 @@ def quick_engine(options: AnalogBpOptions, matrix: Sparse, follows_chains: bool)
     """For the search for rivals, which needs many answers and not the best."""
     if not is_within_limits(matrix) or (second := find_bases(matrix)) is None:
         return AnalogBp(matrix, options)
-    return TwoBases(matrix, second, options, None, rough_tuning(follows_chains))
+    return TwoBases(matrix, second, options, None, rough_tuning(options.effort, follows_chains))
 
 
 class NoEdges:

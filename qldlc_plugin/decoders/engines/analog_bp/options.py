@@ -9,7 +9,7 @@ from qldlc_plugin.decoders.engines.analog_bp.osd import Depth
 from qldlc_plugin.decoders.engines.analog_bp.post_processing import RerunPlan, Round, StoppingRule
 from qldlc_plugin.decoders.engines.analog_bp.progress import LEAST_PATIENCE, Length
 from qldlc_plugin.decoders.engines.analog_bp.short_words import has_short_words
-from qldlc_plugin.decoders.engines.analog_bp.tuning import CIRCUIT_TUNINGS, TUNINGS, BitTuning
+from qldlc_plugin.decoders.engines.analog_bp.tuning import CIRCUIT_TUNINGS, RIVAL_TUNINGS, TUNINGS, BitTuning
 from qldlc_plugin.decoders.engines.ldpc_spellings import osd_settings
 from qldlc_plugin.decoders.engines.sparse_search.solver import RARE, Budget
 from qldlc_plugin.support import validate
@@ -108,6 +108,14 @@ class AnalogBpOptions:
             seed=self.seed,
             disorder=Disorder(spread, tuning.memory, tuning.shrink, tuning.offset),
         )
+
+
+class RivalOptions(AnalogBpOptions):
+    """The same options, with the numbers that suit the search for rivals."""
+
+    @property
+    def tuning(self) -> BitTuning:
+        return RIVAL_TUNINGS[self.effort]
 
 
 class GkpCircuitOptions(AnalogBpOptions):

@@ -104,6 +104,9 @@ TUNINGS = {
     ),
 }
 
+# For a rival of a hard shot: one round of reruns, and nothing that a costly answer would set off.
+RIVAL_TUNINGS = TUNINGS | {"balanced": replace(TUNINGS["fast"], rounds=1, deep_rounds=0, searches=2, sweeps=10)}
+
 # On a GKP circuit so many errors are equivalent that reruns seldom converge. Short ones and more searches pay best.
 CIRCUIT_TUNINGS = TUNINGS | {
     "balanced": BitTuning(

@@ -1,12 +1,14 @@
 """A batch of answers with the priors that they were found under, on bits or on qudits.
 
-The value of a variable is a symbol: a bit, or x + d z for a qudit. Costs are in nats above those of the answer.
+The value of a variable is a symbol: a bit, or x + d z for a qudit. Costs are in nats.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qldlc_plugin.decoders.engines.analog_bp.expectations import expect
+from qldlc_plugin.decoders.engines.analog_bp.graph import Graph, smallest_graph
 from qldlc_plugin.decoders.engines.changes import Changes, swap
 from qldlc_plugin.decoders.engines.interface import ANALOG, Weights
 from qldlc_plugin.kernels.compiling import lean_kernel
@@ -46,6 +48,15 @@ def _weigh_words(
         swap(own, changes, shot)
 
 
+@lean_kernel
+def _expect_costs(graph: Graph, weights: Array, changes: Changes, moments: Array) -> None:
+    for shot in range(moments.shape[1]):
+        own = weights[min(shot, len(weights) - 1)]
+        swap(own, changes, shot)
+        _, moments[0, shot], moments[1, shot] = expect(graph, own)
+        swap(own, changes, shot)
+
+
 class BitAnswers:
     """No weight is negative."""
 
@@ -58,15 +69,22 @@ class BitAnswers:
     def at_rest(cls, usual: Array, count: int) -> "BitAnswers":
         return cls(Weights(usual[None], ANALOG), np.zeros((count, len(usual)), np.uint8))
 
-    def costs(self, entries: Entries, symbols: Array) -> Array:
-        return np.asarray(self.priors.at(*entries) * (symbols.astype(np.float64) - self.symbols[entries]))
-
     def excesses(self, entries: Entries, symbols: Array) -> Array:
         """What these symbols cost above the likeliest ones."""
         return np.asarray(self.priors.at(*entries) * symbols)
 
     def priors_of(self, shots: Array) -> Weights:
         return self.priors.of_shots(shots)
+
+    def log_partitions(self, shots: Array) -> Array:
+        """Minus the log probability of the likeliest error of all."""
+        return np.asarray(np.log1p(np.exp(-self.priors_of(shots).dense().values)).astype(np.float64).sum(axis=1))
+
+    def true_costs(self, shots: Array) -> Array:
+        """The mean and the standard deviation of the true error's cost."""
+        moments = np.empty((2, len(shots)))
+        _expect_costs(smallest_graph(), *self.priors_of(shots).for_kernels(), moments)
+        return moments
 
     def tilted(self, shots: Array, entries: Entries, symbols: Array, amounts: Array) -> Weights:
         """The priors of these shots, with each of their listed symbols dearer by its amount."""
@@ -91,14 +109,22 @@ class QuditAnswers:
         self._add = add
         self.unlikely = Entries.where(np.take_along_axis(costs, symbols[:, :, None], 2)[:, :, 0] > 0)
 
-    def costs(self, entries: Entries, symbols: Array) -> Array:
-        return np.asarray(self.excesses(entries, symbols) - self.excesses(entries, self.symbols[entries]))
-
     def excesses(self, entries: Entries, symbols: Array) -> Array:
         return np.asarray(self.priors[(*entries, symbols)], np.float64)
 
     def priors_of(self, shots: Array) -> Array:
         return np.asarray(self.priors[shots])
+
+    def log_partitions(self, shots: Array) -> Array:
+        return np.asarray(np.log(np.exp(-self.priors[shots]).sum(axis=2)).astype(np.float64).sum(axis=1))
+
+    def true_costs(self, shots: Array) -> Array:
+        costs = self.priors[shots].astype(np.float64)
+        chances = np.exp(-costs)
+        chances /= chances.sum(axis=2, keepdims=True)
+        means = (chances * costs).sum(axis=2)
+        variances = (chances * (costs - means[:, :, None]) ** 2).sum(axis=2)
+        return np.array([means.sum(axis=1), np.sqrt(variances.sum(axis=1))])
 
     def tilted(self, shots: Array, entries: Entries, symbols: Array, amounts: Array) -> Array:
         costs = self.priors_of(shots)
@@ -108,9 +134,10 @@ class QuditAnswers:
 
     def gaps(self, words: Sparse) -> tuple[Array, Array]:
         entries = Entries(np.arange(len(self.symbols))[:, None], words.indices)
-        moved = self.costs(entries, self._add(self.symbols[entries], words.data))
+        own = self.symbols[entries]
+        moved = self.excesses(entries, self._add(own, words.data)) - self.excesses(entries, own)
         whole = self.excesses(entries, self._add(self.priors.argmin(axis=2)[entries], words.data))
-        gaps, wholes = (np.add.reduceat(own, words.indptr[:-1], axis=1) for own in (moved, whole))
+        gaps, wholes = (np.add.reduceat(one, words.indptr[:-1], axis=1) for one in (moved, whole))
         return gaps.astype(np.float32), wholes.min(axis=1)
 
 

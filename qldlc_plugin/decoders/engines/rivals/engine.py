@@ -11,12 +11,13 @@ from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
 from qldlc_plugin.decoders.engines.interface import BitEngine, ClassEngine, Outcome, Weights
 from qldlc_plugin.decoders.engines.levels import find_levels
 from qldlc_plugin.decoders.engines.qudit_bp.engine import QuditBp
-from qldlc_plugin.decoders.engines.rivals.answers import BitAnswers, QuditAnswers
+from qldlc_plugin.decoders.engines.rivals.answers import BitAnswers, Entries, QuditAnswers
 from qldlc_plugin.decoders.engines.rivals.odds import LogOdds
 from qldlc_plugin.decoders.engines.rivals.patches import LogicalCode
 from qldlc_plugin.decoders.engines.rivals.search import RivalSearch
 from qldlc_plugin.decoders.engines.rivals.words import Words, walker_count
 from qldlc_plugin.decoders.engines.structure import NoEdges, quick_engine
+from qldlc_plugin.decoders.engines.weights import CERTAIN
 from qldlc_plugin.decoders.engines.windows import closed_windows
 from qldlc_plugin.support.types import Array, Sparse
 
@@ -90,9 +91,18 @@ class ConfidentBits:
             total = LogOdds.of_unseen_flips(silent.astype(np.float64), self._silent_flips)
         for (columns, share, search), words in zip(self._stretches, self._words, strict=True):
             own = (weights, errors) if columns is None else (weights.of_columns(columns), errors.take(columns, axis=1))
-            found = LogOdds(*(part - np.log(share) for part in search.log_odds(BitAnswers(*own), words, is_usual)))
+            found = search.log_odds(BitAnswers(*own), words, is_usual, ~outcome.converged)
+            found = LogOdds(*(part - np.log(share) for part in found))
             total = found if total is None else total.joined(found)
         assert total is not None
+        if (
+            max(weights.values.max(initial=0), weights.changes.values.max(initial=0) if weights.changes else 0)
+            >= CERTAIN
+        ):
+            flips = Entries.where(errors.view(np.bool_))
+            impossible = flips.shots[weights.at(*flips) >= CERTAIN]
+            total.log_odds[impossible] = -np.inf
+            total.observable_log_odds[impossible] = 0
         return outcome._replace(details=total._asdict())
 
     def first_run(self, syndrome: Array, weights: Array, searched: bool) -> Any:
@@ -122,5 +132,5 @@ class ConfidentQudits:
     def solve(self, syndromes: Array, costs: Array, values: Array) -> Outcome:
         outcome = self._engine.solve(syndromes, costs, values)
         answers = QuditAnswers(costs, self._code.symbols(values), self._code.add)
-        found = self._search.log_odds(answers, self._words, np.zeros(len(values), np.bool_))
+        found = self._search.log_odds(answers, self._words, np.zeros(len(values), np.bool_), ~outcome.converged)
         return outcome._replace(details=found._asdict())

@@ -45,6 +45,18 @@ class LogOdds(NamedTuple):
         whole = -np.logaddexp(either, -self.log_odds - other.log_odds)
         return LogOdds(whole, each).tightened() if is_shared.any() else LogOdds(whole, each)
 
+    def at_most(self, log_odds: Array) -> "LogOdds":
+        """Where these are lower they take over, and the class that they stand for flips half of the observables."""
+        if not len(lower := np.flatnonzero(log_odds < self.log_odds)):
+            return self
+        whole, each = (own.copy() for own in self)
+        can_flip = np.isfinite(each[lower])
+        log_risks = -np.logaddexp(0, log_odds[lower]) - np.log(2)
+        own = np.minimum(each[lower], log_odds_of_risk(log_risks)[:, None])
+        each[lower] = np.where(can_flip, own, np.inf)
+        whole[lower] = log_odds[lower]
+        return LogOdds(whole, each).tightened() if len(each.T) == 1 else LogOdds(whole, each)
+
     def tightened(self) -> "LogOdds":
         """A shot is wrong at most as often as its observables are in all."""
         log_risk = np.logaddexp.reduce(-np.logaddexp(0, self.observable_log_odds), axis=1, initial=-np.inf)

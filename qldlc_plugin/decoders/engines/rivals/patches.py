@@ -18,7 +18,8 @@ class Patches(NamedTuple):
     """Logical patches, one a row."""
 
     shots: Array
-    costs: Array
+    costs: Array  # of what it adds, less what it undoes
+    spans: Array  # of both together
     steps: Sparse  # [patch, variable]: the symbol that it adds
     flips: Sparse  # [patch, observable]
     classes: Array  # the signature of the flips
@@ -118,8 +119,11 @@ class LogicalCode:
         added = self.add(symbols.astype(np.int64), answers.symbols[entries], -1)
         steps = sparse.csr_array((added, (labels, variables)), (np.count_nonzero(is_last), self.width))
         flips = self._products(steps, self._flips_of)
-        costs = np.bincount(labels, answers.costs(entries, symbols), steps.shape[0])
+        new, old = (
+            np.bincount(labels, answers.excesses(entries, own), steps.shape[0])
+            for own in (symbols, answers.symbols[entries])
+        )
         is_logical = np.diff(flips.indptr) > 0
-        patches = Patches(entries.shots[is_last], costs, steps, flips, self.classes(flips))
+        patches = Patches(entries.shots[is_last], new - old, new + old, steps, flips, self.classes(flips))
         others = ~is_logical[labels]
         return patches.taken(np.flatnonzero(is_logical)), entries.taken(others), symbols[others]

@@ -4,19 +4,25 @@ Making the answer dearer is the argument reweighting of arXiv:2601.17757, and fo
 arXiv:2605.20346. Nothing here depends on the batch: the random numbers belong to the variables and not to the shots.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from qldlc_plugin.decoders.engines.analog_bp.options import AnalogBpOptions
+from qldlc_plugin.decoders.engines.analog_bp.options import RivalOptions
+from qldlc_plugin.decoders.engines.matching import is_graphlike
 from qldlc_plugin.decoders.engines.rivals.answers import Answers, Entries
+from qldlc_plugin.decoders.engines.rivals.lost_shots import LEAST_SIZE, most_log_odds
 from qldlc_plugin.decoders.engines.rivals.odds import LogOdds
 from qldlc_plugin.decoders.engines.rivals.patches import LogicalCode, Patches
 from qldlc_plugin.decoders.engines.rivals.sums import sum_classes
 from qldlc_plugin.decoders.engines.rivals.tuning import rival_tuning
 from qldlc_plugin.decoders.engines.rivals.words import Words, find_words
+from qldlc_plugin.lattice.modular import SparseSystem
 from qldlc_plugin.support.types import Array
 
 _MOST_FORCED_EDGES = 2**26  # Over all observables, each of which needs an engine. Past it, the rest are never forced.
@@ -38,19 +44,29 @@ class RivalSearch:
     def __init__(self, code: LogicalCode, make_engine: Callable[..., Any], options: Any) -> None:
         self.code = code
         self._make_engine = make_engine
-        self._engines: dict[int, Any] = {}
+        self._engines: dict[tuple[int, bool], Any] = {}
         self._tuning = rival_tuning(code.matrix, code.modulus, options)
-        self._quick = AnalogBpOptions("fast", max_iter=self._tuning.iterations, seed=getattr(options, "seed", 0))
+        self._quick = RivalOptions("fast", max_iter=self._tuning.iterations, seed=getattr(options, "seed", 0))
         self._most_forced = min(_MOST_FORCED_EDGES // (code.matrix.nnz + 1), _MOST_FORCED) * (code.modulus == 2)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_engines": {}}
 
-    def _solve(self, syndromes: Array, priors: Any, forced: int = -1) -> Array:
-        code = self.code
-        if (engine := self._engines.get(forced)) is None:
+    def _engine(self, forced: int, reruns: bool) -> Any:
+        if (forced, reruns) not in self._engines:
+            code = self.code
             matrix = code.matrix if forced < 0 else sparse.vstack([code.matrix, code.observables[[forced]]], "csr")
-            engine = self._engines[forced] = self._make_engine(self._quick, matrix.sorted_indices(), forced >= 0)
+            options = replace(self._quick, effort="balanced") if reruns else self._quick
+            self._engines[forced, reruns] = self._make_engine(options, matrix.sorted_indices(), forced >= 0)
+        return self._engines[forced, reruns]
+
+    def _is_graph(self, forced: int) -> bool:
+        """There one run, with matching on two bases, finds as good a rival as reruns do."""
+        return bool(getattr(self._engine(forced, False), "is_graph", False)) or is_graphlike(self.code.matrix)
+
+    def _solve(self, syndromes: Array, priors: Any, forced: int = -1, *, reruns: bool = False) -> Array:
+        code = self.code
+        engine = self._engine(forced, reruns)
         values = np.empty((len(syndromes), code.matrix.shape[1]), syndromes.dtype)
         for start in range(0, len(values), engine.chunk):
             rows = slice(start, start + engine.chunk)
@@ -74,7 +90,7 @@ class RivalSearch:
         batch.best_flips[cheapest.shots[better]] = cheapest.flips[better].toarray() != 0
         return entries, symbols
 
-    def _force(self, batch: _Batch, shots: Array, observables: Array) -> None:
+    def _force(self, batch: _Batch, shots: Array, observables: Array, *, reruns: bool = False) -> None:
         """Decode each of these shots again with its own observable flipped."""
         if not len(shots):
             return
@@ -82,7 +98,9 @@ class RivalSearch:
         candidates = np.empty((len(shots), self.code.width), np.uint8)
         for observable in np.unique(observables).tolist():
             own = np.flatnonzero(observables == observable)
-            candidates[own] = self._solve(syndromes[own], batch.answers.priors_of(shots[own]), observable)
+            candidates[own] = self._solve(
+                syndromes[own], batch.answers.priors_of(shots[own]), observable, reruns=reruns
+            )
         self._take(batch, shots, candidates)
 
     def _tilt(self, batch: _Batch, entries: Entries, symbols: Array, shares: Array) -> tuple[Entries, Array]:
@@ -119,8 +137,11 @@ class RivalSearch:
                 shares = self._tuning.tilts[0] * np.random.Generator(np.random.PCG64(turn)).random(self.code.width)
                 self._tilt(batch, entries, batch.answers.symbols[entries], shares[entries.variables])
 
-    def log_odds(self, answers: Answers, words: Words, has_usual_priors: Array) -> LogOdds:
-        """``has_usual_priors`` marks the shots for which the ``words`` were found, and are thus the lightest."""
+    def log_odds(self, answers: Answers, words: Words, has_usual_priors: Array, is_hard: Array) -> LogOdds:
+        """``has_usual_priors`` marks the shots for which the ``words`` were found, and are thus the lightest.
+
+        ``is_hard`` marks those that the first run of the decoder did not settle.
+        """
         tuning = self._tuning
         count = len(answers.symbols)
         if not len(words.classes):
@@ -136,9 +157,11 @@ class RivalSearch:
         slope = tuning.slope
         is_searched = ~has_usual_priors | (cost >= tuning.quiet * lightest)
         if len(flippable) <= tuning.forced and flippable[-1] < self._most_forced:
-            shots = np.flatnonzero(is_searched)
             for observable in flippable.tolist():
-                self._force(batch, shots, np.full(len(shots), observable))
+                needs_reruns = (is_hard | (cost > lightest)) & (not self._is_graph(observable))
+                for reruns in False, True:
+                    shots = np.flatnonzero(is_searched & (needs_reruns == reruns))
+                    self._force(batch, shots, np.full(len(shots), observable), reruns=reruns)
             bound[is_searched] = np.inf
         else:
             self._tilt_until_found(batch, own.taken(is_searched[own.shots]))
@@ -146,5 +169,21 @@ class RivalSearch:
             slope -= tuning.tilted_loss * words.missing
             bound = np.maximum(bound, lightest * tuning.tilts[-1] / (2 + tuning.tilts[-1]))
         unseen = (1 - tuning.unseen) * bound + tuning.unseen * np.maximum(gaps.min(axis=1), bound)
-        unseen -= np.log(words.missing)
-        return sum_classes(words, gaps, Patches.stacked(batch.found), unseen, slope)
+        rivals = Patches.stacked(batch.found)
+        found = sum_classes(words, gaps, rivals, slope * (unseen - np.log(words.missing)), slope)
+        return found.at_most(self._unless_lost(batch, rivals, cost, lightest, is_hard))
+
+    @cached_property
+    def _log_syndromes(self) -> float:
+        if not self._tuning.is_code:
+            return math.inf
+        return math.log(SparseSystem(self.code.matrix.astype(np.int64), self.code.modulus).span_size)
+
+    def _unless_lost(self, batch: _Batch, rivals: Patches, cost: Array, lightest: Array, is_hard: Array) -> Array:
+        most = np.full(len(cost), np.inf)
+        is_large = np.diff(rivals.steps.indptr) >= LEAST_SIZE
+        if len(rows := np.flatnonzero(is_large & is_hard[rivals.shots] & (rivals.costs == batch.best[rivals.shots]))):
+            best = rivals.taken(rows).cheapest(rivals.shots[rows])
+            shots = best.shots
+            most[shots] = most_log_odds(batch.answers, best, cost[shots], lightest[shots], self._log_syndromes)
+        return most

@@ -87,7 +87,10 @@ def weigh_exact_classes(costs: Array, phases: Array, out: LogOdds) -> None:
 
 
 def sum_classes(words: Words, gaps: Array, rivals: Patches, unseen: Array, slope: float) -> LogOdds:
-    """A class that costs g nats more than the answer has the odds exp(-``slope`` g). It overwrites ``gaps``."""
+    """A class that costs g nats more than the answer has the odds exp(-``slope`` g). It overwrites ``gaps``.
+
+    ``unseen`` are the log-odds of each answer against all classes that neither a word nor a rival stands for.
+    """
     rivals = rivals.cheapest(rivals.classes, rivals.shots)
     places = np.searchsorted(words.classes, rivals.classes).clip(max=len(words.classes) - 1)
     is_known = words.classes[places] == rivals.classes
@@ -95,7 +98,7 @@ def sum_classes(words: Words, gaps: Array, rivals: Patches, unseen: Array, slope
     gaps[known] = np.minimum(gaps[known], rivals.costs[is_known])
     gaps *= np.float32(slope)
     found = LogOdds.certain(len(gaps), len(words.lightest))
-    found.log_odds[:] = slope * unseen
+    found.log_odds[:] = unseen
     rivals = rivals.taken(np.flatnonzero(~is_known))
     starts = np.searchsorted(rivals.shots, np.arange(len(gaps) + 1))
     of_words, of_rivals = ((own.indptr.astype(int), own.indices.astype(int)) for own in (words.flips, rivals.flips))

@@ -32,9 +32,10 @@ class RivalTuning:
     tilted_loss: float = 0.13  # Of the slope, where tilts miss rivals and the known words do not make up for that.
     # A rival that no run met costs between a lower bound and the cheapest word's gap. This share of the way is taken.
     unseen: float = 0.4
+    is_code: bool = False
 
 
-_CODES = RivalTuning()
+_CODES = RivalTuning(is_code=True)
 _GKP_CIRCUITS = RivalTuning(
     iterations=8, tilts=(0.15, 0.3, 0.6), pursuits=(math.inf, 25.0, 12.0), tilted_loss=0.25, unseen=0.25
 )

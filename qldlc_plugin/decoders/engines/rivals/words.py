@@ -68,7 +68,7 @@ def _lighter_words(
 
 def _lightest_for_each(words: Patches) -> Array:
     by_observable = sparse.csc_array(words.flips)
-    groups = np.split(by_observable.indices, by_observable.indptr[1:-1])
+    groups = np.split(by_observable.indices, by_observable.indptr[1:])[:-1]
     return np.array([own[words.costs[own].argmin()] if len(own) else -1 for own in groups], np.int64)
 
 
@@ -106,5 +106,5 @@ def find_words(code: LogicalCode, rest: Answers, decode: Decode) -> Words:
         negative.data = code.add(0 * negative.data, negative.data, -1)
         flips = every.flips.copy()
         flips.data = code.modulus - flips.data
-        every = Patches.stacked([every, Patches(every.shots, every.costs, negative, flips, code.classes(flips))])
+        every = Patches.stacked([every, every._replace(steps=negative, flips=flips, classes=code.classes(flips))])
     return _selected(every, walkers)

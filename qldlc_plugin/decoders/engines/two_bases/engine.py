@@ -83,7 +83,8 @@ class TwoBases:
         self._rerun = RunSettings(sweeps, tuning.shrink, tuning.jitter, beyond)
         self._last_resort = AnalogBp(sparse.csr_array(small), AnalogBpOptions("fast"))
         self._small = small
-        self._matches = tuning.matches and is_graphlike(small)
+        self.is_graph = is_graphlike(small)
+        self._matches = tuning.matches and self.is_graph
         self._spaces = ScratchPool(_make_space, self._parts)
         self._known: Prices | None = None
         self.chunk = max(LANES, min(2048, _WORK_A_CALL // small.shape[1]))

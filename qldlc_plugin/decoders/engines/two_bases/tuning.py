@@ -38,5 +38,6 @@ TUNINGS = {
 }
 
 
-def rough_tuning(matches: bool) -> BasesTuning:
-    return replace(TUNINGS["fast"], matches=matches, uses_whole=False)
+def rough_tuning(effort: str, matches: bool) -> BasesTuning:
+    """For the search for rivals."""
+    return replace(TUNINGS["fast"], waves=int(effort != "fast"), first_wave=4, matches=matches, uses_whole=False)
