@@ -70,7 +70,11 @@ class _SinterDecoder:
 
     def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
         options = self.options | ({"effort": self.effort} if self.effort else {})
-        return _CompiledDecoder(NoisyCircuit(dem), self.method, options, self.cut)
+        circuit = NoisyCircuit(dem)
+        circuit.heralds = circuit.heralds and circuit.heralds._replace(
+            are_exclusive=True
+        )  # sinter samples the circuit.
+        return _CompiledDecoder(circuit, self.method, options, self.cut)
 
     def decode_via_files(
         self,

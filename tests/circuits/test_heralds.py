@@ -141,6 +141,17 @@ def test_under_sinter_the_model_alone_shows_the_heralds():
     )
 
 
+def test_under_sinter_a_heralds_outcomes_exclude_each_other():
+    circuit = with_erasures(noisy_surface(3, 3, 0), 0.05)
+    detectors = circuits.NoisyCircuit(circuit).sample(500, seed=0).detectors
+    direct = make_decoder("auto", circuit, confidence=True)
+    direct.decode_batch(detectors)
+    model = circuit.detector_error_model(approximate_disjoint_errors=True)
+    compiled = adapters.sinter_decoders(discard_below=0.9999)["qldlc"].compile_decoder_for_dem(dem=model)
+    packed = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=np.packbits(detectors, 1, "little"))
+    assert packed[:, 1].any() and (packed[:, 1] == (direct.confidence < 0.9999)).all()
+
+
 def test_an_estimate_draws_one_outcome_for_each_herald():
     """A repetition code fails half of the shots in which all its qubits are erased, and no others."""
     lines = "HERALDED_ERASE(0.001) 0 1 2\nDETECTOR rec[-3]\nDETECTOR rec[-2]\nDETECTOR rec[-1]\nM 0 1 2\n"
