@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +16,7 @@ from qldlc_plugin.support import validate
 _PILOT_DISCARDS = 100  # So many in the pilot set a share to about a tenth of itself.
 _LEAST_PILOT = 1000
 _LEAST_SHARE = 1e-4
+_MOST_MISS = 0.25  # Of a share, before a warning.
 _DIGITS = 3  # Of a cut, in nats. The last bits of a logarithm depend on the machine.
 _NO_CUT = 1e9  # JSON has no infinity.
 
@@ -51,7 +53,11 @@ def _cut(log_odds: Any, share: float) -> float:
     """Equal log-odds cannot be told apart, so the cut is at the step that comes nearest to the share."""
     steps, counts = np.unique(np.clip(log_odds, -_NO_CUT, _NO_CUT).round(_DIGITS), return_counts=True)
     below = np.cumsum(counts) - counts
-    return float(steps[np.abs(below - share * len(log_odds)).argmin()] - 0.5 * 10**-_DIGITS)
+    step = np.abs(below - share * len(log_odds)).argmin()
+    if abs((reached := below[step] / len(log_odds)) / share - 1) > _MOST_MISS:
+        message = f"so many shots have equal log-odds that about {reached:.2g} of them are discarded, and not {share}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return float(steps[step] - 0.5 * 10**-_DIGITS)
 
 
 def find_cuts(experiment: Experiment, decoder: Any, shares: Iterable[float]) -> dict[float, float | None]:

@@ -134,7 +134,7 @@ def estimate(
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: Whether to show the calls so far, if standard error is a terminal.
         discard_below: A confidence. Shots with a lower one are discarded, and each rate is among those that are kept.
-            A decoder of your own then needs ``log_odds``.
+            A decoder of your own then needs ``log_odds``. It does not go with ``target``.
 
     Returns:
         An :class:`Estimate` for each code, decoder and level, in that order.
@@ -158,6 +158,8 @@ def estimate(
     target = None if target is None else validate.number("target", target, 1e-90, 0.3)
     if validate.flag("per_round", per_round) and target is None:
         raise ValueError("per_round says what a target means, so give one; each estimate has a rate_per_round")
+    if target is not None and discard_below is not None:
+        raise ValueError("the search for a target keeps every shot, so give levels with discard_below")
     unopened_pool = pool_for(workers, scheduler)
     specs = _specs(decoders)
     reference = None if baseline is None else validate.choice("baseline", _parsed(baseline)[0], specs)

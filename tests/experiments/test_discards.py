@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sinter
 import stim
-from oracles import noisy_surface, within_sampling_error
+from oracles import noise, noisy_surface, within_sampling_error
 from scipy.special import ndtr
 
 from qldlc_plugin import adapters, circuits, codes, make_decoder
@@ -65,15 +65,31 @@ def test_refusals_of_a_sweep(decoder, shares, message):
         compare("steane", decoder, 0.5, discard=shares)
 
 
-@pytest.mark.parametrize(("sigma", "confidence"), [(0.45, 0.9), (0.15, 1 - 1e-9), (0.25, 1 - 1e-9)])
+@pytest.mark.parametrize(("sigma", "confidence"), [(0.45, 0.9), (0.15, 1 - 1e-9), (0.25, 1 - 1e-9), (0.28, 1 - 1e-5)])
 def test_an_estimate_gives_the_rate_among_the_shots_that_are_kept(sigma, confidence, tmp_path):
     path = tmp_path / "low.jsonl"
     [found] = estimate(
         "square", "auto", sigma, sector="q", discard_below=confidence, calls=300_000, precision=1.3, out=path
     )
     discarded, rate = one_mode(sigma, math.log(confidence / (1 - confidence)))
-    assert found.rate == pytest.approx(rate, rel=0.35, abs=0) and found.discarded == pytest.approx(discarded, abs=0.03)
+    assert found.interval[1] < 5 * found.interval[0] and found.interval[0] / 1.1 < rate < 1.1 * found.interval[1]
+    assert found.discarded == pytest.approx(discarded, abs=0.03)
     assert read_estimates(path)[0].discarded == found.discarded and "confidence from" in format_table([found])
+
+
+def test_failures_that_are_kept_may_be_rare_at_any_noise():
+    settings = {"sector": "q", "calls": 200_000, "precision": 1.4}
+    [found] = estimate("rep-5", "auto", 0.5, discard_below=0.99, **settings)
+    code = codes.get("rep-5")
+    decoder = make_decoder("auto", code, sigma=0.5, sector="q")
+    decoder.decode_batch(code.syndrome(noise(code, 0.5, 50_000, sector="q")))
+    risks = 1 - decoder.confidence[decoder.confidence >= 0.99]  # They are exact, so their mean is the rate.
+    assert found.trusted and found.rate == pytest.approx(risks.mean(), rel=0.4)
+
+
+def test_a_share_that_equal_log_odds_rule_out_gets_a_warning():
+    with pytest.warns(RuntimeWarning, match="equal log-odds"):
+        compare("surface-3", "auto", 0.001, noise="flips", sector="q", shots=10, discard=0.5)
 
 
 def test_sinter_counts_the_discards():

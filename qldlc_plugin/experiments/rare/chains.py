@@ -4,6 +4,7 @@ The descent is the waste-free sequential Monte Carlo of Dau and Chopin (arXiv:20
 held fixed, the product of its mean weights is an unbiased estimate however badly the chains mix.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -20,6 +21,8 @@ from qldlc_plugin.support.types import Array, Sparse
 
 _VALUES_A_BATCH = 2**23  # This bounds the memory, whatever the budget.
 LOOKS = 4  # At the chains by a second decoder, in one walk.
+CUT_RUNGS = 8
+_KEPT_A_RUNG = 0.3
 _ACCEPTANCE = 0.35
 _LEAST_SHARE = 0.04  # Tinier moves would be accepted, and would hide that a chain is stuck.
 
@@ -59,6 +62,18 @@ class Level:
 
     def trials(self, states: States) -> Trials:
         return self.experiment.trials_of(states.normals, self.occurred(states))
+
+    @contextlib.contextmanager
+    def cut_at(self, cut: float | None) -> Iterator[None]:
+        own, self.cut = self.cut, cut
+        try:
+            yield
+        finally:
+            self.cut = own
+
+    def log_odds(self, states: States) -> Array:
+        self.judged(states)
+        return np.asarray(self.decoder.log_odds)
 
     def fails(self, states: States) -> Array:
         return self.judged(states)[0]
@@ -167,6 +182,24 @@ class Chains:
             picked = picked.updated(rows, moved.take(rows))
         log_mean = special.logsumexp(totals) - math.log(states.size * (self._moves + 1))
         return resampled(picked, totals, self.count, self._rng), float(log_mean)
+
+    def tighten(self, level: Level, law: Law, states: States) -> tuple[States, float]:
+        """From any failures to those that the level's cut keeps, and their share. The cut rises rung by rung."""
+        assert level.cut is not None
+        share = 1.0
+        for left in reversed(range(CUT_RUNGS)):
+            log_odds = level.log_odds(states)
+            # Just above the highest that is dropped. A cut at the lowest that stays would make the share too high.
+            dropped = np.quantile(log_odds, 1 - _KEPT_A_RUNG, method="lower")
+            cut = min(np.nextafter(dropped, np.inf), log_odds.max(), level.cut) if left else level.cut
+            if not (kept := states.take(log_odds >= cut)).size:
+                return kept, 0.0
+            share *= kept.size / states.size
+            with level.cut_at(cut):
+                *_, (states, _) = self.walk(level, law, resampled(kept, np.zeros(kept.size), self.count, self._rng))
+            if cut == level.cut:
+                break
+        return states, share
 
     def overlap(self, level: Level, other: Level, law: Law, states: States) -> tuple[float, States, States]:
         """The share of ``level``'s failures that ``other`` fails too, some that it does, and the chains' last states.

@@ -4,14 +4,16 @@ The chains keep the decoder of the lowest level all the way down. At any other l
 follows from the failures that the two have in common: the chains' rate, times their share of those, over its own.
 """
 
+import contextlib
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from qldlc_plugin.experiments.experiment import point_key
-from qldlc_plugin.experiments.rare.chains import LOOKS, Chains, Level, Sample, resampled, sample
+from qldlc_plugin.experiments.rare.chains import CUT_RUNGS, LOOKS, Chains, Level, Sample, resampled, sample
 from qldlc_plugin.experiments.rare.laws import NO_FAULT, NoisePath, States, joined
 from qldlc_plugin.experiments.rare.moves import Neighbours
 from qldlc_plugin.experiments.rare.plan import LEAST_RUNS, RunPlan, Survey
@@ -26,6 +28,7 @@ _SURVEY_SHOTS = 256
 _ENOUGH_FAILURES = 4
 _RAISE = math.log(2) / 2  # Of the logarithm of the temperature, in each step towards a noise that fails often.
 _BELOW_COUNTING = math.log(1e-9)
+_FEWEST_KEPT = 1e-4  # As a share of the failures, in the survey.
 _TIE = 0.01  # In nats. Weights have single precision.
 
 
@@ -62,10 +65,20 @@ class Curve:
             seen = sample(level, level.law, rng, shots, 4 * _ENOUGH_FAILURES, stops=True)
             if seen.errors < _ENOUGH_FAILURES:
                 found = found._replace(first=len(found.log_rates))
-                found = self._survey_path(found, rng, calls, moves, is_whole)
+                cut = lowest.cut
+                with self._keeping_all():
+                    found = self._survey_path(found, rng, calls, moves, is_whole, cut)
                 break
             found.log_rates.append(math.log(seen.errors / seen.shots))
         return found._replace(calls=self._calls)
+
+    @contextlib.contextmanager
+    def _keeping_all(self) -> Iterator[None]:
+        """Failures that are kept are rare at any noise, so chains start from all failures."""
+        with contextlib.ExitStack() as stack:
+            for level in self.levels:
+                stack.enter_context(level.cut_at(None))
+            yield
 
     def _fatal_faults(self, calls: int) -> tuple[list[int], list[float]]:
         """A rare fault that fails alone is the commonest floor, and the one that no chain would come across."""
@@ -101,7 +114,9 @@ class Curve:
             place += step if is_failing else -step
         return best
 
-    def _survey_path(self, found: Survey, rng: np.random.Generator, calls: int, moves: int, is_whole: bool) -> Survey:
+    def _survey_path(
+        self, found: Survey, rng: np.random.Generator, calls: int, moves: int, is_whole: bool, cut: float | None
+    ) -> Survey:
         lowest = self.levels[-1]
         path = NoisePath([level.law for level in self.levels[found.first :]])
         if (failing := self._failing_place(path, rng, calls)) is None:
@@ -131,7 +146,15 @@ class Curve:
             states, log_ratio = chains.step(lowest, path.at(place), path.at(lower), states)
             log_rate += log_ratio
         causes = np.count_nonzero(states.faults != NO_FAULT) / states.size - path.at(place).means.sum()
-        return found._replace(rungs=len(rungs) - 1, causes=float(causes))
+        found = found._replace(rungs=len(rungs) - 1, causes=float(causes))
+        if cut is None:
+            return found
+        kept = _FEWEST_KEPT
+        if self._calls + CUT_RUNGS * chains.count * (moves + 1) <= calls:
+            with lowest.cut_at(cut):
+                kept = max(chains.tighten(lowest, path.at(place), states)[1], kept)
+        found.log_rates[found.first :] = [own + math.log(kept) for own in found.log_rates[found.first :]]
+        return found._replace(rungs=found.rungs + CUT_RUNGS + 2)  # Two more for the log-odds and the discards.
 
     def _shares(
         self, chains: Chains, level: Level, states: States, rng: np.random.Generator
@@ -161,10 +184,14 @@ class Curve:
             return CurveRun(index, size, self._calls, readings, 0.0, 0, 0)
         path = NoisePath([level.law for level in self.levels[plan.first :]])
         chains = Chains(self._neighbours, rng, count, moves)
-        seen, rate, states = self._start(path, plan.start, plan.anchor_shots(size) // 8, count, rng)
-        predicted, _ = self._descend(chains, path, plan.start, plan.anchor, rate, states)
-        chains.least_moved = 1.0
-        seen, rate, states = self._start(path, plan.anchor, plan.anchor_shots(size), count, rng)
+        with self._keeping_all():
+            seen, rate, states = self._start(path, plan.start, plan.anchor_shots(size) // 8, count, rng)
+            predicted, _ = self._descend(chains, path, plan.start, plan.anchor, rate, states)
+            chains.least_moved = 1.0
+            seen, rate, states = self._start(path, plan.anchor, plan.anchor_shots(size), count, rng)
+        if self.levels[-1].cut is not None and rate:
+            states, kept = chains.tighten(self.levels[-1], path.at(plan.anchor), states)
+            rate *= kept
         places = [plan.anchor, *(number - plan.first for number in plan.estimated)]
         for number, (place, lower) in zip(plan.estimated, itertools.pairwise(places), strict=True):
             rate, states = self._descend(chains, path, place, lower, rate, states)

@@ -70,7 +70,7 @@ class RunPlan(NamedTuple):
         return 1 + self.anchor_shots(size) // len(self.estimated)
 
     def discard_shots(self, size: int) -> int:
-        """Of each estimated level, to count its discards. They take the calls of one of the spare rungs."""
+        """Of each estimated level, to count its discards. The survey adds a rung for them."""
         chains, moves = self.shape(size)
         return max(1, chains * moves // (2 * len(self.estimated)))
 

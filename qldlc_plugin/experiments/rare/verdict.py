@@ -74,6 +74,7 @@ def verdict(runs: Sequence[CurveRun], level: int, anchor_scale: float) -> dict[s
     anchor, doubts = _checked(runs, anchor_scale)
     if not rate:
         cause = f"chains give a rate below {LOWEST_RATE:g}" if anchor.errors else "no run found a failure to start from"
+        cause = "no chain reached a failure that is kept" if anchor.errors and readings[0].discards[1] else cause
         return found | {"rate": math.nan, "interval": interval, "doubts": (f"out of reach: {cause}",)}
     if (parts**2).sum() > 1 / _LEAST_EFFECTIVE_RUNS:
         doubts.append(f"{DISAGREE}: one of {len(runs)} gives {parts.max():.0%} of the rate, so allow more calls")
