@@ -107,8 +107,8 @@ def against_exact_confidence():
         (of_code("surface-9", 0.5), "analog-bp", 200_000),
         (of_code("colour-9", 0.5), "analog-bp", 200_000),
         (of_code("toric-4", 0.43), "analog-bp", 200_000),
-        (of_code("colour-5-hex", 0.45, "both"), "analog-bp", 100_000),
-        (of_code("bb-24-4-4-mod3", 0.38), "analog-bp", 40_000),
+        (of_code("colour-5-hex", 0.48, "both"), "analog-bp", 100_000),
+        (of_code("bb-24-4-4-mod3", 0.41), "analog-bp", 60_000),
         (of_code("ldlc-8", 0.45, "both"), "closest-point", 40_000),
     ]
     for case, method, shots in cases:
@@ -175,20 +175,23 @@ def published_discards():
 
 
 def _complementary_gaps(case, shots, correlated):
-    """The observable lies on a boundary, so it can be a detector. PyMatching then matches each of its two values."""
+    """The observable lies on a boundary, so it can be a detector. PyMatching then matches each of its two values.
+
+    Correlated matching changes the weights for each answer, so it gets the plain gap in favour of its own answer.
+    """
     import pymatching
 
     source = case.subject.source
-    text = str(source.detector_error_model(decompose_errors=True).flattened())
-    graph = pymatching.Matching.from_detector_error_model(
-        stim.DetectorErrorModel(text.replace("logical_observable L0", "").replace("L0", f"D{source.num_detectors}")),
-        enable_correlations=correlated,
-    )
+    model = source.detector_error_model(decompose_errors=True).flattened()
+    text = str(model).replace("logical_observable L0", "").replace("L0", f"D{source.num_detectors}")
+    forced = pymatching.Matching(stim.DetectorErrorModel(text))
+    free = pymatching.Matching.from_detector_error_model(model, enable_correlations=correlated)
     for block in range(shots // BLOCK):
         detectors, _, judge = case.draw(BLOCK, SEED + block)
         both = (np.pad(detectors, ((0, 0), (0, 1)), constant_values=value) for value in (0, 1))
-        even, odd = (graph.decode_batch(own, return_weights=True, enable_correlations=correlated)[1] for own in both)
-        yield judge((odd < even)[:, None]), np.abs(odd - even)
+        even, odd = (forced.decode_batch(own, return_weights=True)[1] for own in both)
+        answers = free.decode_batch(detectors, enable_correlations=correlated)
+        yield judge(answers), np.where(answers[:, 0], even - odd, odd - even)
 
 
 def against_complementary_gaps():
@@ -201,18 +204,20 @@ def against_complementary_gaps():
 
 def _held_out():
     yield of_code("bb-108-8-10", 0.49), "auto", 200_000
-    yield of_code("lp-225-21", 0.5), "auto", 60_000
+    yield of_code("lp-175-19", 0.49), "auto", 60_000
+    yield of_code("gb-510-16-24", 0.54), "auto", 20_000
     yield of_code("gb-62-10-6-hex", 0.44, "both"), "auto", 40_000
     yield of_code("toric-10", 0.5), "auto", 100_000
     yield of_flips("bb-108-8-10", 0.035), "auto", 200_000
     yield of_code("bb-48-4-7-mod3", 0.44), "analog-bp", 30_000
     yield of_code("ldlc-14", 0.48, "both"), "auto", 60_000
     yield of_gkp_memory("surface-7", 7, 10.1), "auto", 60_000
-    yield of_gkp_memory("gb-48-6-8", 3, 10.1), "auto", 20_000
+    yield of_gkp_memory("bb-90-8-10", 3, 10.1), "auto", 20_000
     yield of_surface(5, 5, 0.005, "surface_code:unrotated_memory_z"), "auto", 100_000
     yield of_surface(5, 5, 0.002, "color_code:memory_xyz"), "auto", 40_000
     yield of_surface(5, 60, 0.003), "auto", 14_000
-    yield of_circuit("gb-30-8-4, 4 rounds, p = 0.003", noisy_memory("gb-30-8-4", 4, 0.003)), "auto", 40_000
+    yield of_circuit("bb-90-8-10, 3 rounds, p = 0.005", noisy_memory("bb-90-8-10", 3, 0.005)), "auto", 20_000
+    yield of_circuit("gb-46-2-9, 3 rounds, p = 0.002", noisy_memory("gb-46-2-9", 3, 0.002)), "auto", 10_000
 
 
 def calibration():

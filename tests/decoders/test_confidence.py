@@ -143,6 +143,10 @@ def test_a_shot_that_needs_an_impossible_fault_has_no_confidence():
     decoder = LdlcDecoder([[1, 1, 0], [0, 1, 1]], error_channel=[0, 0, 0.1], logicals=[[1, 0, 0]])
     decoder.decode_batch([[1, 0], [0, 1]])
     assert decoder.confidence.tolist() == [0, 1]
+    for others in "error(0.1) D0 L0", "error(0.1) D0 L0\nerror(0.1) D0\nerror(0.1) L0":
+        decoder = make_decoder("auto", stim.DetectorErrorModel(f"{others}\nerror(0) D1 L0"), confidence=True)
+        decoder.decode_batch([[0, 1], [1, 1]])
+        assert decoder.confidence.tolist() == [0, 0]
 
 
 def test_no_logicals_leave_nothing_to_doubt():

@@ -12,7 +12,7 @@ from qldlc_plugin.support.types import Array, Sparse
 
 
 class LogOdds(NamedTuple):
-    """log(P(right) / P(wrong)) in nats. It is infinite for what no error can flip."""
+    """log(P(right) / P(wrong)) in nats. They are inf where no error flips, and -inf where none is possible."""
 
     log_odds: Array  # [shot]
     observable_log_odds: Array  # [shot, observable]
@@ -41,8 +41,9 @@ class LogOdds(NamedTuple):
         is_shared = np.minimum(first, second) > -np.inf
         first, second = first[is_shared], second[is_shared]
         each[is_shared] = np.logaddexp(0, first + second) - np.logaddexp(first, second)
-        either = np.logaddexp(-self.log_odds, -other.log_odds)
-        whole = -np.logaddexp(either, -self.log_odds - other.log_odds)
+        least, most = np.minimum(self.log_odds, other.log_odds), np.maximum(self.log_odds, other.log_odds)
+        both = np.add(least, most, out=least.copy(), where=least > -np.inf)
+        whole = -np.logaddexp(np.logaddexp(-least, -most), -both)
         return LogOdds(whole, each).tightened() if is_shared.any() else LogOdds(whole, each)
 
     def at_most(self, log_odds: Array) -> "LogOdds":
@@ -60,7 +61,8 @@ class LogOdds(NamedTuple):
     def tightened(self) -> "LogOdds":
         """A shot is wrong at most as often as its observables are in all."""
         log_risk = np.logaddexp.reduce(-np.logaddexp(0, self.observable_log_odds), axis=1, initial=-np.inf)
-        return self._replace(log_odds=np.maximum(self.log_odds, log_odds_of_risk(np.minimum(log_risk, 0))))
+        raised = np.maximum(self.log_odds, log_odds_of_risk(np.minimum(log_risk, 0)))
+        return self._replace(log_odds=np.where(self.log_odds > -np.inf, raised, -np.inf))
 
 
 def log_odds_of_risk(log_risk: Array) -> Array:

@@ -22,8 +22,9 @@ from qldlc_plugin.decoders.engines.rivals.patches import LogicalCode, Patches
 from qldlc_plugin.decoders.engines.rivals.sums import sum_classes
 from qldlc_plugin.decoders.engines.rivals.tuning import rival_tuning
 from qldlc_plugin.decoders.engines.rivals.words import Words, find_words
+from qldlc_plugin.decoders.engines.two_bases.engine import TwoBases
 from qldlc_plugin.lattice.modular import SparseSystem
-from qldlc_plugin.support.types import Array
+from qldlc_plugin.support.types import Array, Sparse
 
 _MOST_FORCED_EDGES = 2**26  # Over all observables, each of which needs an engine. Past it, the rest are never forced.
 _MOST_FORCED = 256
@@ -36,6 +37,16 @@ class _Batch(NamedTuple):
     found: list[Patches]
     best: Array  # [shot]: the cost of the cheapest rival so far
     best_flips: Array  # [shot, observable]: its flips
+
+
+def _spread(parts: tuple[Sparse, Sparse], entries: Entries, amounts: Array) -> tuple[Entries, Array]:
+    """Give each amount to all faults that share its part. Otherwise one of those would take the fault's place."""
+    of_columns, columns_of = parts
+    shape = entries.shots.max(initial=0) + 1, of_columns.shape[0]
+    sums, counts = (sparse.csr_array((own, entries), shape) @ of_columns for own in (amounts, np.ones(len(amounts))))
+    counts.data = 1 / counts.data
+    spread = (sums.multiply(counts) @ columns_of).sorted_indices()
+    return Entries(np.repeat(np.arange(shape[0]), np.diff(spread.indptr)), spread.indices.astype(np.int64)), spread.data
 
 
 class RivalSearch:
@@ -103,9 +114,19 @@ class RivalSearch:
             )
         self._take(batch, shots, candidates)
 
+    @cached_property
+    def _parts(self) -> tuple[Sparse, Sparse] | None:
+        if not isinstance(engine := self._engine(-1, False), TwoBases):
+            return None
+        parts = engine.parts_of_columns(self.code.observables)
+        return parts, parts.T.tocsr()
+
     def _tilt(self, batch: _Batch, entries: Entries, symbols: Array, shares: Array) -> tuple[Entries, Array]:
         shots = np.unique(entries.shots)
         amounts = shares * batch.answers.excesses(entries, symbols) + self._tuning.least_tilt
+        if self._parts is not None:
+            entries, amounts = _spread(self._parts, entries, amounts)
+            symbols = np.ones(len(amounts), np.uint8)
         priors = batch.answers.tilted(shots, entries, symbols, amounts)
         return self._take(batch, shots, self._solve(batch.syndromes[shots], priors))
 
@@ -171,7 +192,7 @@ class RivalSearch:
         unseen = (1 - tuning.unseen) * bound + tuning.unseen * np.maximum(gaps.min(axis=1), bound)
         rivals = Patches.stacked(batch.found)
         found = sum_classes(words, gaps, rivals, slope * (unseen - np.log(words.missing)), slope)
-        return found.at_most(self._unless_lost(batch, rivals, cost, lightest, is_hard))
+        return found.at_most(self._unless_lost(batch, rivals, cost, is_hard))
 
     @cached_property
     def _log_syndromes(self) -> float:
@@ -179,11 +200,11 @@ class RivalSearch:
             return math.inf
         return math.log(SparseSystem(self.code.matrix.astype(np.int64), self.code.modulus).span_size)
 
-    def _unless_lost(self, batch: _Batch, rivals: Patches, cost: Array, lightest: Array, is_hard: Array) -> Array:
+    def _unless_lost(self, batch: _Batch, rivals: Patches, cost: Array, is_hard: Array) -> Array:
         most = np.full(len(cost), np.inf)
         is_large = np.diff(rivals.steps.indptr) >= LEAST_SIZE
         if len(rows := np.flatnonzero(is_large & is_hard[rivals.shots] & (rivals.costs == batch.best[rivals.shots]))):
             best = rivals.taken(rows).cheapest(rivals.shots[rows])
             shots = best.shots
-            most[shots] = most_log_odds(batch.answers, best, cost[shots], lightest[shots], self._log_syndromes)
+            most[shots] = most_log_odds(batch.answers, best, cost[shots], self._log_syndromes)
         return most

@@ -1,6 +1,6 @@
 """The tuned numbers of the search for rivals, for each kind of matrix and each effort.
 
-They were set on the cases that ``benchmarks/confidence.py`` marks, for the most failures found in four times the time.
+They were set on the cases that docs/confidence.md lists, for the most failures found in four times the time.
 """
 
 import math
@@ -37,7 +37,7 @@ class RivalTuning:
 
 _CODES = RivalTuning(is_code=True)
 _GKP_CIRCUITS = RivalTuning(
-    iterations=8, tilts=(0.15, 0.3, 0.6), pursuits=(math.inf, 25.0, 12.0), tilted_loss=0.25, unseen=0.25
+    iterations=8, tilts=(0.15, 0.3, 0.6), pursuits=(math.inf, 25.0, 12.0), tilted_loss=0.25, unseen=0.35
 )
 _CIRCUITS = RivalTuning(tilts=(0.3, 0.7), pursuits=(math.inf, math.inf, 25.0, 25.0, 12.0), slope=0.88)
 _CIRCUITS_WITH_Y = replace(_CIRCUITS, slope=0.8, tilted_loss=0.04)

@@ -12,7 +12,7 @@ from qldlc_plugin.lattice.signatures import row_keys
 from qldlc_plugin.support.types import Array, Sparse
 
 _MOST_WORDS = 256
-_WORK = 2**19  # Walkers times the work of one run, in edges and classes.
+_WORK = 2**21  # Walkers times the work of one run, in edges and classes.
 _WALKERS = 16, 2048
 _STEPS = 8
 _RANDOM_ERRORS = 40  # So many all miss an observable that can flip with a chance of 2^-40.

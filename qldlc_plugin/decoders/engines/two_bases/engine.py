@@ -97,6 +97,17 @@ class TwoBases:
     def _matching(self) -> Matching:
         return Matching(self._small, MatchingOptions())
 
+    def parts_of_columns(self, observables: Sparse) -> Sparse:
+        """Which parts each column has, in the bases that bear on the observables."""
+        count = len(self._parts.signatures)
+        faults = self._faults.of_columns
+        pure, mixed = np.flatnonzero((faults >= 0) & (faults < count)), np.flatnonzero(faults >= count)
+        columns = np.concatenate([pure, mixed.repeat(2)])
+        parts = np.append(faults[pure], self._parts.partners[self._faults.ties[faults[mixed] - count]])
+        bases = parts >= self._parts.part_bounds[1]
+        bears = np.isin(bases, bases[: len(pure)][np.isin(pure, observables.indices)])
+        return sparse.csr_array((np.ones(bears.sum()), (columns[bears], parts[bears])), (len(faults), count))
+
     def _costs(self, weights: Array, changes: Changes | None = None) -> ShotCosts:
         prices = self._known
         if prices is None or not np.array_equal(prices.weights, weights):
