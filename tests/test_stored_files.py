@@ -40,6 +40,12 @@ def test_results_files_open_and_take_more_rows(tmp_path):
     assert auto.paired.both + auto.paired.only_baseline == hard.errors
 
 
+def test_results_files_keep_their_discards():
+    whole, kept = read_results(STORED / "results-1-discards.csv")
+    assert (whole.shots, whole.discards, kept.shots + kept.discards) == (1500, 0, 1500)
+    assert (whole.errors, kept.errors, kept.discards) == (62, 9, 186)
+
+
 def test_estimates_files_open_and_take_more_runs(tmp_path):
     (path := tmp_path / "low.jsonl").write_bytes((STORED / "estimates-1.jsonl").read_bytes())
     estimate("square", "auto", 0.5, out=path)

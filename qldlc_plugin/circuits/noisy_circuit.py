@@ -118,4 +118,5 @@ class NoisyCircuit:
 
     @cached_property
     def heralds(self) -> Heralds | None:
+        """The detectors that herald noise, with the errors that are its outcomes."""
         return find_heralds(self.source, self.error_model)

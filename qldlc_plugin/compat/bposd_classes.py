@@ -67,6 +67,10 @@ class BpOsdDecoder(LdlcDecoder):
 
     sigma: Any = _Shadowable()
     method: Any = _Shadowable()
+    confidence: Any = _Shadowable()
+    log_odds: Any = _Shadowable()
+    observable_confidence: Any = _Shadowable()
+    observable_log_odds: Any = _Shadowable()
     options: Any = _Shadowable()
     effort: Any = _Shadowable()
     seed: Any = _Shadowable()

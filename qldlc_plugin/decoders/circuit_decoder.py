@@ -174,9 +174,8 @@ class CircuitDecoder(Decoder):
             analog = validate.one_shot("analog", validate.numeric("analog", analog), self._reading_count())
         shot = validate.one_shot("detectors", validate.numeric("detectors", detectors), self._width)
         if priors is not None:
-            priors = (
-                priors.reshape(1, -1) if sparse.issparse(priors) else np.atleast_2d(validate.numeric("priors", priors))
-            )
+            priors = priors if sparse.issparse(priors) else validate.numeric("priors", priors)
+            priors = priors.reshape(1, -1) if priors.ndim == 1 else priors
         return np.asarray(self.decode_batch(shot, analog=analog, priors=priors)[0])
 
     def _shot_priors(self, priors: Matrix, shots: int) -> Changes | Array:
@@ -265,9 +264,8 @@ class CircuitDecoder(Decoder):
         It is None for a peer that gives only observables, and under heralds.
         """
         predictor, fired = self._posed(np.ascontiguousarray(fired, np.uint8), readings)
-        if not isinstance(predictor, EnginePredictor) or (
-            isinstance(self._noise, PauliNoise) and self._noise.has_readings
-        ):
+        has_heralds = isinstance(self._noise, PauliNoise) and self._noise.has_readings
+        if has_heralds or not isinstance(predictor, EnginePredictor):
             return None
         return predictor.excess_costs(fired, self._noise.columns_of(occurred))
 

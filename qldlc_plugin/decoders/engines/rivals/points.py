@@ -25,7 +25,7 @@ _LEAST_WORK = 1  # and so many times the square of the dimension.
 _WHOLE = 1e-5  # A phase that is nearer to a whole number of turns flips nothing.
 
 
-class _Shots(NamedTuple):
+class _Surroundings(NamedTuple):
     residuals: Array
     budgets: Array
     least: Array  # the gap of the cheapest rival, in nats
@@ -51,7 +51,7 @@ def _add_point(phases: Array, point: Array, gap: float, offset: float, sums: Arr
 
 
 @kernel
-def _walk_shots(frame: Frame, pruning: Pruning, phases: Array, walk: Walk, shots: _Shots, first: int) -> int:
+def _walk_shots(frame: Frame, pruning: Pruning, phases: Array, walk: Walk, shots: _Surroundings, first: int) -> int:
     """Return the shot from which to go on."""
     scale = 2 * pruning.variance
     bounds = np.empty(len(walk.point))
@@ -125,7 +125,7 @@ class ConfidentPoints:
         is_small = len(engine.weights) <= ALWAYS_EXACT_SIZE
         self._pruning = engine.pruning._replace(shares=np.maximum(engine.pruning.shares, is_small))
 
-    def _unseen(self, shots: _Shots) -> Array:
+    def _unseen(self, shots: _Surroundings) -> Array:
         """The logarithm of the odds of the points that no walk reached."""
         size = shots.residuals.shape[1]
         costs = (shots.residuals**2).sum(axis=1) / (2 * self._pruning.variance)
@@ -149,7 +149,7 @@ class ConfidentPoints:
         budgets = (_WORK * nodes).astype(np.int64) + _LEAST_WORK * (size + 8) ** 2
         least = gaps.min(axis=1)
         sums = np.zeros((count, 2 + len(self._phases)))
-        shots = _Shots(residuals, budgets, least, sums, least.copy(), np.zeros(count))
+        shots = _Surroundings(residuals, budgets, least, sums, least.copy(), np.zeros(count))
         walk = enumeration.make_walk(size)
         first = 0
         while first < count:

@@ -30,7 +30,7 @@ _MOST_FORCED_EDGES = 2**26  # Over all observables, each of which needs an engin
 _MOST_FORCED = 256
 
 
-class _Batch(NamedTuple):
+class _Findings(NamedTuple):
     answers: Answers
     syndromes: Array
     flips: Array  # of the answers
@@ -91,7 +91,7 @@ class RivalSearch:
 
         return find_words(self.code, rest, decode)
 
-    def _take(self, batch: _Batch, shots: Array, candidates: Array) -> tuple[Entries, Array]:
+    def _take(self, batch: _Findings, shots: Array, candidates: Array) -> tuple[Entries, Array]:
         """Keep the logical patches. Return the other entries, and their symbols."""
         patches, entries, symbols = self.code.split(batch.answers, shots, candidates)
         batch.found.append(patches)
@@ -101,7 +101,7 @@ class RivalSearch:
         batch.best_flips[cheapest.shots[better]] = cheapest.flips[better].toarray() != 0
         return entries, symbols
 
-    def _force(self, batch: _Batch, shots: Array, observables: Array, *, reruns: bool = False) -> None:
+    def _force(self, batch: _Findings, shots: Array, observables: Array, *, reruns: bool = False) -> None:
         """Decode each of these shots again with its own observable flipped."""
         if not len(shots):
             return
@@ -109,10 +109,16 @@ class RivalSearch:
         candidates = np.empty((len(shots), self.code.width), np.uint8)
         for observable in np.unique(observables).tolist():
             own = np.flatnonzero(observables == observable)
-            candidates[own] = self._solve(
-                syndromes[own], batch.answers.priors_of(shots[own]), observable, reruns=reruns
-            )
+            priors = batch.answers.priors_of(shots[own])
+            candidates[own] = self._solve(syndromes[own], priors, observable, reruns=reruns)
         self._take(batch, shots, candidates)
+
+    def _force_each(self, batch: _Findings, observables: Array, is_searched: Array, is_heavy: Array) -> None:
+        for observable in observables.tolist():
+            needs_reruns = is_heavy & (not self._is_graph(observable))
+            for reruns in False, True:
+                shots = np.flatnonzero(is_searched & (needs_reruns == reruns))
+                self._force(batch, shots, np.full(len(shots), observable), reruns=reruns)
 
     @cached_property
     def _parts(self) -> tuple[Sparse, Sparse] | None:
@@ -121,7 +127,7 @@ class RivalSearch:
         parts = engine.parts_of_columns(self.code.observables)
         return parts, parts.T.tocsr()
 
-    def _tilt(self, batch: _Batch, entries: Entries, symbols: Array, shares: Array) -> tuple[Entries, Array]:
+    def _tilt(self, batch: _Findings, entries: Entries, symbols: Array, shares: Array) -> tuple[Entries, Array]:
         shots = np.unique(entries.shots)
         amounts = shares * batch.answers.excesses(entries, symbols) + self._tuning.least_tilt
         if self._parts is not None:
@@ -130,7 +136,7 @@ class RivalSearch:
         priors = batch.answers.tilted(shots, entries, symbols, amounts)
         return self._take(batch, shots, self._solve(batch.syndromes[shots], priors))
 
-    def _tilt_until_found(self, batch: _Batch, entries: Entries) -> None:
+    def _tilt_until_found(self, batch: _Findings, entries: Entries) -> None:
         symbols = batch.answers.symbols[entries]
         for share in self._tuning.tilts:
             if not len(symbols):
@@ -142,7 +148,7 @@ class RivalSearch:
             entries = entries.taken(firsts)
             symbols = np.append(symbols, their_symbols)[firsts]
 
-    def _pursue(self, batch: _Batch) -> None:
+    def _pursue(self, batch: _Findings) -> None:
         is_untried = np.tile(np.arange(batch.flips.shape[1]) < self._most_forced, (len(batch.best), 1))
         unlikely = batch.answers.unlikely
         for turn, reach in enumerate(self._tuning.pursuits):
@@ -168,8 +174,8 @@ class RivalSearch:
         if not len(words.classes):
             return LogOdds.certain(count, len(words.lightest))
         syndromes, flips = self.code.images(answers.symbols)
-        batch = _Batch(answers, syndromes, flips, [], np.full(count, np.inf), np.zeros(flips.shape, np.bool_))
-        self._take(batch, np.zeros(0, np.int64), answers.symbols[:0])
+        batch = _Findings(answers, syndromes, flips, [], np.full(count, np.inf), np.zeros(flips.shape, np.bool_))
+        self._take(batch, np.zeros(0, np.int64), answers.symbols[:0])  # So that there is a list to stack.
         gaps, lightest = answers.gaps(words.steps)
         own = answers.unlikely
         cost = np.bincount(own.shots, answers.excesses(own, answers.symbols[own]), count)
@@ -178,11 +184,7 @@ class RivalSearch:
         slope = tuning.slope
         is_searched = ~has_usual_priors | (cost >= tuning.quiet * lightest)
         if len(flippable) <= tuning.forced and flippable[-1] < self._most_forced:
-            for observable in flippable.tolist():
-                needs_reruns = (is_hard | (cost > lightest)) & (not self._is_graph(observable))
-                for reruns in False, True:
-                    shots = np.flatnonzero(is_searched & (needs_reruns == reruns))
-                    self._force(batch, shots, np.full(len(shots), observable), reruns=reruns)
+            self._force_each(batch, flippable, is_searched, is_hard | (cost > lightest))
             bound[is_searched] = np.inf
         else:
             self._tilt_until_found(batch, own.taken(is_searched[own.shots]))
@@ -200,7 +202,7 @@ class RivalSearch:
             return math.inf
         return math.log(SparseSystem(self.code.matrix.astype(np.int64), self.code.modulus).span_size)
 
-    def _unless_lost(self, batch: _Batch, rivals: Patches, cost: Array, is_hard: Array) -> Array:
+    def _unless_lost(self, batch: _Findings, rivals: Patches, cost: Array, is_hard: Array) -> Array:
         most = np.full(len(cost), np.inf)
         is_large = np.diff(rivals.steps.indptr) >= LEAST_SIZE
         if len(rows := np.flatnonzero(is_large & is_hard[rivals.shots] & (rivals.costs == batch.best[rivals.shots]))):
