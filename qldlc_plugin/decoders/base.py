@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin.decoders.engines.interface import Outcome, in_sequence
-from qldlc_plugin.decoders.engines.rivals.odds import LogOdds, probabilities
+from qldlc_plugin.decoders.engines.rivals.odds import LogOdds
+from qldlc_plugin.decoders.engines.weights import probabilities_from_weights
 from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array
@@ -85,7 +86,9 @@ class Decoder:
             AttributeError: Unless the decoder was made with ``confidence=True``, or its method is ``coset``.
         """
         details = self._outcome.details
-        return details["confidence"].copy() if "confidence" in details else probabilities(self._odds().log_odds)
+        if "confidence" in details:
+            return details["confidence"].copy()
+        return probabilities_from_weights(-self._odds().log_odds)
 
     @property
     def log_odds(self) -> Array:
@@ -105,7 +108,7 @@ class Decoder:
         Raises:
             AttributeError: Unless the decoder was made with ``confidence=True``.
         """
-        return probabilities(self._odds().observable_log_odds)
+        return probabilities_from_weights(-self._odds().observable_log_odds)
 
     @property
     def observable_log_odds(self) -> Array:

@@ -84,9 +84,3 @@ def least_log_odds(discard_below: float) -> float:
     if not 0 < validate.number("discard_below", discard_below, 0, 1) < 1:
         raise ValueError(f"discard_below must be a confidence above 0 and below 1, not {discard_below}")
     return math.log(discard_below) - math.log1p(-discard_below)
-
-
-def probabilities(log_odds: Array) -> Array:
-    from scipy.special import expit
-
-    return np.asarray(expit(log_odds))

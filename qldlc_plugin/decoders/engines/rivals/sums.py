@@ -15,9 +15,12 @@ _Rows = tuple[Array, Array]  # CSR pointers and indices
 
 
 @helper
-def log_sum(first: float, second: float) -> float:
-    high = max(first, second)
-    return high + math.log1p(math.exp(min(first, second) - high)) if high > -np.inf else high
+def _observable_log_odds(flipping: float, total: float, least: float, nearest: float) -> float:
+    """Both sums of odds are relative to the gap ``least``. Some rival that flips it has the gap ``nearest``."""
+    wrong = max(np.log(flipping) - least, -nearest)
+    agreeing = np.log(max(total - flipping, 0.0)) - least
+    right = max(agreeing, 0.0) + math.log1p(math.exp(-abs(agreeing)))
+    return float(right - wrong)
 
 
 @helper
@@ -55,9 +58,8 @@ def _sum_classes(
         out.log_odds[shot] = least - math.log(total)
         for observable in range(len(sums)):
             if lightest[observable] >= 0:
-                wrong = max(np.log(sums[observable]) - least, -own[lightest[observable]])
-                right = log_sum(0.0, np.log(max(total - sums[observable], 0.0)) - least)
-                out.observable_log_odds[shot, observable] = max(right - wrong, out.log_odds[shot])
+                log_odds = _observable_log_odds(sums[observable], total, least, own[lightest[observable]])
+                out.observable_log_odds[shot, observable] = max(log_odds, out.log_odds[shot])
 
 
 @kernel
@@ -81,9 +83,8 @@ def weigh_exact_classes(costs: Array, phases: Array, out: LogOdds) -> None:
                 nearest[observable] = min(nearest[observable], gaps[kind] if differs else np.inf)
         out.log_odds[shot] = least - np.log(total)
         for observable in range(len(sums)):
-            wrong = max(np.log(sums[observable]) - least, -nearest[observable])
-            right = log_sum(0.0, np.log(max(total - sums[observable], 0.0)) - least)
-            out.observable_log_odds[shot, observable] = right - wrong
+            log_odds = _observable_log_odds(sums[observable], total, least, nearest[observable])
+            out.observable_log_odds[shot, observable] = log_odds
 
 
 def sum_classes(words: Words, gaps: Array, rivals: Patches, unseen: Array, slope: float) -> LogOdds:
