@@ -71,9 +71,8 @@ class _SinterDecoder:
     def compile_decoder_for_dem(self, *, dem: Any) -> _CompiledDecoder:
         options = self.options | ({"effort": self.effort} if self.effort else {})
         circuit = NoisyCircuit(dem)
-        circuit.heralds = circuit.heralds and circuit.heralds._replace(
-            are_exclusive=True
-        )  # sinter samples the circuit.
+        if circuit.heralds is not None:  # sinter samples the circuit, in which a herald's outcomes exclude each other.
+            circuit.heralds = circuit.heralds._replace(are_exclusive=True)
         return _CompiledDecoder(circuit, self.method, options, self.cut)
 
     def decode_via_files(
