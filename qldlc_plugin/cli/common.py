@@ -1,11 +1,13 @@
 """Arguments and checks that several commands share."""
 
 import argparse
+import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+_MAX_LEVELS = 1000
 # Spelt out, so that --help need not load the decoders.
 DECODER_HELP = (
     "auto, analog-bp, coset, closest-point, mp-lsd, mp-nearest, mp-quantized, matching, bposd-analog or bposd-hard; "
@@ -23,6 +25,21 @@ def whole_number(text: str) -> int:
     except (ValueError, OverflowError):
         pass
     raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
+
+
+def numbers(text: str) -> list[float]:
+    """One number, a list with commas, or START:STOP:STEP with both ends included."""
+    try:
+        given = [float(part) for part in text.split(":" if ":" in text else ",")]
+        if ":" not in text:
+            return given
+        start, stop, step = given
+        count = math.floor((stop - start) / step + 1e-9) + 1
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise argparse.ArgumentTypeError(f"expected a number or START:STOP:STEP, not {text!r}") from None
+    if not 1 <= count <= _MAX_LEVELS:
+        raise argparse.ArgumentTypeError(f"the range {text} must hold 1 to {_MAX_LEVELS} values")
+    return [round(start + index * step, 12) for index in range(count)]
 
 
 def add_file_options(parser: Any) -> None:

@@ -32,6 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     codes = sweeps.subjects(arguments)
     on_qubits = all(getattr(code, "modulus", None) == 2 for code in codes)
     has_peer = on_qubits and not arguments.discard
+    sweeps.check_axis(arguments, codes)
     results = experiments.compare(
         codes,
         arguments.decoder or ["auto", "bposd-hard" if arguments.error_rate else "bposd-analog"][: 1 + has_peer],
@@ -42,10 +43,10 @@ def run(arguments: argparse.Namespace) -> None:
         discard=arguments.discard,
         **sweeps.settings(arguments),
     )
-    print_report(results, threshold=arguments.threshold, unit=sweeps.unit(arguments))
+    print_report(results, threshold=arguments.threshold, unit=sweeps.unit(arguments), axis=arguments.axis)
     if arguments.plot:
         is_one_level = len({(result.code, result.level) for result in results}) == len(
             {result.code for result in results}
         )
         kind = "discard" if is_one_level and len(set(arguments.discard or ())) > 1 else "sigma"
-        experiments.plot(results, arguments.plot, kind=kind)
+        experiments.plot(results, arguments.plot, kind=kind, axis=arguments.axis)

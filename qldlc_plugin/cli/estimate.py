@@ -41,6 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     subjects = sweeps.subjects(arguments, needs_levels=not has_target)
     if arguments.per_round and not all(getattr(subject, "rounds", None) for subject in subjects):
         raise ValueError("--per-round needs circuits with --rounds")
+    sweeps.check_axis(arguments, subjects)
     estimates = experiments.estimate(
         subjects,
         arguments.decoder or "auto",
@@ -54,5 +55,5 @@ def run(arguments: argparse.Namespace) -> None:
     )
     print_report(estimates, threshold=False, unit=sweeps.unit(arguments))
     if arguments.plot and any(one.interval[1] < 1 or one.rate > 0 for one in estimates):
-        experiments.plot(estimates, arguments.plot, per_round=arguments.per_round)
+        experiments.plot(estimates, arguments.plot, per_round=arguments.per_round, axis=arguments.axis)
     print_crossings(estimates, arguments)

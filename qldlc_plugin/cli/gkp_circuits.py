@@ -4,14 +4,13 @@ import argparse
 import itertools
 from typing import Any
 
-from qldlc_plugin.cli.common import whole_number
+from qldlc_plugin.cli.common import numbers, whole_number
 
-_SETTINGS = ("loss", "efficiency", "idle")
 _ANY_SQUEEZING = 10.0  # A level takes its place.
 
 
-def _rounds(text: str) -> int | str:
-    return text if text == "d" else whole_number(text)
+def _rounds(text: str) -> list[Any]:
+    return [text] if text == "d" else [whole_number(f"{number:.17g}") for number in numbers(text)]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_rounds,
         metavar="N",
         help="run each code as a memory: one number, one for each code, or d for its distance. "
-        "With --circuit, the rounds that the file holds",
+        "A range START:STOP:STEP sweeps them. With --circuit, the rounds that the file holds",
     )
     group.add_argument(
         "--circuit", **several, metavar="FILE", help="stim circuits with detectors and observables, or error models"
     )
     group.add_argument("--basis", type=str.upper, choices=("Z", "X"), help="of the memory (default: Z)")
-    group.add_argument("--loss", type=float, help="share of photons lost before each location (default: 0)")
-    group.add_argument("--efficiency", type=float, help="of the homodyne detectors (default: 1)")
+    swept: dict[str, Any] = {"type": numbers, "metavar": "X[,X...]"}
+    group.add_argument("--loss", **swept, help="share of photons lost before each location, or a range (default: 0)")
+    group.add_argument("--efficiency", **swept, help="of the homodyne detectors, or a range (default: 1)")
     group.add_argument("--no-idle", dest="idle", action="store_const", const=False, help="waiting qubits get no noise")
 
 
@@ -58,25 +58,53 @@ def levels(arguments: argparse.Namespace) -> list[float]:
     return list(map(squeezing_of, chain(arguments.sigma)) if arguments.sigma else chain(arguments.squeezing_db))
 
 
-def _memory(code: Any, rounds: Any, basis: str, settings: dict[str, Any]) -> Any:
+def _settings(arguments: argparse.Namespace) -> list[dict[str, Any]]:
+    """Every combination of those that were given."""
+    given = {name: getattr(arguments, name) for name in ("loss", "efficiency")}
+    given["idle"] = [] if arguments.idle is None else [arguments.idle]
+    given = {name: values for name, values in given.items() if values}
+    return [dict(zip(given, values, strict=True)) for values in itertools.product(*given.values())]
+
+
+def _memory(code: Any, rounds: Any, basis: str) -> tuple[Any, dict[str, Any]]:
+    """The circuit, and what its model should say of it."""
     from qldlc_plugin import circuits
 
     if rounds == "d" and (rounds := getattr(code, "qubit_distance", None)) is None:
         raise ValueError(f"the distance of {code.name or 'the code'} is not known, so give --rounds a number")
     name = code.name and code.name + "-X" * (basis == "X")
-    return circuits.GkpCircuit(circuits.memory(code, rounds=rounds, basis=basis), name=name, rounds=rounds, **settings)
+    return circuits.memory(code, rounds=rounds, basis=basis), {"name": name, "rounds": rounds}
+
+
+def _circuits(arguments: argparse.Namespace, codes: list[Any]) -> list[tuple[Any, dict[str, Any]]]:
+    """The memories of ``codes`` and the paths of the files, each with what its model should say of it."""
+    if codes and not arguments.rounds:
+        raise ValueError("a code needs --rounds to be compared with a --circuit")
+    count = len(codes) + len(arguments.circuit)
+    rounds = arguments.rounds or [[None]]
+    if count == 1:
+        rounds = [list(itertools.chain(*rounds))]
+    if len(rounds) not in (1, count):
+        raise ValueError(f"give --rounds one value or range, or one for each of the {count} codes and circuits")
+    rounds = rounds * (count // len(rounds))
+    if any(own == ["d"] or len(own) > 1 for own in rounds[len(codes) :]):
+        raise ValueError("--rounds d or a range applies to codes; give the number of rounds that the --circuit holds")
+    basis = arguments.basis or "Z"
+    found = [_memory(code, one, basis) for code, own in zip(codes, rounds, strict=False) for one in own]
+    files = zip(arguments.circuit, rounds[len(codes) :], strict=True)
+    return found + [(path, {"rounds": own}) for path, (own,) in files]
 
 
 def models(arguments: argparse.Namespace, codes: list[Any], needs_levels: bool) -> list[Any]:
     """The memories of ``codes`` and the circuits from files, or nothing if no circuit is asked for."""
     from qldlc_plugin import circuits
 
-    settings = {name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None}
+    settings = _settings(arguments)
     if arguments.basis and not (codes and arguments.rounds):
         raise ValueError("--basis applies to a code with --rounds")
     is_searched = not (needs_levels or has_levels(arguments) or arguments.circuit) and arguments.rounds
     if not (squeezings := [_ANY_SQUEEZING] if is_searched else levels(arguments)):
-        if settings:
+        if settings != [{}]:
             raise ValueError(
                 "--loss, --efficiency and --no-idle apply to circuits on GKP qubits; "
                 "give --rounds or --circuit, and --squeezing-db"
@@ -87,18 +115,11 @@ def models(arguments: argparse.Namespace, codes: list[Any], needs_levels: bool) 
             raise ValueError(
                 "a code has no noise of its own; give --rounds and --squeezing-db to run it beside a --circuit"
             )
-    if codes and not arguments.rounds:
-        raise ValueError("a code needs --rounds to be compared with a --circuit")
-    count = len(codes) + len(arguments.circuit)
-    rounds = arguments.rounds or [None]
-    if len(rounds) not in (1, count):
-        raise ValueError(f"give --rounds one value, or one for each of the {count} codes and circuits")
-    rounds = rounds * (count // len(rounds))
-    if "d" in rounds[len(codes) :]:
-        raise ValueError("--rounds d applies to codes; give the number of rounds that the --circuit holds")
+    found = _circuits(arguments, codes)
     if not squeezings:
-        return [circuits.NoisyCircuit(path, rounds=own) for path, own in zip(arguments.circuit, rounds, strict=True)]
-    settings["squeezing_db"] = squeezings[0]
-    found = [_memory(code, own, arguments.basis or "Z", settings) for code, own in zip(codes, rounds, strict=False)]
-    files = zip(arguments.circuit, rounds[len(codes) :], strict=True)
-    return found + [circuits.GkpCircuit(path, rounds=own, **settings) for path, own in files]
+        return [circuits.NoisyCircuit(circuit, **own) for circuit, own in found]
+    return [
+        circuits.GkpCircuit(circuit, squeezing_db=squeezings[0], **own, **setting)
+        for circuit, own in found
+        for setting in settings
+    ]

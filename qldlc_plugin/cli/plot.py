@@ -6,7 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 from qldlc_plugin.cli.common import check_output
-from qldlc_plugin.cli.report import add_report_arguments, add_target_arguments, print_crossings, print_report
+from qldlc_plugin.cli.report import (
+    add_axis_argument,
+    add_report_arguments,
+    add_target_arguments,
+    print_crossings,
+    print_report,
+)
 
 EXAMPLE = "qldlc plot runs.csv --kind sigma --out runs.pdf"
 
@@ -31,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--code", nargs="+", help="keep only these codes")
     parser.add_argument("--decoder", nargs="+", help="keep only these decoders")
     parser.add_argument("--sigma", nargs="+", type=float, help="keep only these noise levels")
+    add_axis_argument(parser)
     add_report_arguments(parser)
     add_target_arguments(parser)
 
@@ -80,8 +87,9 @@ def run(arguments: argparse.Namespace) -> None:
             panels=arguments.panels,
             title=arguments.title,
             per_round=arguments.per_round,
+            axis=arguments.axis,
         )
-    print_report(results, threshold=arguments.threshold)
+    print_report(results, threshold=arguments.threshold, axis=arguments.axis)
     print_crossings([one for one in results if isinstance(one, experiments.Estimate)], arguments)
     with warnings.catch_warnings(action="ignore" if arguments.out else "default"):  # The plot has given them.
         for reach in experiments.find_reaches(results) if arguments.kind == "rate" else ():

@@ -5,6 +5,15 @@ from collections.abc import Sequence
 from typing import Any
 
 
+def add_axis_argument(parser: Any) -> None:
+    parser.add_argument(
+        "--axis",
+        type=lambda text: text.replace("-", "_"),
+        metavar="SETTING",
+        help="of plots, thresholds and targets, such as loss or rounds (default: the noise, unless it alone is fixed)",
+    )
+
+
 def add_report_arguments(parser: Any) -> None:
     parser.add_argument("--baseline", metavar="DECODER", help="add a paired comparison against this decoder")
     parser.add_argument(
@@ -23,7 +32,8 @@ def print_crossings(estimates: Sequence[Any], arguments: Any) -> None:
     if arguments.target is None:
         return
     rate = f"{arguments.target:g} per {'round' if arguments.per_round else 'shot'}"
-    for crossing in experiments.find_crossings(estimates, arguments.target, per_round=arguments.per_round):
+    options = {"per_round": arguments.per_round, "axis": arguments.axis}
+    for crossing in experiments.find_crossings(estimates, arguments.target, **options):
         low, high = crossing.interval
         finding = f"{crossing.axis} = {crossing.level:.5g} (95% interval {low:.5g} to {high:.5g})"
         if crossing.axis == "sigma" and not any("capacity_db" in one.metadata for one in estimates):
@@ -32,18 +42,20 @@ def print_crossings(estimates: Sequence[Any], arguments: Any) -> None:
         print(f"{crossing.code} under {crossing.decoder} fails {rate} at {finding}")
 
 
-def print_report(results: Sequence[Any], *, threshold: bool, unit: str | None = None) -> None:
+def print_report(results: Sequence[Any], *, threshold: bool, unit: str | None = None, axis: str | None = None) -> None:
     from qldlc_plugin import experiments
-    from qldlc_plugin.experiments.experiment import kind_of
+    from qldlc_plugin.experiments.experiment import axis_of, kind_of
+    from qldlc_plugin.experiments.reports.axes import along
     from qldlc_plugin.gkp.units import decibels_of
 
     print(experiments.format_table(results, unit=unit))
-    for name, family in (_families(results) if threshold else {}).items():
+    for name, family in (_families(along(results, axis)) if threshold else {}).items():
         try:
             fit = experiments.fit_threshold(family)
-            low, high = fit.interval
-            quality = f"95% interval {low:.4f} to {high:.4f}; reduced chi-square {fit.reduced_chi2:.1f}"
-            finding = f"{kind_of(family[0].metadata).axis.key} = {fit.sigma:.4f} ({quality})"
+            style = ".4f" if abs(fit.sigma) >= 0.1 else "#.4g"
+            level, low, high = (format(value, style) for value in (fit.sigma, *fit.interval))
+            quality = f"95% interval {low} to {high}; reduced chi-square {fit.reduced_chi2:.1f}"
+            finding = f"{axis_of(family[0].metadata).key} = {level} ({quality})"
             if kind_of(family[0].metadata).name == "displacements":
                 finding += f", which is {decibels_of(fit.sigma):.2f} dB of squeezing"
         except ValueError as reason:

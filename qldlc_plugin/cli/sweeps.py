@@ -1,7 +1,6 @@
 """The subjects, noise, decoders and workers that ``compare`` and ``estimate`` both take."""
 
 import argparse
-import math
 from pathlib import Path
 from typing import Any
 
@@ -13,25 +12,10 @@ from qldlc_plugin.cli.common import (
     check_output,
     file_options,
     is_code_file,
+    numbers,
     whole_number,
 )
-
-_MAX_LEVELS = 1000
-
-
-def _levels(text: str) -> list[float]:
-    """One number, a list with commas, or START:STOP:STEP with both ends included."""
-    try:
-        numbers = [float(part) for part in text.split(":" if ":" in text else ",")]
-        if ":" not in text:
-            return numbers
-        start, stop, step = numbers
-        count = math.floor((stop - start) / step + 1e-9) + 1
-    except (ValueError, ZeroDivisionError, OverflowError):
-        raise argparse.ArgumentTypeError(f"expected a number or START:STOP:STEP, not {text!r}") from None
-    if not 1 <= count <= _MAX_LEVELS:
-        raise argparse.ArgumentTypeError(f"the range {text} must hold 1 to {_MAX_LEVELS} values")
-    return [round(start + index * step, 12) for index in range(count)]
+from qldlc_plugin.cli.report import add_axis_argument
 
 
 def add_arguments(parser: argparse.ArgumentParser, default_decoders: str) -> None:
@@ -60,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser, default_decoders: str) -> Non
     noise = parser.add_argument_group(
         "noise", "each takes numbers, or ranges START:STOP:STEP. With none, a --circuit runs its own noise"
     )
-    levels: dict[str, Any] = {**several, "type": _levels, "metavar": "X"}
+    levels: dict[str, Any] = {**several, "type": numbers, "metavar": "X"}
     q = noise.add_mutually_exclusive_group()
     q.add_argument("--sigma", **levels, help="physical standard deviation")
     q.add_argument("--squeezing-db", **levels, help="the same as squeezing: sigma^2 = 10^(-dB/10) / 2")
@@ -86,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser, default_decoders: str) -> Non
     parser.add_argument("--workers", type=whole_number, default=1, help="local processes (default: 1)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
     parser.add_argument("--plot", metavar="IMAGE", help="draw rate against noise, as .png, .pdf or .svg")
+    add_axis_argument(parser)
 
 
 def subjects(arguments: argparse.Namespace, *, needs_levels: bool = True) -> list[Any]:
@@ -158,6 +143,15 @@ def unit(arguments: argparse.Namespace) -> str | None:
     """That in which the Gaussian noise was given."""
     is_in_decibels = arguments.squeezing_db or arguments.squeezing_db_p
     return "squeezing_db" if is_in_decibels else "sigma" if arguments.sigma else None
+
+
+def check_axis(arguments: argparse.Namespace, subjects: list[Any]) -> None:
+    from qldlc_plugin.experiments.experiment import kind_for
+    from qldlc_plugin.support import validate
+
+    for subject in subjects if arguments.axis else ():
+        kind = kind_for(subject, settings(arguments)["noise"])
+        validate.choice("--axis", arguments.axis, [axis.key for axis in (kind.axis, *kind.settings)])
 
 
 def check_plot(arguments: argparse.Namespace) -> None:

@@ -21,6 +21,7 @@ from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array, Sparse
 
 Metadata = dict[str, Any]
+SWEEP_AXIS = "sweep_axis"  # Under this key, a report's own copy of a result names the setting that is varied.
 
 
 class Axis(NamedTuple):
@@ -32,11 +33,16 @@ class Axis(NamedTuple):
     more_is_noisier: bool = True
 
 
+ROUNDS = Axis("rounds", "Rounds", "rounds")
+
+
 class Experiment(ABC):
     """An object draws and scores shots. The class methods describe them, from the metadata that results keep."""
 
     name: ClassVar[str]  # What ``compare(noise=...)`` takes.
     axis: ClassVar[Axis]
+    settings: ClassVar[tuple[Axis, ...]] = ()  # The subject's own, any of which can take the place of the axis.
+    subject_keys: ClassVar[tuple[str, ...]] = ()  # The metadata that make one subject another, with another id.
     point_keys: ClassVar[tuple[str, ...]]  # The metadata that fix the shots, apart from the seed.
     subjects: ClassVar[tuple[type, ...]]
     has_sectors: ClassVar[bool] = True
@@ -97,7 +103,16 @@ class Experiment(ABC):
     @classmethod
     def sweep_names(cls, points: Sequence[Metadata]) -> Callable[[Metadata], str]:
         """Names the settings that stay fixed along a curve. Points with different names never share a line or a fit."""
-        return lambda _: ""
+        keys = [axis.key for axis in cls.settings if axis != ROUNDS]  # A subject's label gives its rounds.
+        return cls.names_from(points, keys)
+
+    @classmethod
+    def names_from(cls, points: Sequence[Metadata], keys: Sequence[str]) -> Callable[[Metadata], str]:
+        """Names the level, unless it is the axis, and those other ``keys`` in which the points differ."""
+        swept = axis_of(points[0]).key
+        differing = [key for key in keys if len({str(point.get(key)) for point in points}) > 1]
+        named = [key for key in (cls.axis.key, *differing) if key != swept]
+        return lambda metadata: ", ".join(f"{key} {metadata.get(key)}" for key in named)
 
     @classmethod
     def noise_cells(cls, metadata: Metadata) -> dict[str, str]:
@@ -162,6 +177,11 @@ def _lacking(metadata: Metadata) -> str:
         is_given = is_level(metadata.get(key))
         lacks.append("the other keys of its kind of noise" if is_given else f'a noise level under "{key}"')
     return " and ".join(lacks)
+
+
+def axis_of(metadata: Metadata) -> Axis:
+    kind = kind_of(metadata)
+    return next((axis for axis in kind.settings if axis.key == metadata.get(SWEEP_AXIS)), kind.axis)
 
 
 def point_key(metadata: Metadata) -> str:

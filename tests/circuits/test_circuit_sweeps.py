@@ -94,7 +94,7 @@ def test_the_command_line_runs_codes_and_files_alike(tmp_path, monkeypatch, caps
         ("--code steane --loss 0.01", "apply to circuits"),
         ("--code steane --no-idle", "apply to circuits"),
         ("--code steane --basis X", "--basis"),
-        ("--code steane --rounds 2 3", "one for each"),
+        ("--code steane rep-3 --rounds 2 3 4", "one for each"),
         ("--code steane --rounds 2 --sigma-p 0.1", "same for q and p"),
         ("--code steane --rounds 2 --sector q", "no sectors"),
         ("--code gb-180-10 --rounds d", "not known"),

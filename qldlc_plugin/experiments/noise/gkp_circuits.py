@@ -10,7 +10,7 @@ import numpy as np
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.circuits.replay import Replay
 from qldlc_plugin.decoders import CircuitDecoder
-from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata
+from qldlc_plugin.experiments.experiment import ROUNDS, Axis, Experiment, Metadata
 from qldlc_plugin.experiments.specs import Method, build
 from qldlc_plugin.experiments.trials import Trials, Variables, observable_trials
 from qldlc_plugin.support.types import Array, Sparse
@@ -29,6 +29,12 @@ class GkpCircuitNoise(Experiment):
 
     name = "gkp-circuit"
     axis = Axis("squeezing_db", "Squeezing (dB)", "dB", more_is_noisier=False)
+    settings = (
+        Axis("loss", "Photon loss at each location", "loss"),
+        Axis("efficiency", "Detector efficiency", "efficiency", more_is_noisier=False),
+        ROUNDS,
+    )
+    subject_keys = ("idle", "rounds")
     point_keys = ("code_id", "squeezing_db", "loss", "efficiency", "idle")
     subjects = (GkpCircuit,)
     has_sectors = False
@@ -90,8 +96,7 @@ class GkpCircuitNoise(Experiment):
 
     @classmethod
     def sweep_names(cls, points: Sequence[Metadata]) -> Callable[[Metadata], str]:
-        varied = [key for key in _DEFAULTS if len({point.get(key) for point in points}) > 1]
-        return lambda metadata: ", ".join(f"{key} {metadata.get(key)}" for key in varied)
+        return cls.names_from(points, list(_DEFAULTS))
 
     @classmethod
     def level_label(cls, metadata: Metadata) -> str:

@@ -4,6 +4,7 @@ import copy
 import functools
 import re
 import warnings
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
 from qldlc_plugin.decoders import CircuitDecoder
-from qldlc_plugin.experiments.experiment import Axis, Experiment, Metadata, round_level
+from qldlc_plugin.experiments.experiment import ROUNDS, Axis, Experiment, Metadata, round_level
 from qldlc_plugin.experiments.model_faults import ModelFaults
 from qldlc_plugin.experiments.specs import Method, build
 from qldlc_plugin.experiments.trials import Trials, Variables, digest, observable_trials
@@ -35,6 +36,8 @@ class PauliCircuitNoise(ModelFaults, Experiment):
 
     name = "pauli-circuit"
     axis = Axis("faults", "Mean number of faults in a shot", "faults")
+    settings = (ROUNDS,)
+    subject_keys = ("rounds",)
     point_keys = ("code_id", "sampler_id")
     subjects = (NoisyCircuit, stim.Circuit, stim.DetectorErrorModel)
     has_sectors = False
@@ -128,6 +131,11 @@ class PauliCircuitNoise(ModelFaults, Experiment):
         vars(other).update(_model=self._model._replace(priors=priors))
         other.metadata = self.metadata | {"faults": round_level(priors.sum()), "scale": scale}
         return other
+
+    @classmethod
+    def sweep_names(cls, points: Sequence[Metadata]) -> Callable[[Metadata], str]:
+        """The faults grow with the rounds, so they are not held fixed along them."""
+        return lambda _: ""
 
     @classmethod
     def noise_cells(cls, metadata: Metadata) -> dict[str, str]:

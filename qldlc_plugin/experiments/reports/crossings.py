@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qldlc_plugin.experiments.experiment import kind_of
+from qldlc_plugin.experiments.experiment import axis_of, kind_of
+from qldlc_plugin.experiments.reports.axes import along
 from qldlc_plugin.experiments.reports.labels import code_labels, decoder_labels, sweep_labels, with_notes
 from qldlc_plugin.experiments.storage.estimates import Estimate
 from qldlc_plugin.support import validate
@@ -37,7 +38,7 @@ class Crossing(NamedTuple):
 
 
 def _crossing(code: str, decoder: str, curve: list[Estimate], target: float, per_round: bool) -> Crossing:
-    axis = kind_of(curve[0].metadata).axis
+    axis = axis_of(curve[0].metadata)
     key = "scale" if any("scale" in one.metadata for one in curve) else axis.key
     known = sorted((one for one in curve if one.rate > 0), key=lambda one: one.metadata.get(key, 1))
     if not known:
@@ -58,7 +59,7 @@ def _crossing(code: str, decoder: str, curve: list[Estimate], target: float, per
             noisy, quiet = 0, -1  # Two near rates give no slope to follow.
         share = math.log(column[noisy] / target) / max(math.log(column[noisy] / column[quiet]), 1e-9)
         share = min(max(share, -10), 10)
-        if axis.more_is_noisier:
+        if axis.more_is_noisier and min(levels) > 0:
             return float(levels[noisy] * (levels[quiet] / levels[noisy]) ** share)
         return float(levels[noisy] + share * (levels[quiet] - levels[noisy]))  # Decibels are logarithms already.
 
@@ -74,13 +75,16 @@ def _crossing(code: str, decoder: str, curve: list[Estimate], target: float, per
     )
 
 
-def find_crossings(estimates: Sequence[Estimate], target: float, *, per_round: bool = False) -> list[Crossing]:
+def find_crossings(
+    estimates: Sequence[Estimate], target: float, *, per_round: bool = False, axis: str | None = None
+) -> list[Crossing]:
     """The level at which each curve meets a failure rate. A warning names the curves that do not.
 
     Args:
         estimates: From :func:`estimate`, which picks levels on either side if it is given the same ``target``.
         target: The failure rate.
         per_round: Whether that is the rate for one round of a circuit, and not for a shot.
+        axis: The setting along which the curves run, as for :func:`plot`.
 
     Returns:
         A :class:`Crossing` for each subject and decoder whose rates on either side are within a factor of 10,000
@@ -90,6 +94,7 @@ def find_crossings(estimates: Sequence[Estimate], target: float, *, per_round: b
         ValueError: If no curve meets the target, or for ``per_round`` without rounds.
     """
     target = validate.number("target", target, 1e-300, 1)
+    estimates = along(estimates, axis)
     code = code_labels(estimates, with_rounds=True)
     decoder = decoder_labels(estimates)
     sweep = sweep_labels(estimates)

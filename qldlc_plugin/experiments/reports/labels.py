@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
-from qldlc_plugin.experiments.experiment import kind_of
+from qldlc_plugin.experiments.experiment import ROUNDS, SWEEP_AXIS, axis_of, kind_of
 from qldlc_plugin.experiments.storage.estimates import Estimate
 from qldlc_plugin.experiments.storage.identity import differing_libraries, recorded_libraries
 from qldlc_plugin.experiments.storage.point_rate import PointRate
@@ -11,7 +11,7 @@ from qldlc_plugin.experiments.storage.point_rate import PointRate
 Label = Callable[[PointRate], str]
 
 _WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "faults": "{} faults per shot"}
-_LABELLED_ELSEWHERE = ("sector", "version", "libraries")
+_LABELLED_ELSEWHERE = ("sector", "version", "libraries", SWEEP_AXIS)
 
 
 def noise_label(result: PointRate) -> str:
@@ -84,9 +84,11 @@ def code_labels(results: Sequence[PointRate], *, with_rounds: bool = False) -> L
 
     ``with_rounds`` gives the rounds of every circuit, unless all have the same.
     """
-    rounds_vary = _varies(results, "rounds", lambda r: None if with_rounds else r.code)
+    off_axis = [result for result in results if axis_of(result.metadata) != ROUNDS]
+    rounds_vary = _varies(off_axis, "rounds", lambda r: None if with_rounds else r.code)
     modes_vary = _varies(results, "n_modes", lambda r: (r.code, r.rounds))
     unscaled = [result for result in results if "scale" not in result.metadata]
+    unscaled = [result for result in unscaled if kind_of(result.metadata).axis.key == "faults"]
     faults_vary = _varies(unscaled, "faults", lambda r: (r.code, r.rounds, r.metadata.get("n_modes")))
 
     own_words = _own_words(results)
@@ -97,8 +99,10 @@ def code_labels(results: Sequence[PointRate], *, with_rounds: bool = False) -> L
             varying["faults"] = faults_vary
         return size_notes(result, [key for key, varies in varying.items() if varies(result)]) + own_words(result)
 
-    # A GKP circuit's id covers its idle noise, which the noise's own label names.
-    other_checks = _varies(results, "code_id", lambda r: (r.code, *words(r), r.metadata.get("idle")))
+    def subject(result: PointRate) -> Hashable:
+        return result.code, *words(result), *map(result.metadata.get, kind_of(result.metadata).subject_keys)
+
+    other_checks = _varies(results, "code_id", subject)
     other_form = _varies(results, "content_id", lambda r: (r.code, r.metadata.get("code_id")))
 
     def label(result: PointRate) -> str:

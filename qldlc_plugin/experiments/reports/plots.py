@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from qldlc_plugin.experiments.discards import without_share
-from qldlc_plugin.experiments.experiment import Axis, kind_of
+from qldlc_plugin.experiments.experiment import Axis, axis_of, kind_of
+from qldlc_plugin.experiments.reports.axes import along
 from qldlc_plugin.experiments.reports.labels import (
     Label,
     code_labels,
@@ -102,6 +103,8 @@ def _x_axis(results: Sequence[PointRate], kind: str) -> tuple[str, Callable[[Poi
 
 def _noise_axis(results: Sequence[PointRate]) -> Axis:
     points = [result.metadata for result in results]
+    if (setting := axis_of(points[0])) != kind_of(points[0]).axis:
+        return setting
     kinds = list(dict.fromkeys(map(kind_of, points)))
     kinds = [kind for kind in kinds if not set(kind.__bases__) & set(kinds)]  # A special case has its base's axis too.
     if len(keys := sorted({kind.axis.key for kind in kinds})) > 1:
@@ -244,7 +247,7 @@ def _draw_failure_rates(
         axes.set(yscale="log", xscale="log" if kind == "time" or is_wide else "linear", xlabel=x_label)
         axes.tick_params(labelbottom=True)
         axes.grid(alpha=0.25)
-        if kind == "distance":
+        if all(float(x(result)).is_integer() for result in results) and kind in ("sigma", "distance"):
             axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     for axes in grid[:, 0]:
         axes.set_ylabel(f"{_rate_title(results, per_round)}\nwith 95% intervals")
@@ -269,6 +272,7 @@ def plot(
     panels: str = "auto",
     title: str | None = None,
     per_round: bool = False,
+    axis: str | None = None,
 ) -> Any:
     """A matplotlib figure of failure rate against "sigma", "distance", "time" or "discard", saved as PNG, PDF or SVG.
 
@@ -286,11 +290,13 @@ def plot(
             there are several decoders and at most four codes, and otherwise "decoder".
         title: A title above the figure.
         per_round: Whether the rates of circuits are drawn for one round.
+        axis: The setting that the kind "sigma" draws against, such as "loss", "efficiency" or "rounds". By default it
+            is the noise level, unless only another setting varies.
 
     Raises:
-        ValueError: For no results, an unknown suffix, ``kind`` or ``panels``, results with no common noise axis, more
-            than 48 panels, ``per_round`` without rounds or with the kind "rate", or where :func:`find_reaches` finds
-            nothing to draw.
+        ValueError: For no results, an unknown suffix, ``kind``, ``panels`` or ``axis``, results with no common noise
+            axis, more than 48 panels, ``per_round`` without rounds or with the kind "rate", or where
+            :func:`find_reaches` finds nothing to draw.
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -300,6 +306,7 @@ def plot(
     suffix = None if path is None else image_format(path)
     kind = validate.choice("kind", kind, KINDS)
     panels = validate.choice("panels", panels, PANELS)
+    results = along(results, axis) if kind == "sigma" else results
     with rc_context(_STYLE):
         if kind == "rate":
             if per_round:

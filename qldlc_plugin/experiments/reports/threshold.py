@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qldlc_plugin.experiments.experiment import kind_of
-from qldlc_plugin.experiments.reports.labels import sweep_labels
+from qldlc_plugin.experiments.experiment import axis_of, kind_of
+from qldlc_plugin.experiments.reports.axes import along
+from qldlc_plugin.experiments.reports.labels import code_labels, sweep_labels
 from qldlc_plugin.experiments.storage.identity import differing_libraries
 from qldlc_plugin.experiments.storage.results import Result, only_counts
 from qldlc_plugin.support import validate
@@ -25,7 +26,7 @@ class Threshold(NamedTuple):
     """The result of :func:`fit_threshold`.
 
     Attributes:
-        sigma: The crossing, on the experiment's noise axis, which need not be a standard deviation.
+        sigma: The crossing, on the axis of the sweep, which need not be a standard deviation.
         interval: Its 95% bootstrap interval.
         reduced_chi2: The fit's chi-squared for each degree of freedom. A value far above 1 means that the curves have
             no common crossing.
@@ -36,12 +37,22 @@ class Threshold(NamedTuple):
     reduced_chi2: float
 
 
+def _sizes(results: Sequence[Result]) -> list[int]:
+    """The numbers of modes, or else the distances, which are all that some of sinter's files give."""
+    for key in ("n_modes", "qubit_distance"):
+        sizes = [result.metadata.get(key, 0) for result in results]
+        if all(isinstance(size, int) and size > 0 for size in sizes) and len(set(sizes)) > 1:
+            return sizes
+    raise ValueError("a threshold needs codes of at least two sizes")
+
+
 def _rough_crossing(results: Sequence[Result]) -> float:
     """Where the largest code goes from clearly better than the smallest to clearly worse."""
-    sizes = [result.metadata["n_modes"] for result in results]
-    sign = 1 if kind_of(results[0].metadata).axis.more_is_noisier else -1
+    sizes = _sizes(results)
+    sign = 1 if axis_of(results[0].metadata).more_is_noisier else -1
     small, large = (
-        {sign * r.level: r for r in results if r.metadata["n_modes"] == size} for size in (min(sizes), max(sizes))
+        {sign * result.level: result for result, own in zip(results, sizes, strict=True) if own == size}
+        for size in (min(sizes), max(sizes))
     )
     better: list[float] = []
     worse: list[float] = []
@@ -70,11 +81,12 @@ def _fit(sizes: Array, levels: Array, errors: Array, shots: Array, start: float)
     weights = (1 / failed + 1 / passed) ** -0.5
 
     def residuals(parameters: Array) -> Array:
-        scaled = (levels - parameters[0]) * (sizes / sizes.min()) ** parameters[1]
+        scaled = (levels - parameters[0]) / np.ptp(levels) * (sizes / sizes.min()) ** parameters[1]
         design = np.vander(scaled, 3 if len(levels) > 5 else 2) * weights[:, None]
         return np.asarray(design @ np.linalg.lstsq(design, logits * weights)[0] - logits * weights)
 
-    fit = least_squares(residuals, [start, 0.35], bounds=([levels.min(), 0.01], [levels.max(), 3]), x_scale=[0.01, 0.1])
+    bounds = [levels.min(), 0.01], [levels.max(), 3]
+    fit = least_squares(residuals, [start, 0.35], bounds=bounds, x_scale=[np.ptp(levels) / 10, 0.1])
     return float(fit.x[0]), 2 * float(fit.cost) / max(1, len(levels) - 5)
 
 
@@ -91,13 +103,11 @@ def _check_one_family(results: Sequence[Result]) -> None:
             "a threshold needs every other setting fixed, or in one ratio to the noise, but there are curves with "
             f"{sweeps[0]} and with {sweeps[1]}"
         )
-    sizes = {one.get("n_modes") for one in metadata}
-    if None in sizes or len(sizes) < 2:
-        raise ValueError("a threshold needs codes of at least two sizes")
-    if len({(result.metadata["n_modes"], result.level) for result in results}) < len(results):
+    sizes = _sizes(results)
+    if len({(size, result.level) for size, result in zip(sizes, results, strict=True)}) < len(results):
         raise ValueError("a threshold needs one family, with one result for each size and noise level")
-    codes = {(one["n_modes"], one.get("code_id"), one.get("content_id")) for one in metadata}
-    if len(codes) > len(sizes) or len(set(map(kind_of, metadata))) > 1:
+    codes = set(zip(sizes, map(code_labels(results), results), strict=True))
+    if len(codes) > len(set(sizes)) or len(set(map(kind_of, metadata))) > 1:
         raise ValueError("a threshold needs one family, with one code for each size, under one kind of noise")
     if len(methods := sorted({str(one["method"]) for one in metadata if "method" in one})) > 1:
         warnings.warn(
@@ -113,7 +123,9 @@ def _check_one_family(results: Sequence[Result]) -> None:
         )
 
 
-def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int = 0) -> Threshold:
+def fit_threshold(
+    results: Sequence[Result], *, resamples: int = 300, seed: int = 0, axis: str | None = None
+) -> Threshold:
     """Fit logit(rate) as a quadratic in (level - threshold) * n^a, for one family under one decoder.
 
     Here n is the number of modes, and a is fitted too. The seven noise levels nearest to the crossing are used. If
@@ -125,6 +137,7 @@ def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int 
             warning names them.
         resamples: The number of bootstrap draws behind the interval, from 10 to 100,000.
         seed: The seed of those draws.
+        axis: The setting along which the curves cross, as for :func:`plot`.
 
     Returns:
         A :class:`Threshold`.
@@ -133,10 +146,13 @@ def fit_threshold(results: Sequence[Result], *, resamples: int = 300, seed: int 
         NoCrossingError: If the curves of the smallest and the largest code do not clearly cross.
         ValueError: If the results are not such a family, or ``resamples`` is out of range.
     """
-    _check_one_family(only_counts(results, "a threshold fit"))
+    results = along(only_counts(results, "a threshold fit"), axis)
+    _check_one_family(results)
     start = _rough_crossing(results)
     nearest = sorted({result.level for result in results}, key=lambda level: abs(level - start))[:_NOISE_LEVELS_FITTED]
-    used = [(r.metadata["n_modes"], r.level, r.errors, r.shots) for r in results if r.level in nearest]
+    used = [
+        (n, r.level, r.errors, r.shots) for n, r in zip(_sizes(results), results, strict=True) if r.level in nearest
+    ]
     modes, levels, errors, shots = np.array(used, np.float64).T
     level, chi2 = _fit(modes, levels, errors, shots, start)
     size = (validate.integer("resamples", resamples, 10, 10**5), len(shots))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from qldlc_plugin.experiments.experiment import kind_of
+from qldlc_plugin.experiments.experiment import axis_of
 
 
 @dataclass
@@ -31,7 +31,7 @@ class PointRate:
     @property
     def level(self) -> float:
         """The noise level, on the axis of the experiment: sigma, for Gaussian noise."""
-        return float(self.metadata[kind_of(self.metadata).axis.key])
+        return float(self.metadata[axis_of(self.metadata).key])
 
     @property
     def sigma(self) -> float:
