@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING
 
 from qldlc_plugin.support.imports import lazy_exports
 
-__all__ = ["GkpCircuit", "NoisyCircuit", "QubitShots", "Shots", "memory"]
+__all__ = ["GkpCircuit", "NoisyCircuit", "QubitShots", "Shots", "memory", "with_noise"]
 
 if TYPE_CHECKING:
     from qldlc_plugin.circuits.gkp_circuit import GkpCircuit, Shots
     from qldlc_plugin.circuits.memories import memory
+    from qldlc_plugin.circuits.noise_models import with_noise
     from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit, QubitShots
 else:  # Late, so that decoding a code does not load stim and networkx.
     __getattr__ = lazy_exports(
@@ -17,6 +18,7 @@ else:  # Late, so that decoding a code does not load stim and networkx.
             "GkpCircuit": "gkp_circuit",
             "Shots": "gkp_circuit",
             "memory": "memories",
+            "with_noise": "noise_models",
             "NoisyCircuit": "noisy_circuit",
             "QubitShots": "noisy_circuit",
         },

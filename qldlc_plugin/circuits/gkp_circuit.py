@@ -11,6 +11,7 @@ import numpy as np
 
 from qldlc_plugin.circuits import channels, operations, sampling
 from qldlc_plugin.circuits.fault_map import FaultMap
+from qldlc_plugin.circuits.noisy_circuit import checked_facts
 from qldlc_plugin.circuits.stim_files import read_stim
 from qldlc_plugin.gkp.units import sigma_from_squeezing
 from qldlc_plugin.support import validate
@@ -56,10 +57,12 @@ class GkpCircuit:
         idle: Whether a qubit that waits during a layer is corrected, and so can fail.
         name: What tables and plots call the circuit.
         rounds: Its number of rounds, if tables should give a rate for each round.
+        facts: As for :class:`NoisyCircuit`.
 
     Attributes:
         name: The given name; else the file's, without its suffix; else "circuit-" and the start of a hash.
         rounds: The given number of rounds, or None.
+        facts: The given facts, as a dict.
 
     Raises:
         ValueError: For an instruction that the model does not cover, a circuit past the size limits or with no
@@ -85,6 +88,7 @@ class GkpCircuit:
         idle: bool = True,
         name: str | None = None,
         rounds: int | None = None,
+        facts: dict[str, Any] | None = None,
     ) -> None:
         import stim
 
@@ -93,6 +97,7 @@ class GkpCircuit:
         elif squeezing_db is None or sigma is not None:
             raise ValueError("give either squeezing_db or sigma")
         self.noise = operations.Noise(squeezing_db, loss, efficiency)
+        self.facts = checked_facts(facts)
         self._idle = validate.flag("idle", idle)
         self.rounds = None if rounds is None else validate.integer("rounds", rounds, 1)
         if isinstance(circuit, str | os.PathLike):

@@ -16,6 +16,8 @@ from qldlc_plugin.support import validate
 from qldlc_plugin.support.files import FileFormatError
 from qldlc_plugin.support.types import Array
 
+_FACTS = ("qubit_distance", "depth", "circuit_distance")
+
 
 class QubitShots(NamedTuple):
     """What :meth:`NoisyCircuit.sample` draws, with one shot a row.
@@ -27,6 +29,16 @@ class QubitShots(NamedTuple):
 
     detectors: Array
     observables: Array
+
+
+def checked_facts(facts: Any) -> dict[str, Any]:
+    """Only these keys, since others could change what a result is taken for."""
+    if not isinstance(facts, dict | None):
+        raise TypeError(f"facts must be a dict, not {validate.misplaced(facts)}")
+    return {
+        validate.choice("a key of facts", key, _FACTS): str(value) if key == _FACTS[2] else validate.integer(key, value)
+        for key, value in (facts or {}).items()
+    }
 
 
 def _detector_error_model(source: Any) -> Any:
@@ -53,18 +65,24 @@ class NoisyCircuit:
         source: A ``stim.Circuit``, a ``stim.DetectorErrorModel``, or the path of a file that holds either.
         name: What tables and plots call it; by default the file's name.
         rounds: Its number of rounds, if tables should give a rate for each round.
+        facts: What results should say of a memory: the code's "qubit_distance", which plots can take as their axis,
+            and its "depth" and "circuit_distance", which tables show.
 
     Attributes:
         source: The ``stim.Circuit`` or ``stim.DetectorErrorModel``, read from the file if a path was given.
         error_model: Its ``(check_matrix, priors, observables)``, as ``adapters.from_detector_error_model`` gives them.
         rounds: The given number of rounds, or None.
+        facts: The given facts, as a dict.
 
     Raises:
         ValueError: If stim cannot read the file or finds no error model, or the model is past the size limit.
         TypeError: If ``source`` is not a circuit, a model or a path.
     """
 
-    def __init__(self, source: Any, *, name: str | None = None, rounds: int | None = None) -> None:
+    def __init__(
+        self, source: Any, *, name: str | None = None, rounds: int | None = None, facts: dict[str, Any] | None = None
+    ) -> None:
+        self.facts = checked_facts(facts)
         path = source if isinstance(source, str | os.PathLike) else None
         self.source = source if path is None else read_stim(path)
         try:

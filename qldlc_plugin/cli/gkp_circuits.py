@@ -28,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--circuit", **several, metavar="FILE", help="stim circuits with detectors and observables, or error models"
     )
     group.add_argument("--basis", type=str.upper, choices=("Z", "X"), help="of the memory (default: Z)")
+    group.add_argument(
+        "--noise-model", choices=("uniform", "si1000"), help="of a circuit with --error-rate (default: uniform)"
+    )
     swept: dict[str, Any] = {"type": numbers, "metavar": "X[,X...]"}
     group.add_argument("--loss", **swept, help="share of photons lost before each location, or a range (default: 0)")
     group.add_argument("--efficiency", **swept, help="of the homodyne detectors, or a range (default: 1)")
@@ -39,20 +42,28 @@ def has_levels(arguments: argparse.Namespace) -> bool:
     return any(getattr(arguments, name) for name in noises)
 
 
-def _runs_own_noise(arguments: argparse.Namespace) -> bool:
-    return bool(arguments.circuit) and not has_levels(arguments)
+def noise_model(arguments: argparse.Namespace) -> str | None:
+    """That which is to be added to circuits on plain qubits."""
+    has_circuits = bool(arguments.rounds or arguments.circuit)
+    if arguments.noise_model and not (has_circuits and (arguments.error_rate or not has_levels(arguments))):
+        raise ValueError("--noise-model applies to --rounds or --circuit, with --error-rate")
+    return arguments.noise_model or ("uniform" if has_circuits and arguments.error_rate else None)
+
+
+def _is_on_plain_qubits(arguments: argparse.Namespace) -> bool:
+    return bool(noise_model(arguments) or (arguments.circuit and not has_levels(arguments)))
 
 
 def levels(arguments: argparse.Namespace) -> list[float]:
     """The squeezings in dB, or nothing if no circuit is to run on GKP qubits."""
-    if not (arguments.rounds or arguments.circuit) or _runs_own_noise(arguments):
+    if not (arguments.rounds or arguments.circuit) or _is_on_plain_qubits(arguments):
         return []
     from qldlc_plugin.circuits.gkp_circuit import squeezing_of
 
     if arguments.sigma_p or arguments.squeezing_db_p or not (arguments.sigma or arguments.squeezing_db):
         raise ValueError(
-            "a circuit takes its noise from --squeezing-db or --sigma, the same for q and p; "
-            "with neither, a --circuit runs its own"
+            "a circuit takes its noise from --error-rate, or from --squeezing-db or --sigma, the same for q and p; "
+            "with none, a --circuit runs its own"
         )
     chain = itertools.chain.from_iterable
     return list(map(squeezing_of, chain(arguments.sigma)) if arguments.sigma else chain(arguments.squeezing_db))
@@ -102,16 +113,16 @@ def models(arguments: argparse.Namespace, codes: list[Any], needs_levels: bool) 
     settings = _settings(arguments)
     if arguments.basis and not (codes and arguments.rounds):
         raise ValueError("--basis applies to a code with --rounds")
-    is_searched = not (needs_levels or has_levels(arguments) or arguments.circuit) and arguments.rounds
+    is_searched = not (needs_levels or has_levels(arguments) or _is_on_plain_qubits(arguments)) and arguments.rounds
     if not (squeezings := [_ANY_SQUEEZING] if is_searched else levels(arguments)):
         if settings != [{}]:
             raise ValueError(
                 "--loss, --efficiency and --no-idle apply to circuits on GKP qubits; "
                 "give --rounds or --circuit, and --squeezing-db"
             )
-        if not arguments.circuit:
+        if not _is_on_plain_qubits(arguments):
             return []
-        if codes:
+        if codes and not noise_model(arguments):
             raise ValueError(
                 "a code has no noise of its own; give --rounds and --squeezing-db to run it beside a --circuit"
             )

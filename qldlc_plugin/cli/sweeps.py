@@ -54,7 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser, default_decoders: str) -> Non
         **levels,
         help="gap to the hashing bound, which gives each code its own sigma; write --gap-db=-1:1:1 below 0",
     )
-    q.add_argument("--error-rate", **levels, help="plain flips on a qubit code: X in sector q, Z in p, or each in both")
+    q.add_argument(
+        "--error-rate",
+        **levels,
+        help="p of a circuit's --noise-model; on a code alone, plain flips: X in sector q, Z in p, or each in both",
+    )
     p = noise.add_mutually_exclusive_group()
     p.add_argument("--sigma-p", **levels, help="other noise for p: one value, or one for each level")
     p.add_argument("--squeezing-db-p", **levels, help="the same as squeezing")
@@ -118,7 +122,7 @@ def _noise(arguments: argparse.Namespace) -> list[Any]:
             raise ValueError("--gap-db and --error-rate are for quantum codes with equal noise on q and p")
         return own
     if not q:
-        if p or not arguments.circuit:
+        if p or arguments.noise_model or not arguments.circuit:
             raise ValueError("give the noise with --sigma, --squeezing-db, --gap-db, --error-rate or --capacity-db")
         return [None]
     if len(p) > 1 and len(q) not in (1, len(p)):
@@ -135,6 +139,7 @@ def levels(arguments: argparse.Namespace, *, needs_levels: bool = True) -> list[
 
 def settings(arguments: argparse.Namespace) -> dict[str, Any]:
     noise = "hashing-gap" if arguments.gap_db else "flips" if arguments.error_rate else None
+    noise = gkp_circuits.noise_model(arguments) or noise
     names = ("seed", "sector", "out", "baseline", "workers", "scheduler")
     return {"noise": noise, "progress": True} | {name: getattr(arguments, name) for name in names}
 

@@ -47,6 +47,7 @@ class Experiment(ABC):
     subjects: ClassVar[tuple[type, ...]]
     has_sectors: ClassVar[bool] = True
     is_default: ClassVar[bool] = False  # Whether its subjects get this noise unless another is named.
+    shares_decoders: ClassVar[bool] = True  # Whether a sweep makes one decoder for all levels of a subject.
     usual_level: ClassVar[Any] = None  # Where the search for a target rate starts, if no level is given.
 
     metadata: Metadata  # With at least "code", "n_modes", the point keys and, for a new kind, its name as "noise".
@@ -150,7 +151,7 @@ def kinds() -> list[type[Experiment]]:
 def kind_for(subject: Any, name: str | None) -> type[Experiment]:
     """The named kind of experiment, or the subject's usual one."""
     if name is not None:
-        validate.choice("noise", name, [kind.name for kind in kinds()])
+        validate.choice("noise", name, dict.fromkeys(kind.name for kind in kinds() if kind.subjects))
     wanted = [kind for kind in kinds() if (kind.is_default if name is None else kind.name == name)]
     for kind in wanted:
         if isinstance(subject, kind.subjects):
@@ -173,9 +174,10 @@ def _lacking(metadata: Metadata) -> str:
     if "noise" in metadata and not named:
         lacks.append(f'a known kind of noise under "noise", which holds {metadata["noise"]!r}')
     elif not any(kind.wrote(metadata) for kind in kinds()):
-        key = named[0].axis.key if named else "sigma"
-        is_given = is_level(metadata.get(key))
-        lacks.append("the other keys of its kind of noise" if is_given else f'a noise level under "{key}"')
+        keys = [named[0].axis.key] if named else ["p", "sigma", "squeezing_db"]
+        is_given = any(is_level(metadata.get(key)) for key in keys)
+        wanted = " or ".join(f'"{key}"' for key in keys)
+        lacks.append("the other keys of its kind of noise" if is_given else f"a noise level under {wanted}")
     return " and ".join(lacks)
 
 

@@ -105,14 +105,14 @@ def compare(
         decoders: A method's name, "method:option=value,..." or a (method, options) pair; or a list of these.
         sigmas: A noise level or a list of them. On a GKP code each is a physical sigma or, within a list, a (q, p)
             pair. On a classical LDLC it is the plain noise, and on a ``circuits.GkpCircuit`` a squeezing in dB. A noisy
-            stim circuit or a ``circuits.NoisyCircuit`` takes no levels.
+            stim circuit or a ``circuits.NoisyCircuit`` takes no levels, unless ``noise`` adds some.
         shots: The most shots at each point, for this seed.
         max_errors: The failures after which a point may stop early. By default none does.
         seed: The seed of the shots.
         sector: "both", or "q" or "p" to decode and score only that quadrature of a GKP code.
         noise: The kind of experiment. By default it is "displacements" on a GKP code, "words" on a classical LDLC, and
             "gkp-circuit" or "pauli-circuit" on a circuit. With "hashing-gap" a level is a gap in dB, and with "flips" a
-            flip rate.
+            flip rate. "uniform" and "si1000" add that noise to a circuit, and a level is its error rate.
         out: A CSV file. Rows are appended to it, and a later call goes on from them. By default none is kept.
         baseline: One of ``decoders``, with which the others get a paired comparison.
         workers: The number of processes, from 1 to 512.
@@ -158,6 +158,7 @@ def compare(
         reference = reference and with_share(reference, shares[0])
     subjects = [library.get(code) if isinstance(code, str) else code for code in listed("code", codes)]
     curves = [[kind_for(subject, noise)(subject, level, sector) for level in levels] for subject in subjects]
+    curves = [part for curve in curves for part in ([curve] if curve[0].shares_decoders else [[one] for one in curve])]
     family = [curve[0] for curve in curves]
     one_method = validate.flag("one_method", one_method)
     made = {label: _decoders(family, *spec, one_method) for label, spec in specs.items()}

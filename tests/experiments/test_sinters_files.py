@@ -29,11 +29,11 @@ def refusal(command, capsys):
 @pytest.mark.parametrize(
     ("metadata", "lack"),
     [
-        *((other, '"code" and a noise level under "sigma"') for other in (None, [5, 0.1], "d=5", 3, {"d": 5, "p": 1})),
-        ({"sigma": 0.5}, 'a name under "code";'),
-        ({"code": "mine", "sigma": "high"}, 'lacks a noise level under "sigma"'),
+        *((other, 'lacks a noise level under "p" or "sigma"') for other in (None, [5, 0.1], "d=5", 3, {"d": 5})),
+        ({"path": "circuits/mine.stim"}, 'lacks a noise level under "p"'),
+        ({"code": "mine", "sigma": "high"}, 'lacks a noise level under "p" or "sigma"'),
         ({"code": "mine", "noise": "gkp-circuit"}, '"squeezing_db"'),
-        ({"code": "mine", "noise": "si1000", "p": 0.001}, "'si1000'"),
+        ({"code": "mine", "noise": "sd6", "strength": 0.001}, "'sd6'"),
         ({"code": "mine", "noise": {"p": 0.001}}, "known kind of noise"),
     ],
 )

@@ -58,6 +58,7 @@ class GkpCircuitNoise(Experiment):
             "squeezing_db": self._model.squeezing_db,
             "sigma": round(self._model.sigma, 12),
         } | {key: getattr(model, key) for key in _DEFAULTS}
+        self.metadata = model.facts | self.metadata
         if model.rounds is not None:
             self.metadata["rounds"] = model.rounds
 

@@ -5,7 +5,7 @@ import functools
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import stim
@@ -38,8 +38,8 @@ class PauliCircuitNoise(ModelFaults, Experiment):
     axis = Axis("faults", "Mean number of faults in a shot", "faults")
     settings = (ROUNDS,)
     subject_keys = ("rounds",)
-    point_keys = ("code_id", "sampler_id")
-    subjects = (NoisyCircuit, stim.Circuit, stim.DetectorErrorModel)
+    point_keys: ClassVar[tuple[str, ...]] = ("code_id", "sampler_id")
+    subjects: ClassVar[tuple[type, ...]] = (NoisyCircuit, stim.Circuit, stim.DetectorErrorModel)
     has_sectors = False
     is_default = True
 
@@ -52,9 +52,9 @@ class PauliCircuitNoise(ModelFaults, Experiment):
         self._model = self._circuit.error_model
         checks, priors, _ = self._model
         if not priors.any():
-            raise ValueError(f"{self._circuit.name} has no noise of its own; give a squeezing to run it on GKP qubits")
+            raise ValueError(f"{self._circuit.name} has no noise of its own; give an error rate or a squeezing")
         self.chunk_shots = max(32, min(1000, _CHUNK_DETECTORS // max(1, checks.shape[0])))
-        self.metadata = {
+        self.metadata = self._circuit.facts | {
             "noise": self.name,
             "code": self._circuit.name,
             "code_id": self._circuit.digest,

@@ -3,13 +3,11 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TypeVar
 
 from qldlc_plugin.experiments.experiment import SWEEP_AXIS, is_level, kind_of
-from qldlc_plugin.experiments.storage.point_rate import PointRate
+from qldlc_plugin.experiments.storage.point_rate import PointRate, Rate
+from qldlc_plugin.experiments.storage.sinter_names import with_names_read
 from qldlc_plugin.support import validate
-
-Rate = TypeVar("Rate", bound=PointRate)
 
 
 def _offered(result: PointRate) -> list[str]:
@@ -27,6 +25,7 @@ def _varies(results: Sequence[PointRate], key: str, beside: Sequence[str]) -> bo
 
 def along(results: Sequence[Rate], axis: str | None = None) -> list[Rate]:
     """Copies whose ``level`` is the setting ``axis``: by default the noise level, unless only another one varies."""
+    results = with_names_read(results)
     offers = list(map(_offered, results))
     keys = [key for key in (offers[0] if offers else ()) if all(key in offer for offer in offers)]
     if axis is not None:

@@ -28,6 +28,7 @@ from qldlc_plugin.experiments.reports.rate_plot import draw_reaches, find_reache
 from qldlc_plugin.experiments.storage.estimates import Estimate
 from qldlc_plugin.experiments.storage.point_rate import PointRate
 from qldlc_plugin.experiments.storage.results import Result, only_counts
+from qldlc_plugin.experiments.storage.sinter_names import with_names_read
 from qldlc_plugin.gkp.units import decibels_of
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.files import atomic_write
@@ -306,7 +307,7 @@ def plot(
     suffix = None if path is None else image_format(path)
     kind = validate.choice("kind", kind, KINDS)
     panels = validate.choice("panels", panels, PANELS)
-    results = along(results, axis) if kind == "sigma" else results
+    results = along(results, axis) if kind == "sigma" else with_names_read(results)
     with rc_context(_STYLE):
         if kind == "rate":
             if per_round:

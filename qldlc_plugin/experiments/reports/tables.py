@@ -14,6 +14,7 @@ from qldlc_plugin.experiments.reports.labels import (
 from qldlc_plugin.experiments.storage.estimates import Estimate
 from qldlc_plugin.experiments.storage.point_rate import PointRate
 from qldlc_plugin.experiments.storage.results import Result
+from qldlc_plugin.experiments.storage.sinter_names import with_names_read
 from qldlc_plugin.gkp.units import decibels_of
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.text import align
@@ -76,6 +77,10 @@ def _estimate_cells(estimate: Estimate, with_seed: bool) -> dict[str, str]:
     return cells
 
 
+def _circuit_cells(metadata: Metadata) -> dict[str, str]:
+    return {key.replace("_", " "): str(metadata[key]) for key in ("depth", "circuit_distance") if key in metadata}
+
+
 def _cells(result: Result | Estimate, code: str, decoder: str, unit: str | None, with_seed: bool) -> dict[str, str]:
     kind = kind_of(result.metadata)
     cells = {"code": code}
@@ -83,6 +88,7 @@ def _cells(result: Result | Estimate, code: str, decoder: str, unit: str | None,
         cells["sector"] = result.sector
     if result.rounds:
         cells["rounds"] = str(result.rounds)
+    cells |= _circuit_cells(result.metadata)
     cells |= _in_unit(result.metadata, unit) | kind.noise_cells(result.metadata)
     cells["decoder"] = with_notes(decoder, method_notes(result))
     return cells | (_count_cells(result) if isinstance(result, Result) else _estimate_cells(result, with_seed))
@@ -105,6 +111,7 @@ def format_table(results: Sequence[Result | Estimate], *, unit: str | None = Non
     """
     if unit is not None:
         validate.choice("unit", unit, ("sigma", "squeezing_db"))
+    results = with_names_read(results)
     code = code_labels(results)
     decoder = decoder_labels(results)
     with_seed = len({result.seed for result in results if isinstance(result, Estimate)}) > 1

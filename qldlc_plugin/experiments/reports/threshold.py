@@ -39,7 +39,7 @@ class Threshold(NamedTuple):
 
 def _sizes(results: Sequence[Result]) -> list[int]:
     """The numbers of modes, or else the distances, which are all that some of sinter's files give."""
-    for key in ("n_modes", "qubit_distance"):
+    for key in ("n_modes", "qubit_distance", "d"):
         sizes = [result.metadata.get(key, 0) for result in results]
         if all(isinstance(size, int) and size > 0 for size in sizes) and len(set(sizes)) > 1:
             return sizes

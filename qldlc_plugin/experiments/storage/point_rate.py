@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from qldlc_plugin.experiments.experiment import axis_of
 
@@ -86,3 +86,6 @@ class PointRate:
         if self.rounds is None:
             raise ValueError(f"the results of {self.code} give no number of rounds; set it with rounds= or --rounds")
         return -math.expm1(math.log1p(-rate) / self.rounds) if 0 < rate < 1 else rate
+
+
+Rate = TypeVar("Rate", bound=PointRate)

@@ -12,6 +12,7 @@ import numpy as np
 
 from qldlc_plugin.experiments.experiment import kind_of
 from qldlc_plugin.experiments.storage import cells
+from qldlc_plugin.experiments.storage.sinter_names import described
 from qldlc_plugin.support.types import Array
 
 SINTER_COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
@@ -90,9 +91,9 @@ def _document(column: str, text: str) -> Any:
 
 
 def _metadata(text: str) -> dict[str, Any]:
-    """sinter allows any JSON here, but a result must say what was run and at which noise."""
+    """sinter allows any JSON here, but a result must say at which noise it was run."""
     document = _document("json_metadata", text)
-    metadata = document if isinstance(document, dict) else {}
+    metadata = described(document if isinstance(document, dict) else {})
     try:
         kind_of(metadata)
     except ValueError as error:
