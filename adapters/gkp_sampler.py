@@ -11,7 +11,7 @@ from qldlc_plugin.decoders import make_decoder
 from qldlc_plugin.decoders.engines.rivals.odds import least_log_odds
 from qldlc_plugin.support.types import Array
 
-_NOISE_KEYS = ("squeezing_db", "sigma", "loss", "efficiency", "idle")
+_NOISE_KEYS = ("squeezing_db", "sigma", "squeezing_db_p", "sigma_p", "inner", "loss", "efficiency", "idle")
 _VALUES_A_CALL = 2**22
 
 

@@ -134,7 +134,8 @@ def sinter_sampler(method: str = "auto", *, discard_below: float | None = None, 
     """A ``sinter.Sampler`` that runs each task's circuit on GKP qubits, and decodes it with the readings.
 
     Pass it in ``sinter.collect(custom_decoders={name: sampler})``. The noise comes from the task's ``json_metadata``:
-    "squeezing_db" or "sigma", and optionally "loss", "efficiency" and "idle", as in ``circuits.GkpCircuit``.
+    "squeezing_db" or "sigma", and optionally "squeezing_db_p" or "sigma_p", "inner", "loss", "efficiency" and "idle",
+    as in ``circuits.GkpCircuit``.
 
     Nothing is checked here. A bad method or option, or a task without noise, raises ``ValueError`` when sinter starts
     on the task.

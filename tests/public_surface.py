@@ -25,6 +25,7 @@ INTERNAL = (
     "problem",
     "faults",
     "noise",
+    "batches",
     "excess_costs",
 )  # Members of codes, circuits and decoders that serve the rest of the package.
 REQUIRED = "<required>"

@@ -21,6 +21,7 @@ TILE = 512  # Locations that a kernel takes at a time, so that its work space st
 _NEGLIGIBLE = 12.0  # In nats: a point that is always this far behind another of its class is left out of the sum.
 _STEEP = 40.0  # In bits: likelihoods up to this far above that of n = 0 fit single precision without rescaling.
 _GRID_SIDES = {1: 2**14, 2: 512, 3: 64, 4: 24}
+_REMEMBERED = 2**15  # Covariances. Unequal qubits bring thousands.
 Rows = tuple[tuple[float, ...], ...]
 
 
@@ -54,6 +55,10 @@ def workspace(members: int) -> Workspace:
     return Workspace(readings, work, sums, best[0].view(np.int32))
 
 
+def sampling_space(members: int) -> tuple[Workspace, Array]:
+    return workspace(members), tiles(2 * members + 2)
+
+
 def _grid(axis: Array, size: int) -> Array:
     return np.stack(np.meshgrid(*[axis] * size, indexing="ij")).reshape(size, -1)
 
@@ -71,7 +76,7 @@ def _key(covariance: Array) -> Rows:
     return tuple(map(tuple, covariance.tolist()))
 
 
-@functools.lru_cache(256)
+@functools.lru_cache(_REMEMBERED)
 def _channel(rows: Rows) -> Channel:
     covariance = np.array(rows)
     size = len(rows)
@@ -237,7 +242,7 @@ def fault_posteriors(
         _faults_of_any(space, count, size, out)
 
 
-@functools.lru_cache(256)
+@functools.lru_cache(_REMEMBERED)
 def _average(rows: Rows) -> Array:
     one = _channel(rows)
     size = len(rows)

@@ -1,5 +1,6 @@
 """A GKP circuit's decoding problem: a column for each distinct symptom, and each shot's priors from its readings."""
 
+import functools
 import itertools
 from collections import defaultdict
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from qldlc_plugin.circuits import channels
+from qldlc_plugin.circuits.batches import Batch
 from qldlc_plugin.circuits.edges import Bits, split_into_edges
 from qldlc_plugin.circuits.error_models import incidence
 from qldlc_plugin.circuits.fault_map import FaultMap
@@ -132,35 +134,46 @@ def to_weights(priors: Array) -> None:
         flat[i] = log((F(1) - chance) / chance)
 
 
+def _of_batches(links: Array, batches: list[Batch]) -> list[Array]:
+    """A group's links for each of its batches, with the slots numbered within the batch."""
+    if len(batches) == 1:
+        return [links]
+    sizes = np.array([batch.size for batch in batches])
+    ends = np.cumsum(sizes)
+    faults, locations = np.divmod(links[:, 0], ends[-1])
+    places = np.argsort(np.concatenate([batch.locations for batch in batches]))[locations]
+    owners = np.searchsorted(ends, places, side="right")
+    renumbered = links.copy()
+    renumbered[:, 0] = faults * sizes[owners] + places - (ends - sizes)[owners]
+    order = np.argsort(owners, kind="stable")  # It keeps each run of shared slots together.
+    return np.split(renumbered[order], np.searchsorted(owners[order], np.arange(1, len(batches))))
+
+
 class Priors:
     """The chance of each column at one level of noise."""
 
     def __init__(self, columns: Columns, model: GkpCircuit) -> None:
         self._fixed = columns.fixed
+        self._batches = model.batches
         self._parts = [
-            (group, model.noise.covariance(group.operation, group.members), links)
-            for group, links in zip(model.faults.groups, columns.links, strict=True)
-            if any(map(len, links))
+            (batch, (alone, shared))
+            for batches, links in zip(self._batches.of_groups, columns.links, strict=True)
+            for batch, alone, shared in zip(batches, *(_of_batches(part, batches) for part in links), strict=True)
+            if len(alone) or len(shared)
         ]
 
     def average(self) -> Array:
         """In one row, for shots whose readings are unknown."""
         priors = self._fixed.copy()
-        for group, covariance, links in self._parts:
-            add_faults(*links, np.repeat(channels.average_faults(covariance), group.size), priors)
+        for batch, links in self._parts:
+            add_faults(*links, np.repeat(channels.average_faults(batch.covariance), batch.size), priors)
         return priors[None]
 
     def given(self, readings: Array) -> Array:
         """A row for each row of float32 readings, which lie within half a logical shift of zero."""
         priors = np.tile(self._fixed, (len(readings), 1))
-        for group, covariance, links in self._parts:
-            _add_group(
-                channels.channel(covariance),
-                group.starts,
-                group.size,
-                channels.workspace(len(group.starts)),
-                links,
-                readings,
-                priors,
-            )
+        readings = self._batches.sort(readings)
+        workspace = functools.cache(channels.workspace)
+        for (covariance, _, starts, size), links in self._parts:
+            _add_group(channels.channel(covariance), starts, size, workspace(len(starts)), links, readings, priors)
         return priors

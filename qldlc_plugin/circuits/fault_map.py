@@ -10,6 +10,7 @@ import numpy as np
 from qldlc_plugin.circuits.locations import CircuitWalk
 from qldlc_plugin.circuits.model_size import MAX_FLIPS, TOO_MANY_FLIPS, check_circuit
 from qldlc_plugin.circuits.operations import correlated_sets
+from qldlc_plugin.circuits.qubits import Qubit
 from qldlc_plugin.support.types import Array
 
 MAX_OBSERVABLES = 100_000
@@ -54,11 +55,14 @@ class FaultMap:
     """An elementary fault is the wrong correction of one reading, or one outcome of the circuit's own Pauli noise.
 
     The readings' faults come first. Channel c has the outcomes from ``channel_starts[c]`` to the next start.
+    The qubits' ``kinds`` say only which gates are free, and which readings are correlated.
     """
 
-    def __init__(self, circuit: Any, idle: bool) -> None:
-        walk = CircuitWalk(circuit, idle)
-        self.n_qubits: int = walk.n_qubits
+    def __init__(self, circuit: Any, idle: bool, kinds: list[Qubit]) -> None:
+        walk = CircuitWalk(circuit, idle, kinds)
+        self.used_qubits: Array = np.array(sorted(walk.used), np.int32)
+        self.n_qubits = len(walk.used)
+        self.freedom = walk.freedom
         self.n_detectors: int = circuit.num_detectors
         self.n_observables: int = circuit.num_observables
         if not 1 <= self.n_observables <= MAX_OBSERVABLES:
@@ -67,16 +71,18 @@ class FaultMap:
         labelled, independent = _errors(walk, self.n_detectors, self.n_observables)
         self.groups: list[LocationGroup] = []
         symptoms: list[Symptom] = []
-        self._places: dict[str, tuple[Array, Array, Array]] = {}
+        self.places: dict[str, tuple[Array, Array, Array]] = {}  # The layers, qubits and quadratures of locations.
+        oblique = {number for number in walk.used if kinds[number].is_oblique}
         for operation, places in walk.locations.items():
-            for members in correlated_sets(operation):
+            is_oblique = bool(oblique) and any(oblique.intersection(place.qubits) for place in places)
+            for members in correlated_sets(operation, is_oblique):
                 self.groups.append(
                     LocationGroup(operation, members, len(symptoms) + members * len(places), len(places))
                 )
             for member in range(len(places[0].quadratures)):
                 symptoms += [labelled[place.first_label + member] for place in places]
             layers, qubits, quadratures, _ = zip(*places, strict=True)
-            self._places[operation] = (
+            self.places[operation] = (
                 np.array(layers, np.int32),
                 np.array(qubits, np.int32),
                 np.array(quadratures, "S3"),
@@ -92,13 +98,14 @@ class FaultMap:
         # Single precision hides the last bits of stim's arithmetic, which may differ between its builds.
         numbers = self.channel_starts, self.symptom_starts, self.symptom_bits, self.chances.astype(np.float32)
         content = f"{circuit}\n{idle}".encode() + b"".join(part.astype("<f8").tobytes() for part in numbers)
+        content += np.array(sorted(oblique), "<i4").tobytes()
         self.digest = hashlib.sha256(content).hexdigest()[:16]
 
     def layout(self) -> Array:
         """Built on demand, since it would be most of what a sweep sends to its workers."""
         records = np.empty(self.n_readings, LAYOUT)
         start = 0
-        for operation, (layers, qubits, quadratures) in self._places.items():
+        for operation, (layers, qubits, quadratures) in self.places.items():
             for member, names in enumerate(quadratures.T):
                 part = records[start : start + len(layers)]
                 start = start + len(layers)

@@ -7,14 +7,15 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from qldlc_plugin.circuits.model_size import MAX_FLIPS, sampled_flips
-from qldlc_plugin.circuits.operations import IDLE, MEASURE, MEASURE_Y, RESET, is_free
+from qldlc_plugin.circuits.operations import IDLE, MEASURE, MEASURE_Y, RESET, is_free, only_relabels
+from qldlc_plugin.circuits.qubits import Qubit
 
 MAX_TARGETS = 2_000_000
 MAX_READINGS = 2_000_000
-MAX_QUBITS = 100_000
 NOISELESS = "noiseless"
 _TOO_MANY_READINGS = f"a GKP circuit may have {MAX_READINGS:,} readings and outcomes of Pauli channels"
 
+_WAIT = "I"
 _ANNOTATIONS = {"DETECTOR", "OBSERVABLE_INCLUDE", "MPAD", "QUBIT_COORDS", "SHIFT_COORDS"}
 _INDEPENDENT_NOISE = {"X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2", "I_ERROR", "II_ERROR"}
 _MEASURED_BASIS = {"M": "Z", "MR": "Z", "MX": "X", "MRX": "X", "MY": "Y", "MRY": "Y"}
@@ -51,8 +52,8 @@ def _readings_a_target(step: Any) -> int:
         return 0
     if name in _MEASURED_BASIS or name in _RESETS:
         return (name in _MEASURED_BASIS) + 2 * (name in _RESETS)
-    is_noisy = _is_gate(name) and not is_free(name) and all(t.is_qubit_target for t in step.targets_copy())
-    return 2 * is_noisy
+    is_noisy = _is_gate(name) and not only_relabels(name) and all(t.is_qubit_target for t in step.targets_copy())
+    return 2 * (is_noisy or name == _WAIT)
 
 
 def _unrolled(circuit: Any) -> tuple[int, int]:
@@ -80,14 +81,16 @@ def _text(step: Any) -> str:
 
 
 class CircuitWalk:
-    """``locations`` by operation, the circuit's own exclusive ``channels``, and the labelled circuit's ``lines``."""
+    """``locations`` by operation, the circuit's own exclusive ``channels``, and the labelled circuit's ``lines``.
 
-    def __init__(self, circuit: Any, idle: bool) -> None:
+    ``freedom`` says for each gate and its qubits whether it was free, which depends on the ``qubits``.
+    """
+
+    def __init__(self, circuit: Any, idle: bool, qubits: list[Qubit]) -> None:
         size, readings = _unrolled(circuit)
-        if circuit.num_qubits > MAX_QUBITS or size > MAX_TARGETS:
+        if size > MAX_TARGETS:
             raise ValueError(
-                f"a GKP circuit may have {MAX_QUBITS:,} qubits, and {MAX_TARGETS:,} instructions and targets "
-                "once its loops are unrolled"
+                f"a GKP circuit may have {MAX_TARGETS:,} instructions and targets once its loops are unrolled"
             )
         if readings > MAX_READINGS:
             raise ValueError(_TOO_MANY_READINGS)
@@ -96,12 +99,14 @@ class CircuitWalk:
         self.locations: dict[str, list[Location]] = defaultdict(list)
         self.channels: list[list[tuple[int, float]]] = []  # Each outcome's label and probability.
         self.lines: list[str] = []
+        self.freedom: dict[tuple[str, tuple[int, ...]], bool] = {}
+        self._qubits = qubits
         self._labels = self._layer = 0
         self._chain: list[tuple[int, float]] = []
         self._busy: set[int] = set()
         steps = list(circuit.flattened())
         first_uses, last_uses = self._spans(steps)
-        self.n_qubits = sum(map(len, first_uses.values()))
+        self.used: set[int] = set().union(*first_uses.values())
         in_use: set[int] = set()
         for step in [*steps, None]:
             if step is not None and step.name != "TICK":
@@ -173,17 +178,20 @@ class CircuitWalk:
 
     def _gate(self, step: Any) -> None:
         name = step.name
-        if is_free(name):
-            self.lines.append(_text(step))
-            return
         for targets in step.target_groups():
             if not all(target.is_qubit_target for target in targets):  # A classical bit controls a Pauli gate.
                 self.lines.append(str(type(step)(name, targets)))
                 continue
             qubits = tuple(target.value for target in targets)
             self.lines.append(f"{name} {' '.join(map(str, qubits))}")
-            self._busy.update(qubits)
-            self._correct(name, qubits)
+            if name == _WAIT or not self._is_free(name, qubits):
+                self._busy.update(qubits)
+                self._correct(IDLE if name == _WAIT else name, qubits)
+
+    def _is_free(self, gate: str, numbers: tuple[int, ...]) -> bool:
+        if (gate, numbers) not in self.freedom:
+            self.freedom[gate, numbers] = is_free(gate, tuple(self._qubits[number] for number in numbers))
+        return self.freedom[gate, numbers]
 
     def _measure_or_reset(self, step: Any) -> None:
         name = step.name

@@ -9,11 +9,12 @@ import stim
 from scipy import sparse
 
 from qldlc_plugin.circuits.locations import NOISELESS
+from qldlc_plugin.circuits.qubits import inner_line
 from qldlc_plugin.circuits.schedules import Check, schedule
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import ConcatenatedCode, is_on_square_qubits
 from qldlc_plugin.support import validate
-from qldlc_plugin.support.types import Sparse
+from qldlc_plugin.support.types import Array, Sparse
 
 MAX_ROUNDS = 1_000_000
 
@@ -62,6 +63,13 @@ def qubit_logicals(code: GkpCode, who_needs: str) -> Sparse:
     return rows.astype(np.int64)
 
 
+def _on_square_qubits(code: GkpCode) -> tuple[GkpCode, Array | None]:
+    """A qubit code's square form, which has the same gates, and its own lattice if that is another."""
+    if isinstance(code, ConcatenatedCode) and code.modulus == 2 and not is_on_square_qubits(code):
+        return ConcatenatedCode(code.stabilizers, name=code.name), code.inner
+    return code, None
+
+
 def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
     """A noiseless circuit that prepares a code's logical qubits, measures its checks repeatedly, and reads them out.
 
@@ -69,15 +77,16 @@ def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
     and ends with a perfect measurement of its checks and logical operators.
 
     Args:
-        code: A qubit code on square GKP qubits, from ``codes`` or ``adapters``.
+        code: A qubit code with one GKP mode for each qubit, from ``codes`` or ``adapters``.
         rounds: How often each check is measured.
         basis: "Z" or "X": the logical operators that are the circuit's observables.
 
     Returns:
-        A ``stim.Circuit``. Its first qubits are the code's, and then comes an ancilla for each check.
+        A ``stim.Circuit``. Its first qubits are the code's, and then comes an ancilla for each check. If the code's
+        lattice is not square, a tag in the first line says so, and a :class:`GkpCircuit` gives it to all these qubits.
 
     Raises:
-        ValueError: If the code is not made of square qubits, or has no logical qubit.
+        ValueError: If the code is not made of one-mode qubits, or has no logical qubit.
         TypeError: If ``code`` is not a code.
 
     >>> from qldlc_plugin import codes
@@ -85,6 +94,7 @@ def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
     >>> circuit.num_qubits, circuit.num_detectors, circuit.num_observables
     (17, 24, 1)
     """
+    code, inner = _on_square_qubits(code)
     pairs = _paulis(qubit_logicals(code, "a memory circuit needs"))
     assert isinstance(code, ConcatenatedCode)
     rounds = validate.integer("rounds", rounds, 1, MAX_ROUNDS)
@@ -108,4 +118,6 @@ def memory(code: GkpCode, *, rounds: int, basis: str = "Z") -> Any:
         perfect += "".join(_parity(f"OBSERVABLE_INCLUDE({j})", [j - k - m]) for j in range(k))
         start = perfect + resets + cycle + compared
         end = "TICK\n" + perfect + "".join(_parity("DETECTOR", (i - m, i - 2 * m - k)) for i in range(m))
+    if inner is not None:
+        start = inner_line(inner, n + m) + start
     return stim.Circuit(start) + stim.Circuit(cycle + compared) * (rounds - 1) + stim.Circuit(end)

@@ -1,17 +1,19 @@
 """A GKP circuit's shots as a function of independent variables."""
 
+import functools
+
 import numpy as np
 from scipy import sparse
 
 from qldlc_plugin.circuits import channels, sampling
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit, Shots
-from qldlc_plugin.circuits.operations import principal_axes
+from qldlc_plugin.circuits.operations import independent_axes
 from qldlc_plugin.kernels.scalars import F
 from qldlc_plugin.support.types import Array, Sparse
 
 
 class Replay:
-    """There is a normal variable for each reading, along an axis of its location's covariance.
+    """There is a normal variable for each reading, along an axis on which its location's shifts are independent.
 
     Each outcome of the circuit's own Pauli channels is an independent fault, with its chance given that no earlier
     outcome of its channel came up. Only a channel's first fault counts.
@@ -19,14 +21,16 @@ class Replay:
 
     def __init__(self, circuit: GkpCircuit) -> None:
         self._faults = faults = circuit.faults
-        self.deviations = np.empty(faults.n_readings)
-        self._groups = []
-        for operation, members, starts, size in faults.groups:
-            covariance = circuit.noise.covariance(operation, members)
-            axes = principal_axes(operation, members)
-            variances = (axes * (covariance @ axes)).sum(axis=0)
-            self.deviations[starts[:, None] + np.arange(size)] = np.sqrt(variances)[:, None]
-            self._groups.append((channels.channel(covariance), starts, size, axes.astype(F), (1 / variances).astype(F)))
+        self._batches = circuit.batches
+        deviations = np.empty(faults.n_readings)
+        self._parts = []
+        for group, batches in zip(faults.groups, self._batches.of_groups, strict=True):
+            for covariance, _, starts, size in batches:
+                axes, variances = independent_axes(group.operation, group.members, covariance)
+                deviations[starts[:, None] + np.arange(size)] = np.sqrt(variances)[:, None]
+                precisions = (1 / variances).astype(F)
+                self._parts.append((channels.channel(covariance), starts, size, axes.astype(F), precisions))
+        self.deviations = self._batches.unsort(deviations)
         sizes = np.diff(faults.channel_starts)
         self._channel_of = np.repeat(np.arange(len(sizes)), sizes)
         earlier = np.cumsum(faults.chances) - faults.chances
@@ -37,11 +41,13 @@ class Replay:
         self.own_symptoms: Sparse = sparse.csc_array(entries, shape)[:, faults.n_readings :]
 
     def _corrected(self, normals: Array, symptoms: tuple[Array, Array], width: int) -> tuple[Array, Array]:
-        """The readings, and the sum of the ``symptoms`` of those that were corrected wrongly."""
+        """The sorted readings, and the sum of the ``symptoms`` of those that were corrected wrongly."""
+        normals = self._batches.sort(normals)
         readings = np.empty(normals.shape, F)
         flips = np.zeros((len(normals), width), np.uint8)
-        for channel, starts, size, axes, precisions in self._groups:
-            space = channels.workspace(len(starts)), channels.tiles(2 * len(starts) + 2)
+        space_for = functools.cache(channels.sampling_space)
+        for channel, starts, size, axes, precisions in self._parts:
+            space = space_for(len(starts))
             sampling.replay_group(channel, starts, size, *space, symptoms, axes, precisions, normals, readings, flips)
         return readings, flips
 
@@ -53,15 +59,14 @@ class Replay:
 
     def shots(self, normals: Array, faults: Sparse) -> Shots:
         """``normals`` are float32, and ``faults`` has sorted indices. Both have one shot a row."""
-        symptoms = self._faults.symptom_starts, self._faults.symptom_bits
-        readings, flips = self._corrected(normals, symptoms, self.own_symptoms.shape[0])
+        readings, flips = self._corrected(normals, self._batches.symptoms, self.own_symptoms.shape[0])
         if faults.nnz:
             flips ^= (self._outcomes(faults) @ self.own_symptoms.T).toarray() & 1
         detectors, observables = np.hsplit(flips, [self._faults.n_detectors])
-        return Shots(detectors != 0, observables != 0, readings)
+        return Shots(detectors != 0, observables != 0, self._batches.unsort(readings))
 
     def elementary_faults(self, normals: Array, faults: Sparse) -> Array:
         """Which of the fault map's faults occurred in each shot."""
         count = self._faults.n_readings
         _, wrong = self._corrected(normals, (np.arange(count + 1), np.arange(count, dtype=np.int32)), count)
-        return np.hstack([wrong, self._outcomes(faults).toarray()])
+        return np.hstack([self._batches.unsort(wrong), self._outcomes(faults).toarray()])

@@ -58,7 +58,7 @@ def levels(arguments: argparse.Namespace) -> list[float]:
     """The squeezings in dB, or nothing if no circuit is to run on GKP qubits."""
     if not (arguments.rounds or arguments.circuit) or _is_on_plain_qubits(arguments):
         return []
-    from qldlc_plugin.circuits.gkp_circuit import squeezing_of
+    from qldlc_plugin.circuits.qubits import squeezing_of
 
     if arguments.sigma_p or arguments.squeezing_db_p or not (arguments.sigma or arguments.squeezing_db):
         raise ValueError(

@@ -124,14 +124,18 @@ class CircuitDecoder(Decoder):
     def model(self) -> GkpCircuit:
         """The GKP circuit, with the noise assumed. Setting it to the same circuit at other noise keeps the graph.
 
-        Setting anything else, or a model with another ``idle``, raises ``ValueError``.
+        Setting anything else raises ``ValueError``. So does a model with another ``idle``, with other free gates, or
+        with other qubits on oblique lattices such as the hexagonal one.
         """
         return self._gkp_noise().circuit
 
     @model.setter
     def model(self, value: GkpCircuit) -> None:
         if not isinstance(value, GkpCircuit) or value.faults.digest != self.model.faults.digest:
-            raise ValueError("model must be a GkpCircuit of the same circuit, with the same idle setting")
+            raise ValueError(
+                "model must be a GkpCircuit of the same circuit, with the same idle setting, free gates and "
+                "oblique lattices"
+            )
         self._noise = noise = self._gkp_noise().at_level(value)
         assert isinstance(self._predictor, EnginePredictor)
         self._predictor = noise.tuned(self._predictor)

@@ -3,21 +3,25 @@
 import numpy as np
 import pytest
 import stim
-from hypothesis import given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from plain_gkp import NOISY, ROOT_PI, PlainRun, class_likelihoods
-from scipy import stats
+from scipy import sparse, stats
 
+from qldlc_plugin import adapters, codes
 from qldlc_plugin.circuits import GkpCircuit, channels, operations
 from qldlc_plugin.circuits.columns import Columns, Priors
+from qldlc_plugin.circuits.replay import Replay
 
 GATES = sorted(
     name
     for name, gate in stim.gate_data().items()
     if gate.is_unitary and (gate.is_single_qubit_gate or gate.is_two_qubit_gate)
 )
-NOISY_GATES = [name for name in GATES if not operations.is_free(name)]
+NOISY_GATES = [name for name in GATES if not operations.only_relabels(name)]
+QUARTER_TURNS = {"H", "SQRT_Y", "SQRT_Y_DAG", "H_NXZ"}
 SURFACE = stim.Circuit.generated("surface_code:rotated_memory_x", distance=3, rounds=3)
+SMALL = stim.Circuit.generated("surface_code:rotated_memory_x", distance=2, rounds=2)
 MIXED = stim.Circuit("""
     R 0
     RX 1
@@ -61,10 +65,25 @@ MIXED = stim.Circuit("""
     DETECTOR rec[-5]
     OBSERVABLE_INCLUDE(0) rec[-6]
 """)
+WAITING = stim.Circuit("R 0 1\nTICK\nI 0\nTICK\nC_XYZ 0 1\nTICK\nI 0 1\nC_ZYX 0\nTICK\nM 0\nMX 1\nDETECTOR rec[-1]")
+WAITING += stim.Circuit("OBSERVABLE_INCLUDE(0) rec[-2]")
+HEXAGONAL = codes.get("hexagonal").inner
 CASES = {
     "surface": (SURFACE, {"squeezing_db": 9.5}),
     "no idling": (SURFACE, {"squeezing_db": 9.5, "idle": False}),
     "mixed and lossy": (MIXED, {"squeezing_db": 11, "loss": 0.02, "efficiency": 0.97}),
+    "unequal and biased": (SMALL, {"squeezing_db": 9 + np.arange(13) % 3, "squeezing_db_p": 9 + np.arange(13) % 4}),
+    "all lattices": (
+        MIXED,
+        {
+            "squeezing_db": [11, 10, 12, 9],
+            "squeezing_db_p": [11, 13, 10, 9.5],
+            "inner": [adapters.rectangular(1.5), HEXAGONAL, np.eye(2), adapters.rectangular(0.7)],
+            "loss": 0.02,
+            "efficiency": 0.97,
+        },
+    ),
+    "hexagonal waits": (WAITING, {"squeezing_db": 6.5, "inner": HEXAGONAL}),
 }
 
 
@@ -87,6 +106,11 @@ def assert_calibrated(chances, happened):
     assert (np.abs(found - expected) < 4.5 * np.sqrt(expected) + 2).all(), (found, expected)
 
 
+def symptom_matrix(model):
+    bits = range(model.faults.n_detectors + model.faults.n_observables)
+    return np.array([[bit in symptom for bit in bits] for symptom in model.faults.symptoms()], np.float32)
+
+
 def probe(gate):
     """Perfect Bell measurements around one gate. Detector i and observable i show a wrong correction of reading i."""
     size, inverse = 1 + stim.gate_data(gate).is_two_qubit_gate, stim.gate_data(gate).inverse.name
@@ -100,9 +124,8 @@ def probe(gate):
 def test_the_plain_simulation_s_faults_have_the_model_s_symptoms(case):
     model, plain = case
     flips = np.hstack([plain.detectors, plain.observables])
-    symptoms = np.array([[bit in symptom for bit in range(flips.shape[1])] for symptom in model.faults.symptoms()])
     assert flips.any(axis=0).all()
-    assert np.array_equal(plain.faults @ symptoms.astype(np.float32) % 2, flips)
+    assert np.array_equal(plain.faults @ symptom_matrix(model) % 2, flips)
 
 
 def test_shots_are_distributed_as_in_the_plain_simulation(case):
@@ -116,7 +139,14 @@ def test_shots_are_distributed_as_in_the_plain_simulation(case):
             products += [np.sin(a) * np.sin(b) for i, a in enumerate(members) for b in members[:i]]
         return np.hstack([flips, flips[:, 1:] & flips[:, :-1], *products]).astype(np.float64)
 
-    assert_same_means(statistics(model.sample(12_000, seed=1)), statistics(plain))
+    expected = statistics(plain)
+    assert_same_means(statistics(model.sample(12_000, seed=1)), expected)
+    replay = Replay(model)
+    normals = np.random.default_rng(1).normal(0, replay.deviations, (3000, len(replay.deviations))).astype(np.float32)
+    replayed = replay.shots(normals, none := sparse.csr_array((3000, 0)))
+    assert_same_means(statistics(replayed), expected)
+    flips = replay.elementary_faults(normals, none) @ symptom_matrix(model) % 2
+    assert np.array_equal(flips, np.hstack(replayed[:2]))
 
 
 def test_priors_are_calibrated_on_the_plain_simulation(case):
@@ -153,18 +183,44 @@ def test_every_gate_s_faults_are_the_likeliest_class_s_mistakes(gate):
     assert model.fault_rate(gate) == pytest.approx(chances.sum(axis=1).mean(), rel=0.08)
 
 
-@given(st.sampled_from(["idle", "S", "CX", "CZ", "CY", "ISWAP"]), st.sampled_from([5, 9, 12, 19, 30]), st.booleans())
-def test_posteriors_equal_brute_force(operation, squeezing_db, is_lossy):
-    members = operations.correlated_sets(operation)[-1]
-    covariance = operations.Noise(squeezing_db, 0.03 * is_lossy, 1).covariance(operation, members)
+def posteriors(model, operation, reach):
+    """At random readings of its last set: the chance of each fault, and by brute force that of each class."""
+    members = model.faults.groups[-1].members
+    covariance = model.covariance(operation)[np.ix_(members, members)]
     size, count = len(members), 600 if len(members) <= 2 else 70
     readings = np.random.default_rng(3).uniform(-ROOT_PI / 2, ROOT_PI / 2, (size, count)).astype(np.float32)
     found, space = np.empty((2**size - 1, count), np.float32), channels.workspace(size)
     starts = np.arange(size) * count
     channels.fault_posteriors(channels.channel(covariance), starts, count, space, readings.ravel(), found.ravel())
-    exact = class_likelihoods(readings.T.astype(np.float64), covariance, reach=4)
-    exact = np.take_along_axis(exact, exact.argmax(axis=1)[:, None] ^ np.arange(1, 2**size), axis=1)
-    assert np.allclose(found.T, exact, rtol=1e-3, atol=1e-15)
+    return found.T, class_likelihoods(readings.T.astype(np.float64), covariance, reach)
+
+
+@given(st.sampled_from(["idle", "S", "CX", "CZ", "CY", "ISWAP"]), st.sampled_from([5, 9, 12, 19, 30]), st.booleans())
+def test_posteriors_equal_brute_force(operation, squeezing_db, is_lossy):
+    model = GkpCircuit(
+        probe(operation.replace("idle", "I")), squeezing_db=squeezing_db, loss=0.03 * is_lossy, idle=False
+    )
+    found, exact = posteriors(model, operation, reach=4)
+    exact = np.take_along_axis(exact, exact.argmax(axis=1)[:, None] ^ np.arange(1, exact.shape[1]), axis=1)
+    assert np.allclose(found, exact, rtol=1e-3, atol=1e-15)
+
+
+@settings(max_examples=25)
+@given(
+    st.sampled_from(["H", "S", "CX", "CZ", "CY", "SWAP", "ISWAP"]),
+    st.lists(st.tuples(st.floats(9, 21), st.floats(-9, 9), st.sampled_from([0, 0.1, 1, 10])), min_size=2, max_size=2),
+)
+def test_posteriors_equal_brute_force_on_very_skewed_qubits(gate, qubits):
+    circuit = probe(gate)
+    on_q, bias, aspects = np.resize(qubits, (circuit.num_qubits, 3)).T
+    inner = [adapters.rectangular(aspect) if aspect else "hexagonal" for aspect in aspects]
+    on_p = np.maximum(on_q + bias, 9)
+    model = GkpCircuit(circuit, squeezing_db=on_q, squeezing_db_p=on_p, inner=inner, idle=False)
+    assume(model.faults.n_readings)
+    found, exact = posteriors(model, gate, reach=5)
+    found, exact = np.sort(found), np.sort(exact)[:, :-1]  # Sorted, since classes tie along a very wide axis.
+    assert np.allclose(found, exact, rtol=0.01, atol=1e-5)
+    assert np.allclose(found[:, -1], exact[:, -1], rtol=0.02, atol=1e-15)
 
 
 @pytest.mark.parametrize("gate", GATES)
@@ -177,8 +233,25 @@ def test_each_gate_s_matrix_is_symplectic_and_moves_paulis_as_stim_does(gate):
     assert np.array_equal(matrix, NOISY.get(gate, matrix))
 
 
-def test_only_gates_that_relabel_quadratures_are_free():
-    assert set(GATES) - set(NOISY_GATES) == {*"IXYZH", "II", "SWAP", "SQRT_Y", "SQRT_Y_DAG", "H_NXZ"}
+@pytest.mark.parametrize(
+    ("qubits", "free"),
+    [
+        ({}, {"SWAP", *QUARTER_TURNS}),
+        ({"squeezing_db": [10, 11, 10, 10]}, QUARTER_TURNS),
+        ({"squeezing_db_p": 11}, {"SWAP"}),
+        ({"inner": adapters.rectangular(2)}, {"SWAP"}),
+        ({"inner": adapters.rectangular(10), "squeezing_db_p": 30}, {"SWAP"}),  # H keeps this noise, but it squeezes.
+        ({"inner": "hexagonal"}, {"SWAP", *(gate for gate in GATES if gate.startswith("C_"))}),
+        ({"inner": "hexagonal", "squeezing_db_p": 11}, {"SWAP"}),
+        ({"inner": ["square", "hexagonal", "square", "square"]}, QUARTER_TURNS),
+    ],
+)
+def test_only_gates_that_keep_the_noise_as_it_is_are_free(qubits, free):
+    circuit = stim.Circuit("".join(f"{gate} 0{' 1' * stim.gate_data(gate).is_two_qubit_gate}\n" for gate in GATES))
+    circuit += stim.Circuit("R 3\nM 3\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    located = set(GkpCircuit(circuit, **{"squeezing_db": 10, "idle": False} | qubits).layout["operation"])
+    assert set(GATES) - located == {*"IXYZ", "II", *free}
+    assert "idle" in located
 
 
 @pytest.mark.parametrize(

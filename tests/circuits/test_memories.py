@@ -101,7 +101,7 @@ def test_any_stabilizer_code_gets_a_valid_schedule(n, gates):
     [
         (codes.get("qutrit-3-1-2"), {}, "qubit code"),
         (codes.get("ldlc-8"), {}, "qubit code"),
-        (codes.get("steane-hex"), {}, "square"),
+        (codes.get("d4"), {}, "qubit code"),
         (adapters.from_parity_check(np.eye(2)), {}, "no logical"),
         ("steane", {}, "codes.get"),
         (codes.get("steane"), {"rounds": 0}, "rounds"),
