@@ -176,7 +176,7 @@ class GkpCircuit:
                 raise ValueError(
                     f"{gate} is free only where q and p have equal squeezing, so {self.name} has other locations at "
                     f"{squeezing_db:g} and {squeezing_db_p:g} dB than at {self.squeezing_db:g} and "
-                    f"{self.squeezing_db_p:g} dB; run the two as separate models"
+                    f"{self.squeezing_db_p:g} dB; run biased and unbiased qubits apart"
                 )
         other = copy.copy(self)
         other.noise = dataclasses.replace(self.noise, qubits=shifted)

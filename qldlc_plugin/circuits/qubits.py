@@ -1,5 +1,6 @@
 """The squeezing and the lattice of each GKP qubit of a circuit."""
 
+import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -121,6 +122,7 @@ class Qubits:
     kind_of: Array
     squeezing_db: float
     squeezing_db_p: float
+    pattern: str  # A digest of each qubit's lattice and distance from the means, which no level changes.
 
     @classmethod
     def of(cls, qubits: list[Qubit], used: Iterable[int]) -> Self:
@@ -130,15 +132,12 @@ class Qubits:
         kind_of[numbers] = [kinds.setdefault(qubits[number], len(kinds)) for number in numbers]
         on_q = _mean([qubits[number].squeezing_db for number in numbers])
         on_p = _mean([qubits[number].squeezing_db_p for number in numbers])
-        return cls(tuple(kinds), kind_of, on_q, on_p)
+        rows = np.round([(q - on_q, p - on_p, *inner) for q, p, inner in kinds], 9) + 0.0
+        pattern = hashlib.sha256(rows[kind_of[numbers]].astype("<f8").tobytes()).hexdigest()
+        return cls(tuple(kinds), kind_of, on_q, on_p, pattern)
 
     def pick(self, numbers: Iterable[int]) -> tuple[Qubit, ...]:
         return tuple(self.kinds[self.kind_of[number]] for number in numbers)
-
-    @property
-    def bias_db(self) -> float:
-        """By how much p is squeezed more than q, on average."""
-        return round(self.squeezing_db_p - self.squeezing_db, _DIGITS - 3) + 0.0
 
     def shifted(self, squeezing_db: float, squeezing_db_p: float | None) -> Self:
         """With these means. Without one for p, p moves as far as q."""
@@ -153,7 +152,7 @@ class Qubits:
         for kind in kinds:
             for own in kind[:2]:
                 validate.number(f"at a mean of {on_q:g} dB, each qubit's squeezing", own, *SQUEEZING_RANGE)
-        return type(self)(kinds, self.kind_of, on_q, on_p)
+        return type(self)(kinds, self.kind_of, on_q, on_p, self.pattern)
 
 
 def _moved(value: float, old_mean: float, new_mean: float) -> float:

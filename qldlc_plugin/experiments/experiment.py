@@ -31,6 +31,7 @@ class Axis(NamedTuple):
     title: str  # Under a plot; it may hold TeX.
     symbol: str  # Before a value in a legend.
     more_is_noisier: bool = True
+    follows_level: bool = False  # Whether it may change along a sweep of the level, as the noise on p does.
 
 
 ROUNDS = Axis("rounds", "Rounds", "rounds")
@@ -44,6 +45,7 @@ class Experiment(ABC):
     settings: ClassVar[tuple[Axis, ...]] = ()  # The subject's own, any of which can take the place of the axis.
     subject_keys: ClassVar[tuple[str, ...]] = ()  # The metadata that make one subject another, with another id.
     point_keys: ClassVar[tuple[str, ...]]  # The metadata that fix the shots, apart from the seed.
+    optional_keys: ClassVar[tuple[str, ...]] = ()  # More such keys, which a point has only where it is unusual.
     subjects: ClassVar[tuple[type, ...]]
     has_sectors: ClassVar[bool] = True
     is_default: ClassVar[bool] = False  # Whether its subjects get this noise unless another is named.
@@ -92,6 +94,11 @@ class Experiment(ABC):
     @classmethod
     def wrote(cls, metadata: Metadata) -> bool:
         return metadata.get("noise") == cls.name and is_level(metadata.get(cls.axis.key))
+
+    @classmethod
+    def completed(cls, metadata: Metadata) -> Metadata:
+        """With the usual values of the ``settings`` that are stored only where they are unusual."""
+        return metadata
 
     @classmethod
     def level_label(cls, metadata: Metadata) -> str:
@@ -187,4 +194,6 @@ def axis_of(metadata: Metadata) -> Axis:
 
 
 def point_key(metadata: Metadata) -> str:
-    return digest(*(metadata.get(key) for key in kind_of(metadata).point_keys))
+    kind = kind_of(metadata)
+    optional = ([key, metadata[key]] for key in kind.optional_keys if key in metadata)
+    return digest(*map(metadata.get, kind.point_keys), *optional)

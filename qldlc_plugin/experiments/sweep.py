@@ -104,8 +104,9 @@ def compare(
             ``circuits.NoisyCircuit``; or a list of these.
         decoders: A method's name, "method:option=value,..." or a (method, options) pair; or a list of these.
         sigmas: A noise level or a list of them. On a GKP code each is a physical sigma or, within a list, a (q, p)
-            pair. On a classical LDLC it is the plain noise, and on a ``circuits.GkpCircuit`` a squeezing in dB. A noisy
-            stim circuit or a ``circuits.NoisyCircuit`` takes no levels, unless ``noise`` adds some.
+            pair. On a classical LDLC it is the plain noise, and on a ``circuits.GkpCircuit`` a squeezing in dB or a
+            pair of them. A noisy stim circuit or a ``circuits.NoisyCircuit`` takes no levels, unless ``noise`` adds
+            some.
         shots: The most shots at each point, for this seed.
         max_errors: The failures after which a point may stop early. By default none does.
         seed: The seed of the shots.

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import stim
 
-from qldlc_plugin import codes, experiments
+from qldlc_plugin import adapters, codes, experiments
 from qldlc_plugin.circuits import GkpCircuit, memory
 from qldlc_plugin.cli import main
+from qldlc_plugin.experiments.experiment import point_key
 
 CIRCUIT = memory(codes.get("surface-3"), rounds=3)
 DECODERS = ["analog-bp", "analog-bp:readings=False"]
@@ -106,3 +107,30 @@ def test_the_command_line_runs_codes_and_files_alike(tmp_path, monkeypatch, caps
 def test_the_command_line_refuses_what_it_would_ignore(arguments, cause, capsys):
     assert main(shlex.split(f"compare --sigma 0.2 {arguments}")) == 1
     assert cause in capsys.readouterr().err
+
+
+def test_unlike_qubits_have_their_own_ids_shots_and_labels():
+    ramp = np.linspace(11, 13, 17)
+    unlike = [{"squeezing_db_p": 13}, {"squeezing_db": ramp}, {"squeezing_db": ramp[::-1]}, {"inner": "hexagonal"}]
+    unlike += [{"inner": adapters.rectangular(aspect)} for aspect in (0.5, 2)] + [{"inner": [[1, 0], [0.25, 1]]}]
+    models = [model(), *(model(**qubits) for qubits in unlike)]
+    same = [model(squeezing_db_p=12, inner=["square"] * 17), model(squeezing_db=ramp - 1)]
+    results = experiments.compare(models + same, "analog-bp", [6, 7, 8], shots=300)
+    assert len({point_key(result.metadata) for result in results}) == len(results) == 3 * len(models)
+    assert not results[0].metadata.keys() & {"squeezing_db_p", "sigma_p", "inner", "aspect", "unequal"}
+    assert " id " not in (table := experiments.format_table(results)).replace("(", " ") and "7/8" in table
+    assert len(experiments.plot(results, panels="none").legends[0].get_texts()) == len(models)
+
+
+@pytest.mark.parametrize(
+    ("levels", "axis", "curves"),
+    [
+        ([(8, 9), (9, 9), (10, 9)], "Squeezing (dB)", [[8, 9, 10]]),
+        ([(8, 9), (9, 10), (10, 11), 8, 9, 10], "Squeezing (dB)", [[8, 9, 10]] * 2),
+        ([(10, 9), (10, 10), (10, 12)], "Squeezing of p (dB)", [[9, 10, 12]]),
+    ],
+)
+def test_pairs_of_squeezings_join_into_curves(levels, axis, curves):
+    (axes,) = experiments.plot(experiments.compare(model(), "analog-bp", levels, shots=1000)).axes
+    assert axes.get_xlabel().startswith(axis)
+    assert [list(line.get_xdata()) for line in axes.lines if line.get_linestyle() != "None"] == curves

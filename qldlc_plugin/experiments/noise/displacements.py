@@ -36,6 +36,17 @@ def _largest_sweep(q: Array, p: Array) -> tuple[str, Array]:
     return max(sweeps, key=lambda sweep: np.count_nonzero(sweep[1]))
 
 
+def names_of_p(points: Sequence[Metadata]) -> Callable[[Metadata], str]:
+    """Sorts the points into sweeps of q, with the noise on p fixed or in a fixed ratio to it."""
+    names: dict[tuple[float, float], str] = {}
+    levels = sorted(set(map(_level, points)))
+    while levels:
+        name, members = _largest_sweep(*np.maximum(levels, 1e-100).T)
+        names |= dict.fromkeys(itertools.compress(levels, members), name)
+        levels = list(itertools.compress(levels, ~members))
+    return lambda metadata: names[_level(metadata)]
+
+
 def _only_p_varies(points: Sequence[Metadata]) -> bool:
     on_q, on_p = map(set, zip(*map(_level, points), strict=True))
     return len(on_q) == 1 < len(on_p)
@@ -126,10 +137,4 @@ class Displacements(Experiment):
             return super().sweep_names(points)
         if _only_p_varies(points):
             return lambda metadata: f"q noise {metadata['sigma']:.6g}"
-        names: dict[tuple[float, float], str] = {}
-        levels = sorted(set(map(_level, points)))
-        while levels:
-            name, members = _largest_sweep(*np.maximum(levels, 1e-100).T)
-            names |= dict.fromkeys(itertools.compress(levels, members), name)
-            levels = list(itertools.compress(levels, ~members))
-        return lambda metadata: names[_level(metadata)]
+        return names_of_p(points)

@@ -4,22 +4,28 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
 
-from qldlc_plugin.experiments.experiment import SWEEP_AXIS, is_level, kind_of
+from qldlc_plugin.experiments.experiment import SWEEP_AXIS, Metadata, is_level, kind_of
 from qldlc_plugin.experiments.storage.point_rate import PointRate, Rate
 from qldlc_plugin.experiments.storage.sinter_names import with_names_read
 from qldlc_plugin.support import validate
 
 
+def _completed(result: PointRate) -> Metadata:
+    return kind_of(result.metadata).completed(result.metadata)
+
+
 def _offered(result: PointRate) -> list[str]:
     kind = kind_of(result.metadata)
-    return [axis.key for axis in (kind.axis, *kind.settings) if is_level(result.metadata.get(axis.key))]
+    return [axis.key for axis in (kind.axis, *kind.settings) if is_level(_completed(result).get(axis.key))]
 
 
 def _varies(results: Sequence[PointRate], key: str, beside: Sequence[str]) -> bool:
     """Whether some code has several values of ``key`` at the same values of the keys ``beside`` it."""
     values = defaultdict(set)
     for result in results:
-        values[result.code, *(result.metadata.get(other) for other in beside)].add(result.metadata[key])
+        metadata = _completed(result)
+        followers = [axis.key for axis in kind_of(metadata).settings if axis.follows_level]
+        values[result.code, *(metadata.get(other) for other in beside if other not in followers)].add(metadata[key])
     return any(len(own) > 1 for own in values.values())
 
 
@@ -35,4 +41,4 @@ def along(results: Sequence[Rate], axis: str | None = None) -> list[Rate]:
         axis = next(varied, None)
     if axis is None:
         return list(results)
-    return [dataclasses.replace(result, metadata=result.metadata | {SWEEP_AXIS: axis}) for result in results]
+    return [dataclasses.replace(result, metadata=_completed(result) | {SWEEP_AXIS: axis}) for result in results]

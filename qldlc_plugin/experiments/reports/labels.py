@@ -100,7 +100,11 @@ def code_labels(results: Sequence[PointRate], *, with_rounds: bool = False) -> L
         return size_notes(result, [key for key, varies in varying.items() if varies(result)]) + own_words(result)
 
     def subject(result: PointRate) -> Hashable:
-        return result.code, *words(result), *map(result.metadata.get, kind_of(result.metadata).subject_keys)
+        return (
+            result.code,
+            *words(result),
+            str([result.metadata.get(key) for key in kind_of(result.metadata).subject_keys]),
+        )
 
     other_checks = _varies(results, "code_id", subject)
     other_form = _varies(results, "content_id", lambda r: (r.code, r.metadata.get("code_id")))
