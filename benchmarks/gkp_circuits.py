@@ -8,7 +8,7 @@ import stim
 from harness import BATCHES, SEED, WORKERS, Times, failure_ratio, fit_cells, rate, time_ratio, timed
 from scipy import optimize, special
 
-from qldlc_plugin import circuits, codes, make_decoder
+from qldlc_plugin import adapters, circuits, codes, make_decoder
 from qldlc_plugin.circuits.columns import Columns, Priors, to_weights
 from qldlc_plugin.experiments import compare, fit_threshold
 from qldlc_plugin.experiments.noise.gkp_circuits import GkpCircuitNoise
@@ -85,6 +85,22 @@ def gkp_bicycle_crossing():
     models = [memory("bb-72-12-6", 6), memory("bb-144-12-12", 12), memory("bb-288-12-18", 18)]
     yield threshold_row(models, "auto", np.linspace(9.9, 10.2, 4), 400)
     yield threshold_row(models, "auto:readings=False", np.linspace(10.7, 11, 4), 400)
+
+
+def gkp_bias():
+    """Every lattice has the same squeezing, and runs the same two circuits."""
+    shots = 500_000
+    memories = {basis: circuits.memory(codes.get("xzzx-5"), rounds=5, basis=basis) for basis in "ZX"}
+    lattices = {f"Rectangular, {aspect:g}": adapters.rectangular(aspect) for aspect in (0.8, 0.9, 1.1, 1.25, 1.5)}
+    lattices["Rectangular, 1.25, with square ancillas"] = [adapters.rectangular(1.25)] * 25 + ["square"] * 24
+    for heading, inner in ({"Square": "square"} | lattices | {"Hexagonal": "hexagonal"}).items():
+        models = [circuits.GkpCircuit(circuit, squeezing_db=11, inner=inner) for circuit in memories.values()]
+        results = sweep(models, "auto", [11], shots)
+        yield (
+            {"Lattice": heading}
+            | {f"{basis} memory": rate(one.errors, shots) for basis, one in zip(memories, results, strict=True)}
+            | {"Both": f"{sum(one.errors for one in results):,}"}
+        )
 
 
 def level_of(target, levels, errors, shots):
@@ -194,3 +210,4 @@ def gkp_costs():
 
 TIMED = [gkp_speed, gkp_costs]
 COUNTED = [gkp_peers, gkp_one_in_100000, gkp_bicycle_crossing, gkp_surface_thresholds, gkp_surface, gkp_cnot]
+COUNTED += [gkp_bias]
