@@ -42,6 +42,13 @@ def numbers(text: str) -> list[float]:
     return [round(start + index * step, 12) for index in range(count)]
 
 
+def paired(q: list[float], p: list[float]) -> list[Any]:
+    """The levels of q, each with its level of p if there are any."""
+    if len(p) > 1 and len(q) not in (1, len(p)):
+        raise ValueError(f"give one noise level for p, or one for each of the {len(q)} levels for q; got {len(p)}")
+    return [(q[i % len(q)], p[i % len(p)]) for i in range(max(len(q), len(p)))] if p else q
+
+
 def add_file_options(parser: Any) -> None:
     parser.add_argument(
         "--kind",

@@ -4,7 +4,7 @@ import argparse
 import itertools
 from typing import Any
 
-from qldlc_plugin.cli.common import numbers, whole_number
+from qldlc_plugin.cli.common import numbers, paired, whole_number
 
 _ANY_SQUEEZING = 10.0  # A level takes its place.
 
@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     swept: dict[str, Any] = {"type": numbers, "metavar": "X[,X...]"}
     group.add_argument("--loss", **swept, help="share of photons lost before each location, or a range (default: 0)")
     group.add_argument("--efficiency", **swept, help="of the homodyne detectors, or a range (default: 1)")
+    group.add_argument("--aspect", **swept, help="ratio of rectangular GKP qubits, or a range (default: 1)")
     group.add_argument("--no-idle", dest="idle", action="store_const", const=False, help="waiting qubits get no noise")
 
 
@@ -54,25 +55,47 @@ def _is_on_plain_qubits(arguments: argparse.Namespace) -> bool:
     return bool(noise_model(arguments) or (arguments.circuit and not has_levels(arguments)))
 
 
-def levels(arguments: argparse.Namespace) -> list[float]:
-    """The squeezings in dB, or nothing if no circuit is to run on GKP qubits."""
+def levels(arguments: argparse.Namespace) -> list[Any]:
+    """The squeezings in dB or (q, p) pairs of them, or nothing if no circuit is to run on GKP qubits."""
     if not (arguments.rounds or arguments.circuit) or _is_on_plain_qubits(arguments):
         return []
     from qldlc_plugin.circuits.qubits import squeezing_of
 
-    if arguments.sigma_p or arguments.squeezing_db_p or not (arguments.sigma or arguments.squeezing_db):
+    def decibels(sigmas: Any, squeezings: Any) -> list[float]:
+        return list(map(squeezing_of, itertools.chain(*sigmas)) if sigmas else itertools.chain(*squeezings or ()))
+
+    if not (on_q := decibels(arguments.sigma, arguments.squeezing_db)):
         raise ValueError(
-            "a circuit takes its noise from --error-rate, or from --squeezing-db or --sigma, the same for q and p; "
+            "a circuit takes its noise from --error-rate, --squeezing-db or --sigma; "
             "with none, a --circuit runs its own"
         )
-    chain = itertools.chain.from_iterable
-    return list(map(squeezing_of, chain(arguments.sigma)) if arguments.sigma else chain(arguments.squeezing_db))
+    return paired(on_q, decibels(arguments.sigma_p, arguments.squeezing_db_p))
+
+
+def _lattices(arguments: argparse.Namespace) -> list[Any]:
+    from qldlc_plugin.gkp.concatenated import rectangular
+
+    if arguments.inner and arguments.aspect:
+        raise ValueError("give either --inner or --aspect")
+    if arguments.inner and (arguments.rounds or arguments.circuit):
+        return [arguments.inner]
+    return list(map(rectangular, arguments.aspect or ()))
+
+
+def _check_lattices(arguments: argparse.Namespace, codes: list[Any]) -> None:
+    """A code's name must not promise one lattice while another runs."""
+    from qldlc_plugin.gkp.concatenated import inner_matrix, is_on_square_qubits
+
+    for code, inner in itertools.product(codes, _lattices(arguments)):
+        if not is_on_square_qubits(code) and abs(code.inner - inner_matrix(inner)).max() > 1e-9:
+            raise ValueError(f"{code.name or 'the code'} has a lattice of its own, so leave out --inner and --aspect")
 
 
 def _settings(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     """Every combination of those that were given."""
     given = {name: getattr(arguments, name) for name in ("loss", "efficiency")}
     given["idle"] = [] if arguments.idle is None else [arguments.idle]
+    given["inner"] = _lattices(arguments)
     given = {name: values for name, values in given.items() if values}
     return [dict(zip(given, values, strict=True)) for values in itertools.product(*given.values())]
 
@@ -117,7 +140,7 @@ def models(arguments: argparse.Namespace, codes: list[Any], needs_levels: bool) 
     if not (squeezings := [_ANY_SQUEEZING] if is_searched else levels(arguments)):
         if settings != [{}]:
             raise ValueError(
-                "--loss, --efficiency and --no-idle apply to circuits on GKP qubits; "
+                "--loss, --efficiency, --no-idle, --aspect and a circuit's --inner apply to circuits on GKP qubits; "
                 "give --rounds or --circuit, and --squeezing-db"
             )
         if not _is_on_plain_qubits(arguments):
@@ -129,8 +152,10 @@ def models(arguments: argparse.Namespace, codes: list[Any], needs_levels: bool) 
     found = _circuits(arguments, codes)
     if not squeezings:
         return [circuits.NoisyCircuit(circuit, **own) for circuit, own in found]
+    _check_lattices(arguments, codes)
+    on_q, on_p = squeezings[0] if isinstance(squeezings[0], tuple) else (squeezings[0], None)
     return [
-        circuits.GkpCircuit(circuit, squeezing_db=squeezings[0], **own, **setting)
+        circuits.GkpCircuit(circuit, squeezing_db=on_q, squeezing_db_p=on_p, **own, **setting)
         for circuit, own in found
         for setting in settings
     ]

@@ -13,6 +13,7 @@ from qldlc_plugin.cli.common import (
     file_options,
     is_code_file,
     numbers,
+    paired,
     whole_number,
 )
 from qldlc_plugin.cli.report import add_axis_argument
@@ -26,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser, default_decoders: str) -> Non
     )
     code.add_argument("--hx", metavar="FILE", help="X checks of your own CSS code")
     code.add_argument("--hz", metavar="FILE", help="its Z checks; alone, a classical code")
-    code.add_argument("--inner", choices=("square", "hexagonal"), help="inner code for files (default: square)")
+    code.add_argument(
+        "--inner", choices=("square", "hexagonal"), help="inner code for files and circuits (default: square)"
+    )
     code.add_argument(
         "--modulus", type=whole_number, help="qudit dimension for files (default: as the file says, or 2)"
     )
@@ -86,7 +89,7 @@ def subjects(arguments: argparse.Namespace, *, needs_levels: bool = True) -> lis
     for name in arguments.code:
         if is_code_file(name):
             found.append(adapters.read_code(name, kind=arguments.kind, inner=arguments.inner, **reading))
-        elif arguments.inner or arguments.modulus:
+        elif (arguments.inner and not arguments.rounds) or arguments.modulus:
             raise ValueError(
                 f"--inner and --modulus apply to files, not to {name}; a library name takes the suffix -hex"
             )
@@ -125,9 +128,7 @@ def _noise(arguments: argparse.Namespace) -> list[Any]:
         if p or arguments.noise_model or not arguments.circuit:
             raise ValueError("give the noise with --sigma, --squeezing-db, --gap-db, --error-rate or --capacity-db")
         return [None]
-    if len(p) > 1 and len(q) not in (1, len(p)):
-        raise ValueError(f"give one noise level for p, or one for each of the {len(q)} levels for q; got {len(p)}")
-    return [(q[i % len(q)], p[i % len(p)]) for i in range(max(len(q), len(p)))] if p else q
+    return paired(q, p)
 
 
 def levels(arguments: argparse.Namespace, *, needs_levels: bool = True) -> list[Any] | None:

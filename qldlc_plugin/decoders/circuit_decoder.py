@@ -201,7 +201,7 @@ class CircuitDecoder(Decoder):
 
         Args:
             detectors: Which detectors fired, one shot a row.
-            analog: A GKP circuit's readings, as ``sample`` gives them, in the order of ``model.layout``. Only remainders
+            analog: A GKP circuit's readings as in ``sample``, in the order of ``model.layout``. Only their remainders
                 modulo sqrt(pi) are used. Without them, and always in ``bposd-hard``, each fault has its average prior.
             priors: Each shot's own probabilities of a qubit circuit's errors, with a column for each entry of the
                 attribute ``priors``. A SciPy sparse matrix gives only those that it stores, and a stored 0 is one too.

@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import stim
+from scipy import stats
 
 from qldlc_plugin import adapters, codes, experiments
 from qldlc_plugin.circuits import GkpCircuit, memory
@@ -96,7 +97,9 @@ def test_the_command_line_runs_codes_and_files_alike(tmp_path, monkeypatch, caps
         ("--code steane --no-idle", "apply to circuits"),
         ("--code steane --basis X", "--basis"),
         ("--code steane rep-3 --rounds 2 3 4", "one for each"),
-        ("--code steane --rounds 2 --sigma-p 0.1", "same for q and p"),
+        ("--code steane --aspect 2", "apply to circuits"),
+        ("--code steane --rounds 2 --aspect 2 --inner hexagonal", "either --inner or --aspect"),
+        ("--code steane-hex --rounds 2 --inner square", "lattice of its own"),
         ("--code steane --rounds 2 --sector q", "no sectors"),
         ("--code gb-180-10 --rounds d", "not known"),
         ("--code steane --circuit mine.stim", "needs --rounds"),
@@ -112,7 +115,7 @@ def test_the_command_line_refuses_what_it_would_ignore(arguments, cause, capsys)
 def test_unlike_qubits_have_their_own_ids_shots_and_labels():
     ramp = np.linspace(11, 13, 17)
     unlike = [{"squeezing_db_p": 13}, {"squeezing_db": ramp}, {"squeezing_db": ramp[::-1]}, {"inner": "hexagonal"}]
-    unlike += [{"inner": adapters.rectangular(aspect)} for aspect in (0.5, 2)] + [{"inner": [[1, 0], [0.25, 1]]}]
+    unlike += [{"inner": adapters.rectangular(aspect)} for aspect in (0.9, 1.1)] + [{"inner": [[1, 0], [0.25, 1]]}]
     models = [model(), *(model(**qubits) for qubits in unlike)]
     same = [model(squeezing_db_p=12, inner=["square"] * 17), model(squeezing_db=ramp - 1)]
     results = experiments.compare(models + same, "analog-bp", [6, 7, 8], shots=300)
@@ -134,3 +137,35 @@ def test_pairs_of_squeezings_join_into_curves(levels, axis, curves):
     (axes,) = experiments.plot(experiments.compare(model(), "analog-bp", levels, shots=1000)).axes
     assert axes.get_xlabel().startswith(axis)
     assert [list(line.get_xdata()) for line in axes.lines if line.get_linestyle() != "None"] == curves
+
+
+@pytest.mark.parametrize(
+    ("arguments", "qubits"),
+    [
+        ("--code surface-3 --rounds d --sigma-p 0.25", {"sigma_p": 0.25}),
+        (
+            "--circuit mine.stim --squeezing-db-p 9 --aspect 0.8",
+            {"squeezing_db_p": 9, "inner": adapters.rectangular(0.8)},
+        ),
+        ("--code surface-3 --rounds d --inner hexagonal", {"inner": "hexagonal"}),
+        ("--code surface-3-hex --rounds d", {"circuit": memory(codes.get("surface-3-hex"), rounds=3), "inner": "hex"}),
+    ],
+)
+def test_the_command_line_runs_the_qubits_that_it_names(arguments, qubits, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    CIRCUIT.to_file("mine.stim")
+    assert main(shlex.split(f"compare {arguments} --squeezing-db 8 --decoder auto --shots 500 --out runs.csv")) == 0
+    (found,) = experiments.read_results("runs.csv")
+    (expected,) = experiments.compare(model(squeezing_db=8, **qubits), "auto", [8], shots=500)
+    assert (point_key(found.metadata), found.errors) == (point_key(expected.metadata), expected.errors)
+
+
+def test_an_estimate_on_unequal_qubits_holds_the_exact_rate():
+    circuit = stim.Circuit("R 0\nRX 1\nTICK\nI 0 1\nTICK\nM 0\nMX 1\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2]")
+    inner = [adapters.rectangular(1.5), adapters.rectangular(0.7)]
+    unequal = GkpCircuit(circuit, sigma=[0.13, 0.3], sigma_p=[0.2, 0.13], inner=inner)
+    (found,) = experiments.estimate(unequal, "auto", [unequal.squeezing_db], calls=200_000)
+    deviations = 0.13 * np.sqrt(
+        2 * np.array([1 / 1.5, 0.7])
+    )  # At each reset and wait. Measurements add next to nothing.
+    assert found.interval[0] < 4 * stats.norm.sf(np.sqrt(np.pi) / 2 / deviations).sum() < found.interval[1] < 1e-6
