@@ -56,7 +56,7 @@ def _own_words(results: Sequence[PointRate]) -> Callable[[PointRate], list[str]]
         if "code_id" in result.metadata:
             return []
         kind = kind_of(result.metadata)
-        shown = {*_WORDS, *_LABELLED_ELSEWHERE, kind.axis.key, *kind.point_keys}
+        shown = {*_WORDS, *_LABELLED_ELSEWHERE, kind.axis.key, *kind.point_keys, *kind.optional_keys}
         return sorted(set(result.metadata) - shown - ({"method"} if method_notes(result) else set()))
 
     def curve(result: PointRate) -> Hashable:
