@@ -1,8 +1,11 @@
 """Other people's circuits against their published counts. docs/qubit-circuits.md says where to get the files."""
 
 import os
+import warnings
 from pathlib import Path
 
+import numpy as np
+import stim
 from harness import SEED, rate
 from qubit_circuits import MATCHING, ON_GRAPHS, ON_HYPERGRAPHS, compare_on, compile_kernels
 
@@ -10,6 +13,17 @@ from qldlc_plugin import circuits, experiments
 
 FOLDER_VARIABLE = "PUBLISHED_CIRCUITS"
 FOR_DISCARDS = "relay_bb-72-12-6_Z_p0.003"
+NOISE_OF = {
+    "chromobius_superdense_color_code_d5_r20_p1000": ("uniform", 0.001),
+    "tqec_cnot": ("uniform", 0.001),
+    "tqec_move_rotation": ("uniform", 0.001),
+    "cultivation_end2end_3_7": ("uniform", 0.001),
+    "relay_bb-72-12-6_Z_p0.003": ("uniform", 0.003),
+    "tesseract_colour-7_Z_p0.002": ("si1000", 0.002),
+    "tesseract_surface-7_Z_p0.002": ("si1000", 0.002),
+    "tesseract_transversal_cx_d5": ("si1000", 0.002),
+    "tesseract_bb-72-12-6_Z_p0.002": ("si1000", 0.002),
+}
 # The best published decoder, its failures and shots, and our shots at each effort.
 PUBLISHED = {
     "relay_bb-144-12-12_Z_p0.005": ("GARI", 410, 65_536, {"balanced": 20_000}),
@@ -26,7 +40,7 @@ def missing_files():
     """Why these sections cannot run, or nothing."""
     if FOLDER_VARIABLE not in os.environ:
         return f"{FOLDER_VARIABLE} names no folder"
-    return ", ".join(f"{path} is missing" for path in map(path_of, [*PUBLISHED, FOR_DISCARDS]) if not path.is_file())
+    return ", ".join(f"{path} is missing" for path in map(path_of, [*PUBLISHED, *NOISE_OF]) if not path.is_file())
 
 
 def folder():
@@ -57,6 +71,28 @@ def published_failures():
             }
 
 
+def probabilities(circuit):
+    """Of each symptom."""
+    model = circuit.flattened().detector_error_model(approximate_disjoint_errors=True)
+    return {str(step.targets_copy()): step.args_copy()[0] for step in model if step.type == "error"}
+
+
+def published_noise():
+    for name, (model, p) in NOISE_OF.items():
+        published = stim.Circuit.from_file(path_of(name))
+        with warnings.catch_warnings(record=True) as caught:
+            ours = probabilities(circuits.with_noise(published.without_noise(), p, model))
+        theirs = probabilities(published)
+        differing = sum(not np.isclose(ours.get(key, 0), theirs.get(key, 0), 1e-4, 0) for key in ours | theirs)
+        yield {
+            "Circuit": name,
+            "Model": f"`{model}` at {p}",
+            "Errors": f"{len(theirs):,}",
+            "That differ": f"{differing:,}",
+            "Warns of missing `TICK`s": "yes" if caught else "no",
+        }
+
+
 def published_times():
     compile_kernels()
     peers = {
@@ -69,4 +105,4 @@ def published_times():
 
 
 TIMED = [published_times]
-COUNTED = [published_failures]
+COUNTED = [published_failures, published_noise]

@@ -21,6 +21,7 @@ from pathlib import Path  # noqa: E402
 
 import auto_choice  # noqa: E402
 import baselines  # noqa: E402
+import circuit_studies  # noqa: E402
 import confidence  # noqa: E402
 import coset  # noqa: E402
 import gkp_circuits  # noqa: E402
@@ -41,7 +42,7 @@ from harness import WORKERS, in_fresh_process, markdown  # noqa: E402
 DOCS = Path(__file__).parent.parent / "docs"
 MODULES = [system, qubit_codes, single_calls, lattice_codes, qubit_circuits, gkp_circuits, published_circuits]
 MODULES += [coset, sparse_lattices, thresholds, small_codes, baselines, auto_choice, rare_failures, low_noise]
-MODULES += [confidence, tuning_cases]
+MODULES += [confidence, circuit_studies, tuning_cases]
 TIMED = {section.__name__: section for module in MODULES for section in module.TIMED}
 SECTIONS = TIMED | {section.__name__: section for module in MODULES for section in module.COUNTED}
 

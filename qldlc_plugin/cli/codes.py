@@ -17,6 +17,7 @@ EXAMPLE = (
     "  qldlc codes gb-30-8-4 --export matrices --format mtx\n  qldlc codes my_code.json"
 )
 _MOST_SEARCHED_MODES = 30
+_MOST_CIRCUIT_MODES = 5_000
 _SEARCH_NODES = 20_000_000
 _FILTERS = {
     "n_modes": "--modes",
@@ -145,6 +146,40 @@ def _file_entry(path: str, code: Any) -> catalog.Entry:
     return catalog.Entry(code.name, "-", code.n_modes, code.dimension, distance, outer, distinct, path)
 
 
+def _circuit_fields(code: Any) -> dict[str, Any]:
+    """The depth of a qubit code's memories, and the bounds on their distances, by basis."""
+    from qldlc_plugin.circuits.qubit_codes import QubitCode, has_one_mode_qubits
+
+    if not has_one_mode_qubits(code) or code.dimension == 1:
+        return {}
+    from qldlc_plugin.circuits.memory_distances import memory_distance
+    from qldlc_plugin.circuits.schedules import order_for
+
+    qubits = QubitCode.of(code, "a memory circuit needs")
+    order = order_for(qubits, None)
+    found = {basis: memory_distance(qubits, order, basis) for basis in "ZX"}
+    return {"depth": order.depth, "circuit_distance": found}
+
+
+def _describe(arguments: argparse.Namespace) -> str:
+    code = load_code(arguments.name, arguments) if is_code_file(arguments.name) else None
+    entry = catalog.info(arguments.name) if code is None else _file_entry(arguments.name, code)
+    circuit = {}
+    if entry.n_modes <= _MOST_CIRCUIT_MODES and entry.family not in ("lda", "ldlc", "lattice", "qudit-bb"):
+        circuit = _circuit_fields(code or load_code(arguments.name, arguments))
+    distances = circuit.pop("circuit_distance", {})
+    if arguments.json:
+        bounds = {basis: found and [found.lower, found.upper] for basis, found in distances.items()}
+        return json.dumps(catalog.as_json(entry) | circuit | ({"circuit_distance": bounds} if bounds else {}), indent=2)
+    dimension = str(entry.dimension) if entry.logical_qubits < 200 else f"2^{entry.logical_qubits:.6g}"
+    fields = _cells(entry) | {"dimension": dimension, "origin": entry.origin}
+    fields |= _rate_cells(entry) if entry.failure_rates else {}
+    fields |= {"circuit depth": f"{circuit['depth']} layers of gates a round"} if circuit else {}
+    for basis, found in distances.items():
+        fields[f"circuit distance, {basis} memory"] = str(found or "not searched at this size; see circuits.distance")
+    return align(list(fields.items()))
+
+
 def _export(code: Any, folder: Path, suffix: str) -> None:
     import numpy as np
 
@@ -184,16 +219,7 @@ def run(arguments: argparse.Namespace) -> None:
             raise ValueError("--export needs the name of a code")
         _export(load_code(arguments.name, arguments), Path(arguments.export), arguments.format)
     elif arguments.name:
-        is_file = is_code_file(arguments.name)
-        entry = (
-            _file_entry(arguments.name, load_code(arguments.name, arguments))
-            if is_file
-            else catalog.info(arguments.name)
-        )
-        dimension = str(entry.dimension) if entry.logical_qubits < 200 else f"2^{entry.logical_qubits:.6g}"
-        fields = _cells(entry) | {"dimension": dimension, "origin": entry.origin}
-        fields |= _rate_cells(entry) if entry.failure_rates else {}
-        print(json.dumps(catalog.as_json(entry), indent=2) if arguments.json else align(list(fields.items())))
+        print(_describe(arguments))
     else:
         entries = catalog.find(**filters, sort=arguments.sort, sigma=arguments.sigma)
         if arguments.json:

@@ -317,7 +317,7 @@ def run(arguments: argparse.Namespace) -> None:
         if not matrix.shape[0]:
             raise ValueError(f"{arguments.code} has no checks for sector {arguments.sector or 'q'}")
         if arguments.confidence:
-            from qldlc_plugin.circuits.memories import qubit_logicals
+            from qldlc_plugin.circuits.qubit_codes import qubit_logicals
 
             logicals = flip_products(qubit_logicals(code, "a confidence needs"), arguments.sector or "q")
     method, options = _decoder_options(arguments, arguments.decoder)

@@ -29,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--basis", type=str.upper, choices=("Z", "X"), help="of the memory (default: Z)")
     group.add_argument(
+        "--schedule", choices=("staged",), help="all X checks and then all Z checks (default: they are interleaved)"
+    )
+    group.add_argument(
         "--noise-model", choices=("uniform", "si1000"), help="of a circuit with --error-rate (default: uniform)"
     )
     swept: dict[str, Any] = {"type": numbers, "metavar": "X[,X...]"}
@@ -100,14 +103,15 @@ def _settings(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     return [dict(zip(given, values, strict=True)) for values in itertools.product(*given.values())]
 
 
-def _memory(code: Any, rounds: Any, basis: str) -> tuple[Any, dict[str, Any]]:
+def _memory(code: Any, rounds: Any, basis: str, schedule: str | None) -> tuple[Any, dict[str, Any]]:
     """The circuit, and what its model should say of it."""
-    from qldlc_plugin import circuits
+    from qldlc_plugin.circuits.memories import memory_with_facts
 
     if rounds == "d" and (rounds := getattr(code, "qubit_distance", None)) is None:
         raise ValueError(f"the distance of {code.name or 'the code'} is not known, so give --rounds a number")
-    name = code.name and code.name + "-X" * (basis == "X")
-    return circuits.memory(code, rounds=rounds, basis=basis), {"name": name, "rounds": rounds}
+    name = code.name and code.name + "-X" * (basis == "X") + "-staged" * bool(schedule)
+    circuit, facts = memory_with_facts(code, rounds, basis, schedule)
+    return circuit, {"name": name, "rounds": rounds, "facts": facts}
 
 
 def _circuits(arguments: argparse.Namespace, codes: list[Any]) -> list[tuple[Any, dict[str, Any]]]:
@@ -124,7 +128,9 @@ def _circuits(arguments: argparse.Namespace, codes: list[Any]) -> list[tuple[Any
     if any(own == ["d"] or len(own) > 1 for own in rounds[len(codes) :]):
         raise ValueError("--rounds d or a range applies to codes; give the number of rounds that the --circuit holds")
     basis = arguments.basis or "Z"
-    found = [_memory(code, one, basis) for code, own in zip(codes, rounds, strict=False) for one in own]
+    found = [
+        _memory(code, one, basis, arguments.schedule) for code, own in zip(codes, rounds, strict=False) for one in own
+    ]
     files = zip(arguments.circuit, rounds[len(codes) :], strict=True)
     return found + [(path, {"rounds": own}) for path, (own,) in files]
 
@@ -134,8 +140,8 @@ def models(arguments: argparse.Namespace, codes: list[Any], needs_levels: bool) 
     from qldlc_plugin import circuits
 
     settings = _settings(arguments)
-    if arguments.basis and not (codes and arguments.rounds):
-        raise ValueError("--basis applies to a code with --rounds")
+    if (arguments.basis or arguments.schedule) and not (codes and arguments.rounds):
+        raise ValueError("--basis and --schedule apply to a code with --rounds")
     is_searched = not (needs_levels or has_levels(arguments) or _is_on_plain_qubits(arguments)) and arguments.rounds
     if not (squeezings := [_ANY_SQUEEZING] if is_searched else levels(arguments)):
         if settings != [{}]:

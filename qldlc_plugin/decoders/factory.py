@@ -7,6 +7,7 @@ import numpy as np
 from qldlc_plugin.circuits.error_models import ErrorModel, is_stim_model
 from qldlc_plugin.circuits.gkp_circuit import GkpCircuit
 from qldlc_plugin.circuits.noisy_circuit import NoisyCircuit
+from qldlc_plugin.circuits.qubit_codes import qubit_logicals
 from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
 from qldlc_plugin.decoders.lattice_decoders import CodeDecoder, LatticeDecoder, WordDecoder
 from qldlc_plugin.decoders.ldlc_decoder import LdlcDecoder
@@ -69,8 +70,6 @@ def _of_flips(method: str, code: Any, rate: Any, sector: str, threads: int, opti
             raise ValueError(f"error_rate needs a code on square GKP qubits, and {code.name or 'this'} is not")
         checks = flip_products(code.stabilizers, sector)
         if options.get("confidence"):
-            from qldlc_plugin.circuits.memories import qubit_logicals  # Late, since it loads stim.
-
             options = {"logicals": flip_products(qubit_logicals(code, "a confidence needs"), sector)} | options
         code = checks[np.diff(checks.indptr) > 0]
     elif sector != "both":

@@ -87,11 +87,7 @@ def _lists(matrix: Sparse) -> _Lists:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
 
 
-def lightest_outside(checks: Sparse, probes: Sparse, upper: float, budget: int) -> Shortest:
-    """Bound the least weight of v with ``checks @ v = 0`` and ``probes @ v != 0``, modulo 2.
-
-    ``upper`` is the weight of a known solution.
-    """
+def _search(checks: Sparse, probes: Sparse, upper: float, budget: int) -> tuple[Shortest, Array | None]:
     height, width = checks.shape
     nodes = 0
     weight = 1
@@ -103,10 +99,25 @@ def lightest_outside(checks: Sparse, probes: Sparse, upper: float, budget: int) 
         state = (*(np.zeros(size, np.int64) for size in sizes), counters)
         while counters[0] >= 0 or counters[3] < width:
             if nodes >= budget:
-                return Shortest(weight, upper, nodes)
+                return Shortest(weight, upper, nodes), None
             found, used = _grow(*graph, state, weight, reach, min(NODES_PER_CALL, budget - nodes))
             nodes += used
             if found:
-                return Shortest(weight, weight, nodes)
+                return Shortest(weight, weight, nodes), np.sort(state[3])
         weight += 1
-    return Shortest(upper, upper, nodes) if weight <= width else Shortest(math.inf, math.inf, nodes)
+    least = upper if weight <= width else math.inf
+    return Shortest(least, least, nodes), None
+
+
+def lightest_outside(checks: Sparse, probes: Sparse, upper: float, budget: int) -> Shortest:
+    """Bound the least weight of v with ``checks @ v = 0`` and ``probes @ v != 0``, modulo 2.
+
+    ``upper`` is the weight of a known solution.
+    """
+    return _search(checks, probes, upper, budget)[0]
+
+
+def lightest_word(checks: Sparse, probes: Sparse, upper: float, budget: int) -> tuple[float, Array | None]:
+    """The lower bound of :func:`lightest_outside`, and the support of a lightest v if one below ``upper`` was found."""
+    found, word = _search(checks, probes, upper, budget)
+    return found.lower, word

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from qldlc_plugin import adapters, codes
 from qldlc_plugin.circuits import memory
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*lost distance")
+
 
 def noisy(circuit):
     """Faults after each two-qubit gate, and before each layer on every qubit."""

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from qldlc_plugin.circuits.error_models import ErrorModel
-from qldlc_plugin.circuits.memories import qubit_logicals
+from qldlc_plugin.circuits.qubit_codes import qubit_logicals
 from qldlc_plugin.decoders import CircuitDecoder
 from qldlc_plugin.experiments.experiment import Axis, Experiment, round_level
 from qldlc_plugin.experiments.model_faults import ModelFaults

@@ -24,6 +24,7 @@ from qldlc_plugin.support.types import Array, Sparse
 # Only a few shots of a chunk get the later runs, which must still fill the lanes.
 _CELLS_A_CALL = 2**20
 _SHOTS_A_CALL = 4096
+_WALKERS_A_CALL = 128
 
 
 class _Stretch(NamedTuple):
@@ -36,6 +37,19 @@ class _Stretch(NamedTuple):
 
 def _bit_search(options: Any, matrix: Sparse, observables: Sparse) -> RivalSearch:
     return RivalSearch(LogicalCode(matrix, observables), quick_engine, options)
+
+
+def light_logicals(matrix: Sparse, observables: Sparse, tries: int, seed: int) -> list[Array]:
+    """Sets of few columns that flip an observable and no check, the smallest first. Every column must meet a check."""
+    search = _bit_search(AnalogBpOptions(), matrix.sorted_indices(), observables)
+    rng = np.random.default_rng(seed)
+    found: list[Array] = []
+    for done in range(0, tries, _WALKERS_A_CALL):
+        weights = rng.uniform(3.7, 4.3, matrix.shape[1]).astype(np.float32)  # Equal ones would stall propagation.
+        rest = BitAnswers.at_rest(weights, min(_WALKERS_A_CALL, tries - done))
+        words = search.light_words(rest, int(rng.integers(2**63))).steps
+        found += filter(len, np.split(words.indices, words.indptr[1:-1]))
+    return sorted(found, key=len)
 
 
 def _stretches(matrix: Sparse, observables: Sparse, options: Any) -> list[_Stretch]:

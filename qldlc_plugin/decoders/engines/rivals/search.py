@@ -85,11 +85,11 @@ class RivalSearch:
             engine.solve(syndromes[rows], own, values[rows])
         return code.symbols(values)
 
-    def light_words(self, rest: Answers) -> Words:
+    def light_words(self, rest: Answers, seed: int = 0) -> Words:
         def decode(errors: Array) -> Array:
             return self._solve(self.code.images(errors)[0], rest.priors_of(np.arange(len(errors))))
 
-        return find_words(self.code, rest, decode)
+        return find_words(self.code, rest, decode, seed)
 
     def _take(self, batch: _Findings, shots: Array, candidates: Array) -> tuple[Entries, Array]:
         """Keep the logical patches. Return the other entries, and their symbols."""

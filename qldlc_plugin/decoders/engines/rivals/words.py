@@ -86,9 +86,9 @@ def _selected(found: Patches, walkers: Patches) -> Words:
     return Words(chosen.steps, chosen.flips, chosen.classes, _lightest_for_each(chosen), missing)
 
 
-def find_words(code: LogicalCode, rest: Answers, decode: Decode) -> Words:
+def find_words(code: LogicalCode, rest: Answers, decode: Decode, seed: int = 0) -> Words:
     """``rest`` has one shot without errors for each walker, under the usual priors."""
-    rng = np.random.Generator(np.random.PCG64(0))
+    rng = np.random.Generator(np.random.PCG64(seed))
     found = _first_words(code, rest, decode, rng)
     first = walkers = Patches.stacked(found)
     if len(first.shots):
