@@ -23,7 +23,8 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python docs/site_pages.py
+	$(BIN)/zensical build --strict --clean -f out/site.yml
 
 bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/run.py

@@ -1,14 +1,18 @@
-"""The pages that MkDocs generates: the README as the front page, the examples, and the reference."""
+"""The site's sources: the README as the front page, the manual, the examples, and the reference."""
 
 import importlib
 import inspect
 import re
+import shutil
+import sys
 from pathlib import Path
 
 import griffe
-from mkdocs.structure.files import File
+import yaml
 
 ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs"
+SOURCES = ROOT / "out" / "site-sources"
 MODULES = ["", ".decoders", ".compat", ".codes", ".adapters", ".circuits", ".experiments", ".gkp"]
 
 
@@ -33,19 +37,27 @@ def example_pages():
         yield f"examples/{path.stem}.md", f"# `{path.name}`\n\n```python\n{path.read_text()}```"
 
 
-def on_config(config):
-    config.nav.append({"Reference": [{Path(path).stem: path} for path, _ in reference_pages()]})
-    config.nav.append({"Examples": [{f"{Path(path).stem}.py": path} for path, _ in example_pages()]})
+def manual_pages():
+    yield "index.md", (ROOT / "README.md").read_text().replace("](docs/", "](")
+    yield from ((str(path.relative_to(DOCS)), path.read_text()) for path in DOCS.rglob("*.md"))
 
 
-def on_files(files, config):
-    front = (ROOT / "README.md").read_text().replace("](docs/", "](")
-    for path, content in ("index.md", front), *reference_pages(), *example_pages():
-        files.append(File.generated(config, path, content=content))
-
-
-def on_page_markdown(markdown, **_):
-    return re.sub(r"\]\((?:\.\./)?examples/(\w+)\.py\)", r"](examples/\1.md)", markdown)
+def write_sources():
+    """Zensical runs no hooks, so the pages and their list are written out for it."""
+    shutil.rmtree(SOURCES, ignore_errors=True)
+    shutil.copytree(DOCS / "img", SOURCES / "img")
+    reference = dict(reference_pages())
+    examples = dict(example_pages())
+    for name, text in (*manual_pages(), *reference.items(), *examples.items()):
+        (SOURCES / name).parent.mkdir(exist_ok=True)
+        (SOURCES / name).write_text(re.sub(r"(\]\((?:\.\./)*?)(?:\.\./)?(examples/\w+)\.py\)", r"\1\2.md)", text))
+    settings = yaml.safe_load((DOCS / "site.yml").read_text())
+    listed = {name for section in settings["nav"] for names in section.values() for name in names}
+    if unlisted := sorted(dict(manual_pages()).keys() - listed):
+        sys.exit(f"docs/site.yml does not list {', '.join(unlisted)}")
+    settings["nav"].append({"Python": [{Path(name).stem: name} for name in reference]})
+    settings["nav"].append({"Examples": [{f"{Path(name).stem}.py": name} for name in examples]})
+    (SOURCES.parent / "site.yml").write_text(yaml.safe_dump(settings, sort_keys=False))
 
 
 def as_markdown(docstring):
@@ -70,3 +82,7 @@ class Docstrings(griffe.Extension):
                     member.labels = {"property", "writable"} if live.fset else {"property"}
         if new := cls.members.get("__new__"):
             cls.set_member("__init__", griffe.Function("__init__", parameters=new.parameters))
+
+
+if __name__ == "__main__":
+    write_sources()

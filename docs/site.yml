@@ -1,18 +1,16 @@
+# For Zensical. site_pages.py completes this file and writes it to out/, where its paths start.
 site_name: qldlc-plugin
-site_dir: out/site
+docs_dir: site-sources
+site_dir: site
 use_directory_urls: false
-hooks: [docs/site_pages.py]
-exclude_docs: "*.py\n__pycache__/"
 
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy, search.highlight]
 
 validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 
 markdown_extensions:
   - tables
@@ -24,9 +22,9 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [.]
+          paths: [..]
           options:
-            extensions: [docs/site_pages.py]
+            extensions: [../docs/site_pages.py]
             filters: ["!^_", "!^(algebra|problem|faults|noise|excess_costs)$"]
             inherited_members: true
             merge_init_into_class: true
