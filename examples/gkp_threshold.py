@@ -12,4 +12,4 @@ results = experiments.compare(models, "analog-bp", [9.25, 9.5, 9.75, 10, 10.25],
 print(experiments.format_table(results))
 fit = experiments.fit_threshold(results)
 print("threshold: {:.2f} dB ({:.2f} to {:.2f})".format(fit.sigma, *fit.interval))
-experiments.plot(results, "gkp_threshold.png", title=f"GKP surface code: the curves cross at {fit.sigma:.1f} dB")
+experiments.plot(results, "gkp_threshold.png", title="Memories of the GKP surface code", threshold=True)

@@ -23,8 +23,9 @@ AUTHORS = {
 }
 
 folder, sampling = figure_options(__doc__)
-figure = Figure(figsize=(11, 5), layout="constrained")
-distances, rates = figure.subplots(1, 2)
+figure = Figure(figsize=(11, 7.5), layout="constrained")
+panels = figure.subplot_mosaic("dddd;ABCD;EFGH", height_ratios=(1.7, 1, 1))
+distances = panels.pop("d")
 
 best_of_ten = {}
 for modes in range(15, 21):
@@ -32,22 +33,19 @@ for modes in range(15, 21):
     lengths = np.sort([[logical.distance for logical in gkp.shortest_logicals(code).values()] for code in drawn])
     best_of_ten[modes] = drawn[lengths[:, 0].argmax()]
     best_of_ten[modes].name = f"best of ten, {modes} modes"
-    for column, marker, label in zip(lengths.T, "osD", ("shortest", "middle", "longest"), strict=True):
-        distances.plot(
-            modes + np.linspace(-0.3, 0.3, 10),
-            column,
-            marker,
-            ms=3.5,
-            color=f"C{'osD'.index(marker)}",
-            label=label * (modes == 15),
-        )
-    distances.plot(modes, codes.info(f"ldlc-{modes}").distance.value, "k*", ms=10, label="library code" * (modes == 15))
+    places = modes + np.linspace(-0.35, 0.25, 10)
+    shortest, middle, longest = lengths[lengths[:, 0].argsort()].T
+    distances.vlines(places, shortest, longest, color="#56B4E9", label="shortest to longest" * (modes == 15))
+    distances.plot(places, middle, "_", color="#0072B2", ms=5, label="middle" * (modes == 15))
+    distances.plot(
+        modes + 0.38, codes.info(f"ldlc-{modes}").distance.value, "k*", ms=10, label="library code" * (modes == 15)
+    )
 for name, style in (("surface-3", ":"), ("surface-3-hex", "-."), ("surface-5", "--"), ("surface-5-hex", "-")):
     distances.axhline(codes.info(name).distance.value, color="0.5", ls=style, lw=1, label=name)
-distances.set(xlabel="Number of modes", ylabel="Length of X, Y and Z (lattice units)")
-distances.legend(ncols=3, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.13))
+distances.set(ylim=(1.08, 1.78), xlabel="Number of modes", ylabel="Length of X, Y and Z (lattice units)")
+distances.legend(loc="lower right", framealpha=1, ncols=4)
 
-for index, key in enumerate([*AUTHORS, "ldlc-25", "ldlc-30"]):
+for rates, key in zip(panels.values(), [*AUTHORS, "ldlc-25", "ldlc-30"], strict=True):
     code = best_of_ten.get(key, key)
     large = key not in AUTHORS
     # Near capacity a large code takes a good part of a second a shot, so those curves stop earlier.
@@ -56,13 +54,15 @@ for index, key in enumerate([*AUTHORS, "ldlc-25", "ldlc-30"]):
     results = [compare(code, method, sigma, max_errors=300, **sampling(shots))[0] for sigma, shots in plan]
     print(format_table(results))
     ours = np.array([result.rate for result in results])
-    style = curve_style(index)
-    draw_curve(rates, results, lambda result: result.sigma / np.sqrt(2 * np.pi), style).set_label(results[0].code)
+    draw_curve(rates, results, lambda result: result.sigma / np.sqrt(2 * np.pi), curve_style(0) | {"ms": 5})
+    rates.set(yscale="log", xlim=(0.175, 0.255), ylim=(1e-5, 1), title=results[0].code)
+    rates.grid(alpha=0.25)
     if not large:
         theirs = np.divide(*AUTHORS[key])
-        rates.plot(LATTICE_SIGMAS, theirs, "x", color=style["color"], ms=5)
+        rates.plot(LATTICE_SIGMAS, theirs, color="#D55E00", lw=4, alpha=0.35, zorder=1, label="the authors' data")
         print(f"rate over the authors': {(ours / theirs).round(2)}\n")
-rates.plot([], [], "kx", label="the authors' data")
-rates.set(xlabel="Noise $\\sigma$ (lattice units)", ylabel="Failure rate", yscale="log")
-rates.legend(ncols=3, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.13), fontsize=9)
-figure.savefig(folder / "native_codes.png", dpi=150)
+panels["A"].legend(frameon=False, loc="lower right")
+for name in "AE":
+    panels[name].set_ylabel("Failure rate")
+figure.supxlabel("Noise $\\sigma$ (lattice units)", fontsize=10)
+figure.savefig(folder / "native_codes.png", dpi=130)

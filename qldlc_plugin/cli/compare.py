@@ -49,4 +49,5 @@ def run(arguments: argparse.Namespace) -> None:
             {result.code for result in results}
         )
         kind = "discard" if is_one_level and len(set(arguments.discard or ())) > 1 else "sigma"
-        experiments.plot(results, arguments.plot, kind=kind, axis=arguments.axis)
+        threshold = arguments.threshold and kind == "sigma"
+        experiments.plot(results, arguments.plot, kind=kind, axis=arguments.axis, threshold=threshold)

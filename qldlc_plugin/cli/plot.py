@@ -88,6 +88,7 @@ def run(arguments: argparse.Namespace) -> None:
             title=arguments.title,
             per_round=arguments.per_round,
             axis=arguments.axis,
+            threshold=arguments.threshold and arguments.kind == "sigma" and not arguments.per_round,
         )
     print_report(results, threshold=arguments.threshold, axis=arguments.axis)
     print_crossings([one for one in results if isinstance(one, experiments.Estimate)], arguments)

@@ -1,6 +1,5 @@
 """The table and findings that ``compare``, ``estimate`` and ``plot`` print."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,10 +45,11 @@ def print_report(results: Sequence[Any], *, threshold: bool, unit: str | None = 
     from qldlc_plugin import experiments
     from qldlc_plugin.experiments.experiment import axis_of, kind_of
     from qldlc_plugin.experiments.reports.axes import along
+    from qldlc_plugin.experiments.reports.threshold import families
     from qldlc_plugin.gkp.units import decibels_of
 
     print(experiments.format_table(results, unit=unit))
-    for name, family in (_families(along(results, axis)) if threshold else {}).items():
+    for name, family in (families(along(results, axis)) if threshold else {}).items():
         try:
             fit = experiments.fit_threshold(family)
             style = ".4f" if abs(fit.sigma) >= 0.1 else "#.4g"
@@ -61,21 +61,3 @@ def print_report(results: Sequence[Any], *, threshold: bool, unit: str | None = 
         except ValueError as reason:
             finding = f"none, since {reason}"
         print(f"threshold of {name}: {finding}")
-
-
-def _families(results: Sequence[Any]) -> dict[str, list[Any]]:
-    """The results that may share a fit, under the name that its line gets."""
-    from qldlc_plugin.experiments.experiment import kind_of
-    from qldlc_plugin.experiments.reports.labels import method_notes, software_labels, sweep_labels, with_notes
-
-    software = software_labels(results)
-    groups = defaultdict(list)
-    for result in results:
-        groups[with_notes(software(result), method_notes(result)), result.sector].append(result)
-    families = defaultdict(list)
-    for (decoder, sector), group in groups.items():
-        sweep = sweep_labels(group)
-        for result in group:
-            scored = f"sector {sector}" if kind_of(result.metadata).has_sectors else ""
-            families[", ".join(filter(None, [decoder, scored, sweep(result)]))].append(result)
-    return families

@@ -1,3 +1,4 @@
+import dataclasses
 from xml.etree import ElementTree
 
 import numpy as np
@@ -54,6 +55,22 @@ def test_threshold_interval_covers_the_true_crossing():
     fits = [fit_threshold(family(np.linspace(0.54, 0.62, 6), seed), resamples=60) for seed in range(12)]
     assert sum(fit.interval[0] < 0.57 < fit.interval[1] for fit in fits) >= 9
     assert all(abs(fit.sigma - 0.57) < 0.004 and fit.interval[1] - fit.interval[0] < 0.008 for fit in fits)
+
+
+def test_a_plot_marks_each_decoders_threshold_in_its_own_panel():
+    crossing = family(np.linspace(0.54, 0.62, 6))
+    apart = [dataclasses.replace(result, decoder="matching") for result in family([0.45, 0.5, 0.55])]
+    with pytest.warns(UserWarning, match="no threshold of matching.*do not cross"):
+        figure = plot(crossing + apart, panels="decoder", threshold=True)
+    upright = [[line.get_xdata()[0] for line in axes.lines if list(line.get_ydata()) == [0, 1]] for axes in figure.axes]
+    assert upright == [[pytest.approx(0.57, abs=0.004)], []]
+    with pytest.raises(ValueError, match="only in the kind"):
+        plot(crossing, kind="time", threshold=True)
+
+
+def test_a_title_does_not_stack_on_that_of_the_only_panel():
+    figure = plot(family([0.5, 0.6]), title="Mine")
+    assert (figure.axes[0].get_title(), figure.legends[0].get_title().get_text()) == ("", "auto")
 
 
 def test_a_fit_over_unrelated_families_warns():

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -25,6 +26,7 @@ from qldlc_plugin.experiments.reports.labels import (
     with_notes,
 )
 from qldlc_plugin.experiments.reports.rate_plot import draw_reaches, find_reaches
+from qldlc_plugin.experiments.reports.threshold import families, fit_threshold
 from qldlc_plugin.experiments.storage.estimates import Estimate
 from qldlc_plugin.experiments.storage.point_rate import PointRate
 from qldlc_plugin.experiments.storage.results import Result, only_counts
@@ -216,8 +218,25 @@ def _rate_title(results: Sequence[PointRate], per_round: bool) -> str:
     return f"{title}, {sectors.pop()} only" if sectors in ({"q"}, {"p"}) else title
 
 
+def _mark_thresholds(results: Sequence[PointRate], axes_of: Callable[[PointRate], Any]) -> dict[str, Any]:
+    """Returns the entries of the legend."""
+    handles = {}
+    for index, (name, family) in enumerate((named := families(results)).items()):
+        try:
+            fit = fit_threshold(only_counts(family, "a threshold fit"))
+        except ValueError as reason:
+            warnings.warn(f"the plot marks no threshold of {name}, since {reason}", stacklevel=4)
+            continue
+        subject = f"threshold of {name}" if len(named) > 1 else "threshold"
+        label = "{}: {:.4g} ({:.4g} to {:.4g})".format(subject, fit.sigma, *fit.interval)
+        for axes in set(map(axes_of, family)):
+            axes.axvspan(*fit.interval, color="0.5", alpha=0.2, lw=0)
+            handles[label] = axes.axvline(fit.sigma, color="0.2", lw=1, ls=curve_style(index)["ls"])
+    return handles
+
+
 def _draw_failure_rates(
-    results: Sequence[PointRate], kind: str, panels: str, per_round: bool
+    results: Sequence[PointRate], kind: str, panels: str, per_round: bool, threshold: bool
 ) -> tuple[Any, dict[str, Any]]:
     """A figure, and the entries of its legend."""
     from matplotlib import ticker
@@ -262,6 +281,8 @@ def _draw_failure_rates(
             if 0 < axes.get_xlim()[1] < 10 * axes.get_xlim()[0]:  # Over a wider range the numbers would crowd.
                 _add_squeezing_scale(axes)
     handles = {curve: handles[curve] for curve in curves}
+    if threshold:
+        handles |= _mark_thresholds(results, lambda result: grid.flat[titles.index(panel_of(result))])
     return figure, handles | {label: Line2D([], [], **style) for label, style in _marks(results).items()}
 
 
@@ -274,6 +295,7 @@ def plot(
     title: str | None = None,
     per_round: bool = False,
     axis: str | None = None,
+    threshold: bool = False,
 ) -> Any:
     """A matplotlib figure of failure rate against "sigma", "distance", "time" or "discard", saved as PNG, PDF or SVG.
 
@@ -293,11 +315,13 @@ def plot(
         per_round: Whether the rates of circuits are drawn for one round.
         axis: The setting that the kind "sigma" draws against, such as "loss", "efficiency" or "rounds". By default it
             is the noise level, unless only another setting varies.
+        threshold: Whether the kind "sigma" marks the crossing of :func:`fit_threshold` for each decoder, with its
+            interval. A warning says where there is none.
 
     Raises:
         ValueError: For no results, an unknown suffix, ``kind``, ``panels`` or ``axis``, results with no common noise
-            axis, more than 48 panels, ``per_round`` without rounds or with the kind "rate", or where
-            :func:`find_reaches` finds nothing to draw.
+            axis, more than 48 panels, ``per_round`` without rounds or with the kind "rate", ``threshold`` with
+            another kind or ``per_round``, or where :func:`find_reaches` finds nothing to draw.
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -307,6 +331,8 @@ def plot(
     suffix = None if path is None else image_format(path)
     kind = validate.choice("kind", kind, KINDS)
     panels = validate.choice("panels", panels, PANELS)
+    if threshold and (kind != "sigma" or per_round):
+        raise ValueError('a threshold is marked only in the kind "sigma", and on the rates of whole shots')
     results = along(results, axis) if kind == "sigma" else with_names_read(results)
     with rc_context(_STYLE):
         if kind == "rate":
@@ -317,13 +343,17 @@ def plot(
                 figure.subplots(), find_reaches(only_counts(results, 'the kind "rate"')), curve_style
             )
         else:
-            figure, handles = _draw_failure_rates(results, kind, panels, per_round)
+            figure, handles = _draw_failure_rates(results, kind, panels, per_round, threshold)
         across = max(1, min(len(handles), int(12.5 * figure.get_figwidth() / (7 + max(map(len, handles))))))
         legend = figure.legend(
             handles.values(), ["."] * len(handles), loc="outside lower center", ncols=across, frameon=False
         )
         for text, label in zip(legend.get_texts(), handles, strict=True):
             text.set(text=label, parse_math=False)  # Set late, since a leading underscore would hide it.
+        if title and len(figure.axes) == 1 and kind != "rate":  # Two headings would stack.
+            legend.set_title(figure.axes[0].get_title())
+            legend.get_title().set_parse_math(False)
+            figure.axes[0].set_title("")
         if title:
             figure.suptitle(title, parse_math=False)
         if path is not None:

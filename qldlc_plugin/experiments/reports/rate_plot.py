@@ -108,23 +108,24 @@ def _family(code: str) -> str:
     )
 
 
-def _label_modes(axes: Any, points: list[Reach], width: float, height: float) -> None:
+def _label_modes(axes: Any, points: list[Reach]) -> None:
     """Neighbours share one label, since labels of their own would print over each other."""
     leftmost = {point.code: point for point in sorted(points, key=lambda point: -point.sigma)}
     ordered = sorted(leftmost.values(), key=lambda point: point.sigma)
     places = np.array([(point.sigma, point.qubits_per_mode) for point in ordered])
-    n_groups, group_of = connected_components(
-        (np.abs(places[:, None] - places) < (width / 20, height / 25)).all(axis=2)
-    )
+    shares = (axes.transScale + axes.transLimits).transform(places)  # Of the axes' width and height.
+    n_groups, group_of = connected_components((np.abs(shares[:, None] - shares) < (1 / 9, 1 / 30)).all(axis=2))
     for members in (np.flatnonzero(group_of == group) for group in range(n_groups)):
         text = ", ".join(str(ordered[member].n_modes) for member in members)
-        place = places[members, 0].mean(), places[members, 1].min()
-        axes.annotate(text, place, (0, -7), textcoords="offset points", ha="center", va="top", size=6.5)
+        place = places[members, 0].min(), places[members, 1].mean()
+        axes.annotate(text, place, (-9, 0), textcoords="offset points", ha="right", va="center", size=7)
 
 
 def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[str, Any]]) -> dict[str, Any]:
     """Returns the entries of the legend. Codes whose names start alike share a marker, and show their modes."""
-    sigmas = np.linspace(0.85 * min(point.sigma for point in points), 1 / math.sqrt(math.e), 200)
+    from matplotlib import ticker
+
+    sigmas = np.linspace(0.6 * min(point.sigma for point in points), 1 / math.sqrt(math.e), 200)
     handles = {
         label: axes.plot(sigmas, [hashing_bound(sigma, modulus=modulus) for sigma in sigmas], line, c="0.2", lw=1.1)[0]
         for label, modulus, line in (("hashing bound", None, "-"), ("the same for square GKP qubits", 2, "--"))
@@ -133,14 +134,21 @@ def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[
     for point in points:
         series[f"{_family(point.code)}, {point.decoder}"].append(point)
     for index, (label, members) in enumerate(series.items()):
-        style = style_of(index) | {"ls": ""}
+        style = style_of(index) | {"ls": "", "mew": 1}
+        style["ms"] = 0.65 * style["ms"]
         places = [point.sigma for point in members], [point.qubits_per_mode for point in members]
         axes.hlines(places[1], *zip(*(point.sigma_interval for point in members), strict=True), style["color"], lw=0.9)
         handles[label] = axes.plot(*places, **style)[0]
     top = 1.1 * max(1, *(point.qubits_per_mode for point in points))
-    _label_modes(axes, points, float(np.ptp(sigmas)), top)
+    least = min(point.qubits_per_mode for point in points)
+    if top > 20 * least > 0:  # Codes of low rate would pile up at the bottom.
+        axes.set(yscale="log", ylim=(0.7 * least, 1.1 * top))
+        axes.yaxis.set(major_locator=ticker.LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+    else:
+        axes.set_ylim(-0.07 * top, top)
+    axes.autoscale_view(scaley=False)
+    _label_modes(axes, points)
     axes.set(xlabel=f"Noise $\\sigma$ at which {FAILURE_RATE:.0%} of shots fail", ylabel="Qubits per mode")
     axes.set_title("Small numbers give each code's modes, from left to right", fontsize=10)
-    axes.set_ylim(-0.07 * top, top)
     axes.grid(alpha=0.25)
     return handles

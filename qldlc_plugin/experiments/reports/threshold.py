@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from qldlc_plugin.experiments.experiment import axis_of, kind_of
 from qldlc_plugin.experiments.reports.axes import along
-from qldlc_plugin.experiments.reports.labels import code_labels, sweep_labels
+from qldlc_plugin.experiments.reports.labels import code_labels, method_notes, software_labels, sweep_labels, with_notes
 from qldlc_plugin.experiments.storage.identity import differing_libraries
+from qldlc_plugin.experiments.storage.point_rate import Rate
 from qldlc_plugin.experiments.storage.results import Result, only_counts
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array
@@ -35,6 +37,21 @@ class Threshold(NamedTuple):
     sigma: float
     interval: tuple[float, float]
     reduced_chi2: float
+
+
+def families(results: Sequence[Rate]) -> dict[str, list[Rate]]:
+    """The results that may share a fit, under a name for each such set."""
+    software = software_labels(results)
+    groups = defaultdict(list)
+    for result in results:
+        groups[with_notes(software(result), method_notes(result)), result.sector].append(result)
+    found = defaultdict(list)
+    for (decoder, sector), group in groups.items():
+        sweep = sweep_labels(group)
+        for result in group:
+            scored = f"sector {sector}" if kind_of(result.metadata).has_sectors else ""
+            found[", ".join(filter(None, [decoder, scored, sweep(result)]))].append(result)
+    return found
 
 
 def _sizes(results: Sequence[Result]) -> list[int]:
