@@ -8,6 +8,8 @@ __all__ = [
     "ClassicalLdlc",
     "DistanceBoundsError",
     "GkpCode",
+    "MemoryShots",
+    "NoisyMemory",
     "NotReducibleError",
     "UnionBound",
     "alpha",
@@ -70,6 +72,7 @@ if TYPE_CHECKING:
     from qldlc_plugin.gkp.construct.search import search_ldlc
     from qldlc_plugin.gkp.logic.gates import logical_action, logical_gate, squeezing_db, symplectic_encoder
     from qldlc_plugin.gkp.logic.normal_form import are_equivalent, symplectic_normal_form
+    from qldlc_plugin.gkp.noisy_memory import MemoryShots, NoisyMemory
     from qldlc_plugin.gkp.units import sigma_from_squeezing
     from qldlc_plugin.lattice.reduction import orthogonality_defect
 else:
@@ -82,6 +85,8 @@ else:
             "classical_ldlc": "construct.classical",
             "sigma_from_capacity_gap": "construct.classical",
             "GkpCode": "code",
+            "MemoryShots": "noisy_memory",
+            "NoisyMemory": "noisy_memory",
             "alpha": "analysis.convergence",
             "spectral_radius": "analysis.convergence",
             "variance_limit": "analysis.convergence",

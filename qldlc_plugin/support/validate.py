@@ -29,6 +29,7 @@ _ENTRY_POINTS = {
     "GkpCode": _FOR_A_CODE,
     "ClassicalLdlc": "make_decoder and experiments.compare take a classical LDLC, and its matrix is its checks",
     "GkpCircuit": "make_decoder and experiments.compare take a GKP circuit as it is",
+    "NoisyMemory": "make_decoder and experiments.compare take a noisy memory as it is",
     "NoisyCircuit": f"{_FOR_A_QUBIT_CIRCUIT}, and stim's own object is its source",
     "Circuit": f"{_FOR_A_QUBIT_CIRCUIT}, and adapters.from_detector_error_model gives its matrices",
     "DetectorErrorModel": f"{_FOR_A_QUBIT_CIRCUIT}, and adapters.from_detector_error_model gives its matrices",
