@@ -8,6 +8,7 @@ __all__ = [
     "CircuitDecoder",
     "LatticeDecoder",
     "LdlcDecoder",
+    "MemoryDecoder",
     "ModelDecoder",
     "UnreachableSyndromeError",
     "make_decoder",
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from qldlc_plugin.decoders.factory import make_decoder
     from qldlc_plugin.decoders.lattice_decoders import LatticeDecoder
     from qldlc_plugin.decoders.ldlc_decoder import LdlcDecoder
+    from qldlc_plugin.decoders.memory_decoder import MemoryDecoder
     from qldlc_plugin.lattice.modular import UnreachableSyndromeError
 else:
     __getattr__ = lazy_exports(
@@ -27,6 +29,7 @@ else:
             "LatticeDecoder": "lattice_decoders",
             "make_decoder": "factory",
             "LdlcDecoder": "ldlc_decoder",
+            "MemoryDecoder": "memory_decoder",
             "ModelDecoder": "circuit_decoder",
             "UnreachableSyndromeError": "..lattice.modular",
         },

@@ -11,11 +11,13 @@ from qldlc_plugin.circuits.qubit_codes import qubit_logicals
 from qldlc_plugin.decoders.circuit_decoder import CircuitDecoder
 from qldlc_plugin.decoders.lattice_decoders import CodeDecoder, LatticeDecoder, WordDecoder
 from qldlc_plugin.decoders.ldlc_decoder import LdlcDecoder
+from qldlc_plugin.decoders.memory_decoder import MemoryDecoder
 from qldlc_plugin.decoders.methods import METHODS, MODEL_METHODS
 from qldlc_plugin.gkp.analysis.hashing import sigma_from_hashing_gap
 from qldlc_plugin.gkp.code import GkpCode
 from qldlc_plugin.gkp.concatenated import flip_products, is_on_square_qubits
 from qldlc_plugin.gkp.construct.classical import ClassicalLdlc, sigma_from_capacity_gap
+from qldlc_plugin.gkp.noisy_memory import NoisyMemory
 from qldlc_plugin.gkp.units import sigma_from_squeezing
 from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import ArrayLike, Matrix, Sparse
@@ -110,6 +112,8 @@ def _sigma(code: Any, unit: str, level: Any) -> Any:
 
 
 @overload
+def make_decoder(method: str, code: NoisyMemory, *, threads: int = 1, **options: Any) -> MemoryDecoder: ...
+@overload
 def make_decoder(
     method: str, code: GkpCircuit | NoisyCircuit | ErrorModel, *, threads: int = 1, **options: Any
 ) -> CircuitDecoder: ...
@@ -123,7 +127,7 @@ def make_decoder(
 ) -> LatticeDecoder: ...
 def make_decoder(
     method: str,
-    code: str | GkpCode | ClassicalLdlc | GkpCircuit | NoisyCircuit | ErrorModel | Matrix,
+    code: str | GkpCode | ClassicalLdlc | GkpCircuit | NoisyCircuit | ErrorModel | NoisyMemory | Matrix,
     *,
     sigma: ArrayLike | None = None,
     squeezing_db: ArrayLike | None = None,
@@ -133,14 +137,14 @@ def make_decoder(
     sector: str = "both",
     threads: int = 1,
     **options: Any,
-) -> LatticeDecoder | CircuitDecoder | LdlcDecoder:
+) -> LatticeDecoder | CircuitDecoder | LdlcDecoder | MemoryDecoder:
     """The decoder of a code, a matrix or a circuit. A code or a matrix needs its noise, in exactly one unit.
 
     Args:
         method: "auto", "analog-bp", "closest-point", "coset", "mp-lsd", "mp-nearest", "mp-quantized", "matching",
             "bposd-hard" or "bposd-analog"; for a noisy qubit circuit or its model, also "relay", "tesseract" or
             "chromobius". docs/decoders.md says which suits what.
-        code: What to decode: a GKP code or its name in the library, a classical LDLC, a matrix, a
+        code: What to decode: a GKP code or its name, a classical LDLC, a matrix, a ``gkp.NoisyMemory``, a
             ``circuits.GkpCircuit``, a ``circuits.NoisyCircuit``, a ``stim.Circuit`` or a ``stim.DetectorErrorModel``.
             With ``error_rate`` a matrix H holds binary checks. Otherwise it stands for the lattice of all x for which
             H x is an integer vector.
@@ -160,8 +164,9 @@ def make_decoder(
             for each observable. That takes ``analog-bp``, ``closest-point`` or ``coset``, and "auto" picks among those.
 
     Returns:
-        A :class:`CircuitDecoder` for a circuit or a model, an :class:`LdlcDecoder` with ``error_rate``, and else a
-        :class:`LatticeDecoder`. Its ``method`` says what runs, and its ``reason`` says why.
+        A :class:`CircuitDecoder` for a circuit or a model, an :class:`LdlcDecoder` with ``error_rate``, a
+        :class:`MemoryDecoder` for a noisy memory, and else a :class:`LatticeDecoder`. Its ``method`` says what runs,
+        and its ``reason`` says why.
 
     Raises:
         TypeError: If a code has no noise, the noise is given in two units, or a ``stim.Circuit`` has a ``sigma``.
@@ -185,6 +190,10 @@ def make_decoder(
         raise TypeError(f"give the noise in one unit, not as {' and '.join(noise)}; LdlcDecoder takes both kinds")
     if is_stim_model(code) or _is_stim_circuit(code) or isinstance(code, GkpCircuit | NoisyCircuit | ErrorModel):
         return _of_circuit(method, code, noise, sector, threads, options)
+    if isinstance(code, NoisyMemory):
+        if noise or sector != "both":
+            raise ValueError(f"a memory holds its own noise, so it takes no {next(iter(noise), 'sector')}")
+        return MemoryDecoder(method, code, threads, options)
     if isinstance(code, str):
         from qldlc_plugin import codes
 

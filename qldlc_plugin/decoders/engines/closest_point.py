@@ -179,12 +179,20 @@ class ClosestPoint:
 
     def solve(self, received: Array, sigma: Array, points: Array) -> Outcome:
         """``sigma`` was fixed with the reduction and is not read again."""
+        return self._solve(received * self.weights, points, np.full(len(received), np.inf))
+
+    def beat_origin(self, received: Array, points: Array) -> Outcome:
+        """As :meth:`solve`, but no answer is farther than the origin, however the search is pruned or cut short."""
         targets = received * self.weights
+        points[:] = 0
+        return self._solve(targets, points, (targets**2).sum(axis=1))
+
+    def _solve(self, targets: Array, points: Array, distances: Array) -> Outcome:
         size = len(self.weights)
         budget = self._options.budget
         proven = np.zeros(len(targets), np.bool_)
         passes, nodes = np.zeros((2, len(targets)), np.int64)
-        batch = _SearchBatch(targets, points, np.full(len(targets), np.inf), passes, nodes, proven)
+        batch = _SearchBatch(targets, points, distances, passes, nodes, proven)
         if self._options.mode == "noise-aware":
             budgets = (budget, 0)
         else:  # A pruned search first shrinks the radius, and leaves a good answer if the budget ends.
