@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from qldlc_plugin.cli import gkp_circuits
+from qldlc_plugin.cli import gkp_circuits, noisy_memory
 from qldlc_plugin.cli.common import (
     DECODER_HELP,
     add_file_options,
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser, default_decoders: str) -> Non
         help="a classical LDLC",
     )
     gkp_circuits.add_arguments(parser)
+    noisy_memory.add_arguments(parser)
     noise = parser.add_argument_group(
         "noise", "each takes numbers, or ranges START:STOP:STEP. With none, a --circuit runs its own noise"
     )
@@ -107,6 +108,9 @@ def subjects(arguments: argparse.Namespace, *, needs_levels: bool = True) -> lis
     found += [gkp.classical_ldlc(size, degree) for size, degree in arguments.classical]
     if not found and not arguments.circuit:
         raise ValueError("give a code with --code, --hx and --hz, or --classical, or a circuit with --circuit")
+    if noisy_memory.is_asked_for(arguments):
+        noisy_memory.check_arguments(arguments)
+        return noisy_memory.memories(arguments, found, _noise(arguments))
     return gkp_circuits.models(arguments, found, needs_levels) or found
 
 
@@ -133,6 +137,8 @@ def _noise(arguments: argparse.Namespace) -> list[Any]:
 
 def levels(arguments: argparse.Namespace, *, needs_levels: bool = True) -> list[Any] | None:
     """None if there are none, and none are needed."""
+    if noisy_memory.is_asked_for(arguments):
+        return noisy_memory.levels(arguments)
     if not needs_levels and not gkp_circuits.has_levels(arguments):
         return None
     return gkp_circuits.levels(arguments) or _noise(arguments)

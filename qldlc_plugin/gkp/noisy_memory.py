@@ -1,6 +1,6 @@
 """A memory on any GKP code, whose checks are measured with finitely squeezed ancillas."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -47,7 +47,7 @@ class NoisyMemory:
         ancilla_db: The ancillas' squeezing, from 0 to 100 dB. Both a and b have the variance 10^(-dB / 10) / 2.
         rounds: The number of noisy rounds, from 0 to 1,000.
         gain: The coupling, from 0.01 to 100: one number, or one for each check. It is 1 by default, except that a
-            code from :func:`optimise_memory` brings the gains of its own checks.
+            code from ``experiments.optimise_memory`` brings the gains of its own checks.
         checks: At most 128 stabilizers in lattice units, one a row, in the order in which they are measured. They
             must generate the stabilizer lattice, and may be redundant or repeated. The default is ``code.checks``,
             without any zero rows.
@@ -98,6 +98,15 @@ class NoisyMemory:
 
     def __repr__(self) -> str:
         return f"<NoisyMemory of {self.code!r}: {self.rounds} rounds of {len(self.checks)} checks>"
+
+    def with_ancilla_db(self, ancilla_db: float) -> "NoisyMemory":
+        """The same memory with other ancillas.
+
+        Args:
+            ancilla_db: Their squeezing, from 0 to 100 dB.
+        """
+        same: dict[str, Any] = {name: getattr(self, name) for name in ("sigma", "rounds", "gain", "checks")}
+        return NoisyMemory(self.code, ancilla_db=ancilla_db, **same)
 
     def sample(self, shots: int, *, seed: int | np.random.Generator | None = None) -> MemoryShots:
         """Run the memory ``shots`` times. With the same ``seed``, fewer shots are the start of more.
