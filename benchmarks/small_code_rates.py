@@ -2,6 +2,7 @@
 
 python benchmarks/small_code_rates.py                  # every such code
 python benchmarks/small_code_rates.py small-7 ldlc-9   # some of them
+python benchmarks/small_code_rates.py --memory         # only the rates under noisy extraction, of up to 12 modes
 """
 
 import json
@@ -11,12 +12,13 @@ from pathlib import Path
 import numpy as np
 from harness import SEED
 
-from qldlc_plugin import codes, make_decoder
-from qldlc_plugin.codes.catalog import REFERENCE_SIGMAS
+from qldlc_plugin import codes, gkp, make_decoder
+from qldlc_plugin.codes.catalog import REFERENCE_MEMORY, REFERENCE_SIGMAS
 from qldlc_plugin.experiments.specs import parse_decoder
 
 RECORDS = Path(codes.__file__).parent / "data" / "_failure_rates.json"
 MOST_MODES = 25
+MOST_MEMORY_MODES = 12
 BATCH = 2000
 
 
@@ -53,11 +55,31 @@ def measure(code, sigma):
     return {"sigma": sigma, "failures": failures, "shots": shots, "decoder": name, "seed": SEED}
 
 
+def measure_memory(code):
+    memory = gkp.NoisyMemory(code, **REFERENCE_MEMORY)
+    decoder = make_decoder("auto", memory)
+    rng = np.random.default_rng(SEED)
+    failures = 0
+    shots = 0
+    while failures < 300 and shots < 100_000:
+        readings, errors = memory.sample(BATCH, seed=rng)
+        failures += int(code.is_logical_error(errors - decoder.decode_batch(readings)).sum())
+        shots += BATCH
+    return REFERENCE_MEMORY | {"failures": failures, "shots": shots, "decoder": decoder.method, "seed": SEED}
+
+
 def main():
-    for name in sys.argv[1:] or [entry.name for entry in codes.find(n_modes=(None, MOST_MODES))]:
+    names = [name for name in sys.argv[1:] if name != "--memory"]
+    only_memory = "--memory" in sys.argv
+    most_modes = MOST_MEMORY_MODES if only_memory else MOST_MODES
+    for name in names or [entry.name for entry in codes.find(n_modes=(None, most_modes))]:
         code = codes.get(name)
-        # The distance lets a test notice a record that has outlived its code.
-        record = {"distance": codes.info(name).distance.value, "runs": [measure(code, s) for s in REFERENCE_SIGMAS]}
+        if only_memory:
+            record = json.loads(RECORDS.read_text())[name]
+        else:  # The distance lets a test notice a record that has outlived its code.
+            record = {"distance": codes.info(name).distance.value, "runs": [measure(code, s) for s in REFERENCE_SIGMAS]}
+        if code.n_modes <= MOST_MEMORY_MODES:
+            record["memory"] = measure_memory(code)
         print(name, json.dumps(record), flush=True)
         records = json.loads(RECORDS.read_text()) | {name: record}
         lines = (f" {json.dumps(known)}: {json.dumps(records[known])}" for known in codes.names() if known in records)

@@ -9,13 +9,14 @@
 
 from typing import TYPE_CHECKING
 
-from qldlc_plugin.codes.catalog import Distance, Entry, FailureRate, find, info, names
+from qldlc_plugin.codes.catalog import Distance, Entry, FailureRate, MemoryRate, find, info, names
 from qldlc_plugin.support.imports import lazy_exports
 
 __all__ = [
     "Distance",
     "Entry",
     "FailureRate",
+    "MemoryRate",
     "bivariate_bicycle",
     "color",
     "colour",

@@ -23,7 +23,8 @@ _SAMPLES = (
 _BY_PARAMETER = re.compile(r"(rep|toric|surface|unrotated|xzzx|colou?r|yy-rep-rec)-(\d{1,9})(?:x(\d{1,9}))?")
 _RATES_FILE = "_failure_rates.json"
 REFERENCE_SIGMAS = (0.45, 0.5)
-SORTS = ("name", "distance", "failure-rate")
+REFERENCE_MEMORY: dict[str, Any] = {"sigma": 0.2, "ancilla_db": 12, "rounds": 5}
+SORTS = ("name", "distance", "failure-rate", "memory-rate")
 Range = float | tuple[float | None, float | None] | None
 
 
@@ -68,6 +69,19 @@ class FailureRate:
 
 
 @dataclass(frozen=True)
+class MemoryRate(FailureRate):
+    """A recorded run of a ``gkp.NoisyMemory`` with the code's own checks, whose ``sample`` drew the shots from ``seed``.
+
+    Attributes:
+        ancilla_db: The ancillas' squeezing.
+        rounds: The number of noisy rounds.
+    """
+
+    ancilla_db: float
+    rounds: int
+
+
+@dataclass(frozen=True)
 class Entry:
     """What the library knows about a code, without building it.
 
@@ -81,6 +95,7 @@ class Entry:
         check_weights: The distinct weights of the checks. They are the outer code's, if there is one.
         origin: Where the code comes from: a description, a paper or the command that found it.
         failure_rates: A :class:`FailureRate` for each reference noise level, or empty if none was recorded.
+        memory_rate: A :class:`MemoryRate` under noisy extraction, or None if none was recorded.
     """
 
     name: str
@@ -92,6 +107,7 @@ class Entry:
     check_weights: tuple[int, ...]
     origin: str
     failure_rates: tuple[FailureRate, ...] = ()
+    memory_rate: MemoryRate | None = None
 
     @property
     def logical_qubits(self) -> float:
@@ -106,9 +122,8 @@ def _files() -> dict[str, Any]:
 
 
 @functools.cache
-def _recorded_rates() -> dict[str, tuple[FailureRate, ...]]:
-    records = json.loads((resources.files(__package__) / "data" / _RATES_FILE).read_text(encoding="utf-8"))
-    return {name: tuple(FailureRate(**run) for run in record["runs"]) for name, record in records.items()}
+def _records() -> Any:
+    return json.loads((resources.files(__package__) / "data" / _RATES_FILE).read_text(encoding="utf-8"))
 
 
 def _check_sizes(family: str, size: int, columns: int | None) -> None:
@@ -217,9 +232,12 @@ def _summary_of_search(data: dict[str, Any]) -> dict[str, Any]:
     lower, upper = data["origin"]["distance_bounds"]
     command = f"qldlc construct --modes {data['n_modes']}"
     draws = f"--tries {search['tries']} --seed {search['seed']}"
+    if memory := search.get("memory"):
+        setting = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in memory.items())
+        draws = f"{setting} --checks {len(data['checks'])}{' --keep-lattice' * (not search['reshape'])} {draws}"
     if "optimised_from" in search:
         return {
-            "family": "optimised",
+            "family": "memory" if memory else "optimised",
             "dimension": math.prod(search["invariant_factors"]),
             "distance": [upper, "exact"],
             "check_weights": sorted({sum(entry != 0 for entry in row) for row in data["checks"]}),
@@ -269,6 +287,7 @@ def info(name: str) -> Entry:
         standing = outer.standing if outer and modulus <= 3 else "upper bound"
         distance = Distance(length * math.sqrt(2 / math.sqrt(3)), standing)
     weights = tuple(summary["check_weights"])
+    record = _records().get(name.replace("color", "colour"), {})
     return Entry(
         name,
         summary["family"],
@@ -278,7 +297,8 @@ def info(name: str) -> Entry:
         outer,
         weights,
         summary["origin"],
-        _recorded_rates().get(name.replace("color", "colour"), ()),
+        tuple(FailureRate(**run) for run in record.get("runs", ())),
+        MemoryRate(**record["memory"]) if "memory" in record else None,
     )
 
 
@@ -317,7 +337,10 @@ def _ranking(sort: str, sigma: float | None) -> Callable[[Entry], Any] | None:
         rates = {run.sigma: run.rate for run in entry.failure_rates}
         return entry.dimension, rates.get(sigma or REFERENCE_SIGMAS[-1], math.inf), entry.n_modes
 
-    return {"distance": by_distance, "failure-rate": by_rate}.get(sort)
+    def by_memory_rate(entry: Entry) -> Any:
+        return entry.dimension, entry.memory_rate.rate if entry.memory_rate else math.inf, entry.n_modes
+
+    return {"distance": by_distance, "failure-rate": by_rate, "memory-rate": by_memory_rate}.get(sort)
 
 
 def find(
@@ -338,9 +361,10 @@ def find(
         logical_qubits: log2 of the dimension.
         distance: The distance in lattice units.
         qubit_distance: The outer code's distance.
-        sort: "name"; or "distance" or "failure-rate", which put the best first. Only codes that encode the same
-            are ranked together: all single-qubit codes come first, and then each larger dimension. Within a
-            dimension, entries with only an upper bound on the distance, or with no recorded rate, come last.
+        sort: "name"; or "distance", "failure-rate" or "memory-rate", which put the best first. The last is the rate
+            under noisy extraction. Only codes that encode the same are ranked together: all single-qubit codes come
+            first, and then each larger dimension. Within a dimension, entries with only an upper bound on the
+            distance, or with no recorded rate, come last.
         sigma: The reference noise level for "failure-rate", 0.45 or 0.5. The default is 0.5.
 
     Returns:

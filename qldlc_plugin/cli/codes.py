@@ -86,6 +86,12 @@ def _rate_cells(entry: catalog.Entry) -> dict[str, str]:
     return {f"failure rate at sigma {sigma}": runs.get(sigma, "-") for sigma in catalog.REFERENCE_SIGMAS}
 
 
+def _memory_cells(entry: catalog.Entry) -> dict[str, str]:
+    heading = "memory rate at sigma {sigma}, {ancilla_db} dB, {rounds} rounds".format(**catalog.REFERENCE_MEMORY)
+    run = entry.memory_rate
+    return {heading: f"{run.rate:.2e} ({run.failures:,} / {run.shots:,})" if run else "-"}
+
+
 def _table(rows: list[dict[str, str]]) -> str:
     return align([list(rows[0]), *(list(row.values()) for row in rows)])
 
@@ -99,18 +105,20 @@ def _ranked_tables(entries: list[catalog.Entry], sort: str) -> str:
                 "only an upper bound, so not ranked" if entry.distance.standing == "upper bound" else "best first"
             )
         else:
-            standing = "best first" if entry.failure_rates else "no recorded rate, so not ranked"
+            is_recorded = entry.memory_rate if sort == "memory-rate" else entry.failure_rates
+            standing = "best first" if is_recorded else "no recorded rate, so not ranked"
         return f"Logical qubits: {entry.logical_qubits:.6g}; {standing}"
 
     def row(entry: catalog.Entry) -> dict[str, str]:
         cells = _cells(entry)
-        return {name: cells[name] for name in ("name", "modes", "lattice distance")} | _rate_cells(entry)
+        rates = _memory_cells(entry) if sort == "memory-rate" else _rate_cells(entry)
+        return {name: cells[name] for name in ("name", "modes", "lattice distance")} | rates
 
     tables = [f"{title}\n{_table(list(map(row, group)))}" for title, group in itertools.groupby(entries, heading)]
     caveat = (
         "A rate from f failures is uncertain by about 1 / sqrt(f) of itself, so close rates may be in either order."
     )
-    return "\n\n".join([*tables, caveat] if sort == "failure-rate" else tables)
+    return "\n\n".join([*tables, caveat] if sort != "distance" else tables)
 
 
 def _distance_of(code: Any) -> catalog.Distance | None:
@@ -174,6 +182,7 @@ def _describe(arguments: argparse.Namespace) -> str:
     dimension = str(entry.dimension) if entry.logical_qubits < 200 else f"2^{entry.logical_qubits:.6g}"
     fields = _cells(entry) | {"dimension": dimension, "origin": entry.origin}
     fields |= _rate_cells(entry) if entry.failure_rates else {}
+    fields |= _memory_cells(entry) if entry.memory_rate else {}
     fields |= {"circuit depth": f"{circuit['depth']} layers of gates a round"} if circuit else {}
     for basis, found in distances.items():
         fields[f"circuit distance, {basis} memory"] = str(found or "not searched at this size; see circuits.distance")
