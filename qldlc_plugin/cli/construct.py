@@ -1,4 +1,4 @@
-"""Search for a GKP-LDLC or a sparse LDA code with a large distance, or optimise a lattice's distance."""
+"""Search for a GKP-LDLC or a sparse LDA code with a large distance, or optimise a distance or a noisy memory."""
 
 import argparse
 import contextlib
@@ -7,12 +7,14 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from qldlc_plugin.cli import memory_design
 from qldlc_plugin.cli.common import check_output, is_code_file, whole_number
 
 EXAMPLE = (
     "qldlc construct --modes 12 --tries 200 --seed 1 --out code.json\n"
     "  qldlc construct --modes 1016 --modulus 17 --check-weight 8 --tries 5 --out lda.json\n"
-    "  qldlc construct --optimise --modes 7 --tries 50 --out optimised.json"
+    "  qldlc construct --optimise --modes 7 --tries 50 --out optimised.json\n"
+    "  qldlc construct --optimise --start ldlc-8 --sigma 0.2 --ancilla-db 14 --tries 6 --out memory.json"
 )
 
 
@@ -36,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     climbs.add_argument(
         "--start", metavar="CODE", help="a name or a file to climb from; --modes may add modes (default: random starts)"
     )
+    memory_design.add_arguments(parser)
     parser.add_argument("--tries", type=whole_number, default=100, help="codes to draw, or climbs (default: 100)")
     parser.add_argument("--seed", type=whole_number, default=0, help="default: 0")
     parser.add_argument(
@@ -67,7 +70,7 @@ def _distance_to_beat(arguments: argparse.Namespace, n_modes: int, start: Any) -
         shape = getattr(old, "modulus", None), origin.get("check_weight")
         factors = [factor for factor in start.invariant_factors if factor > 1] if start else [2]
         is_same_search = origin.get("invariant_factors") == (factors if arguments.optimise else None)
-        if is_same_search and (old.n_modes, shape) == (n_modes, _lda_shape(arguments)):
+        if is_same_search and "memory" not in origin and (old.n_modes, shape) == (n_modes, _lda_shape(arguments)):
             return searched_distance(old) if "check_weight" in origin else float(origin["distance_bounds"][1])
     raise ValueError(f"{path} holds no search of this kind on {n_modes} modes; add --force to replace it")
 
@@ -130,7 +133,11 @@ def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.out)
     if arguments.tries < 1:
         raise ValueError(f"--tries must be at least 1, not {arguments.tries}")
-    search = _search(arguments, start := _start(arguments))
+    start = _start(arguments)
+    if memory_design.is_asked_for(arguments):
+        memory_design.run(arguments, start)
+        return
+    search = _search(arguments, start)
     to_beat = _distance_to_beat(arguments, arguments.modes or start.n_modes, start)
     try:
         for _ in (bar := tqdm(range(arguments.tries), unit="try", leave=False, disable=None)):

@@ -1,6 +1,7 @@
 """Monte Carlo comparisons: sweeps, estimates of rare failures, their files, statistics and plots."""
 
 from qldlc_plugin.experiments.estimation import estimate
+from qldlc_plugin.experiments.memory_design import optimise_memory
 from qldlc_plugin.experiments.reports.crossings import Crossing, find_crossings
 from qldlc_plugin.experiments.reports.plots import plot
 from qldlc_plugin.experiments.reports.rate_plot import Reach, find_reaches
@@ -30,6 +31,7 @@ __all__ = [
     "find_reaches",
     "fit_threshold",
     "format_table",
+    "optimise_memory",
     "plot",
     "read_estimates",
     "read_results",

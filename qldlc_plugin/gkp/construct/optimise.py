@@ -1,5 +1,6 @@
 """Searching for a large distance by many climbs over symplectic transformations."""
 
+import math
 import warnings
 from typing import Any
 
@@ -16,11 +17,24 @@ from qldlc_plugin.support.types import Array
 
 MAX_MODES = 20  # Listing short logicals takes seconds here, and twice as long with each further mode.
 _MAX_ORDER = 10_000  # Logicals are told from stabilizers by products that are 1 / order from an integer.
-_PROOF_BUDGET = 100_000_000_000
+PROOF_BUDGET = 100_000_000_000
 # In units of the number of modes, at or below which the sum over all logicals would diverge.
 _SHARPNESSES = (2.5, 8, 30, 120, 600, 4000, 30_000, 300_000)
 _RELEASE = 0.05  # A symmetric summit is stationary in all directions, so leaving it takes a push.
 _HOPS = (0.02, 0.4)  # From a push that keeps the summit's shortest logicals to one that loses most of them.
+
+
+def _require_few_modes(n_modes: int) -> None:
+    if n_modes > MAX_MODES:
+        raise ValueError(f"the optimiser takes at most {MAX_MODES} modes, not {n_modes:,}")
+
+
+def require_climbable(start: GkpCode) -> None:
+    _require_few_modes(start.n_modes)
+    if start.dimension == 1:
+        raise ValueError("the start encodes nothing (its dimension is 1), so it has no distance")
+    if start.invariant_factors[-1] > _MAX_ORDER:
+        raise ValueError(f"the optimiser takes codes whose invariant factors are at most {_MAX_ORDER:,}")
 
 
 class DistanceSearch:
@@ -32,8 +46,7 @@ class DistanceSearch:
         if start is None and n_modes is None:
             raise ValueError("give n_modes for random starts, or start for a code to climb from")
         n_modes = validate.integer("n_modes", start.n_modes if start and n_modes is None else n_modes, 1)
-        if n_modes > MAX_MODES:
-            raise ValueError(f"the optimiser takes at most {MAX_MODES} modes, not {n_modes:,}")
+        _require_few_modes(n_modes)
         self._n_modes = n_modes
         self._seed = validate.integer("seed", seed)
         self._start = start
@@ -43,12 +56,9 @@ class DistanceSearch:
         if start is not None:
             if start.n_modes > n_modes:
                 raise ValueError(f"the start has {start.n_modes:,} modes, and cannot be cut down to {n_modes}")
-            if start.dimension == 1:
-                raise ValueError("the start encodes nothing (its dimension is 1), so it has no distance")
-            if start.invariant_factors[-1] > _MAX_ORDER:
-                raise ValueError(f"the optimiser takes codes whose invariant factors are at most {_MAX_ORDER:,}")
+            require_climbable(start)
             self._winner: tuple[Lattice, int | None] = padded(lattice_of(start), n_modes), None
-            self.best = start.distance(budget=_PROOF_BUDGET)
+            self.best = start.distance(budget=PROOF_BUDGET)
         self._directions = squeezing_directions(n_modes)
 
     def try_one(self) -> bool:
@@ -81,7 +91,7 @@ class DistanceSearch:
                 return
         # The pool may lack a logical, so only a proven distance can make a winner.
         if climb.shortest > self.best:
-            distance = climb.lattice.code().distance(budget=_PROOF_BUDGET)
+            distance = climb.lattice.code().distance(budget=PROOF_BUDGET)
             if distance > self.best * (1 + 1e-9):
                 self._winner = (climb.lattice, self.tries)
                 self.best = distance
@@ -146,13 +156,16 @@ def optimise_distance(
     return search.best_code()
 
 
-def shaken(lattice: Lattice, directions: Array, size: float, rng: np.random.Generator) -> Lattice:
-    """The lattice after a random squeeze exp(X / 2), where the eigenvalues of X have the root mean square ``size``."""
-    if not len(directions):
-        return lattice
+def random_squeeze(directions: Array, size: float, rng: np.random.Generator) -> Array:
+    """A random exp(X / 2), where the eigenvalues of X have the root mean square ``size``."""
+    side = math.isqrt(directions.shape[1])
     # Projecting makes the draw independent of which basis of the directions the eigensolver chose.
-    exponent = (directions @ rng.normal(size=directions.shape[1]) @ directions).reshape(lattice.dual.shape)
-    return lattice.moved(squeeze(exponent * size * np.sqrt(len(exponent)) / np.linalg.norm(exponent)))
+    exponent = (directions @ rng.normal(size=directions.shape[1]) @ directions).reshape(side, side)
+    return squeeze(exponent * size * np.sqrt(side) / np.linalg.norm(exponent))
+
+
+def shaken(lattice: Lattice, directions: Array, size: float, rng: np.random.Generator) -> Lattice:
+    return lattice.moved(random_squeeze(directions, size, rng)) if len(directions) else lattice
 
 
 def padded(lattice: Lattice, n_modes: int) -> Lattice:
