@@ -142,7 +142,9 @@ def decoder_labels(results: Sequence[PointRate]) -> Label:
     software = software_labels(results)
 
     def shown(result: PointRate) -> Hashable:
-        return code(result), software(result), *method_notes(result), result.sector, noise_label(result)
+        # Where the rounds are the axis, the code's label leaves them out.
+        point = code(result), result.rounds, result.sector, noise_label(result)
+        return *point, software(result), *method_notes(result)
 
     ids = defaultdict(set)
     for result in results:
