@@ -4,9 +4,10 @@ import argparse
 import itertools
 from typing import Any
 
-from qldlc_plugin.cli.common import numbers
+from qldlc_plugin.cli.common import is_code_file, numbers
 
-_OF_OTHER_NOISE = ("circuit", "classical", "capacity_db", "gap_db", "error_rate", "basis", "loss", "efficiency")
+_OF_OTHER_NOISE = ("classical", "capacity_db", "gap_db", "error_rate")
+_OF_CIRCUITS = ("circuit", "basis", "noise_model", "loss", "efficiency", "aspect")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +34,13 @@ def _rounds(code: Any, asked: Any) -> Any:
 
 
 def check_arguments(arguments: argparse.Namespace) -> None:
-    given = [name for name in _OF_OTHER_NOISE if getattr(arguments, name)] + ["no_idle"] * (arguments.idle is not None)
+    given = [name for name in _OF_OTHER_NOISE + _OF_CIRCUITS if getattr(arguments, name)]
+    if arguments.idle is not None:
+        given.append("no_idle")
     if given:
         raise ValueError(f"--{given[0].replace('_', '-')} does not go with --ancilla-db")
+    if arguments.inner and not all(map(is_code_file, arguments.code)):
+        raise ValueError("with --ancilla-db, --inner applies only to files; a library name takes the suffix -hex")
     if not arguments.rounds or not (arguments.sigma or arguments.squeezing_db):
         raise ValueError("--ancilla-db needs --rounds, and the noise of each round as --sigma or --squeezing-db")
 

@@ -100,13 +100,13 @@ def compare(
     A point is one code at one level. It stops at ``shots``, or once every decoder has ``max_errors``.
 
     Args:
-        codes: A code or its name in the library, a classical LDLC, a ``circuits.GkpCircuit``, a noisy stim circuit or a
-            ``circuits.NoisyCircuit``; or a list of these.
+        codes: A code or its name in the library, a classical LDLC, a ``gkp.NoisyMemory``, a ``circuits.GkpCircuit``, a
+            noisy stim circuit or a ``circuits.NoisyCircuit``; or a list of these.
         decoders: A method's name, "method:option=value,..." or a (method, options) pair; or a list of these.
         sigmas: A noise level or a list of them. On a GKP code each is a physical sigma or, within a list, a (q, p)
             pair. On a classical LDLC it is the plain noise, and on a ``circuits.GkpCircuit`` a squeezing in dB or a
             pair of them. A noisy stim circuit or a ``circuits.NoisyCircuit`` takes no levels, unless ``noise`` adds
-            some.
+            some. On a ``gkp.NoisyMemory`` it is the ancillas' squeezing in dB, which is the memory's own by default.
         shots: The most shots at each point, for this seed.
         max_errors: The failures after which a point may stop early. By default none does.
         seed: The seed of the shots.

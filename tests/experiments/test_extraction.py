@@ -32,7 +32,9 @@ def test_each_level_gets_its_own_ancillas_and_decoder():
 def test_resuming_and_workers_change_no_count(tmp_path):
     whole = compare(memory_of(), "auto", [11, 13], shots=2500)
     compare(memory_of(), "auto", [13], shots=700, out=tmp_path / "runs.csv")
-    assert counts(compare(memory_of(), "auto", [11, 13], shots=2500, out=tmp_path / "runs.csv", workers=2)) == counts(whole)
+    assert counts(compare(memory_of(), "auto", [11, 13], shots=2500, out=tmp_path / "runs.csv", workers=2)) == counts(
+        whole
+    )
 
 
 def test_unlike_memories_never_share_a_result_or_a_line():
@@ -41,7 +43,8 @@ def test_unlike_memories_never_share_a_result_or_a_line():
     changes += [{"checks": checks[::-1]}, {"sigma": 0.2}, {"sigma": (0.25, 0.2)}, {"sigma": [0.25, 0.2, 0.2, 0.2]}]
     results = compare([memory_of(**change) for change in changes], "auto", [10, 11], shots=100)
     assert len({result.strong_id for result in results}) == 2 * len(changes)
-    assert len(plot(results).legends[0].get_texts()) == len(changes)
+    lines = [line for axes in plot(results).axes for line in axes.lines if line.get_linestyle() != "None"]
+    assert [list(line.get_xdata()) for line in lines] == len(changes) * [[10, 11]]
     assert "uneven" in format_table(results)
 
 
@@ -70,12 +73,19 @@ def test_the_command_sweeps_any_setting(flags, key, values, tmp_path):
     assert results[4].errors == compare(memory_of(rounds=2), "auto", 11, shots=500)[0].errors > 0
 
 
+def test_noise_on_p_that_keeps_its_ratio_gives_one_curve():
+    results = compare([memory_of(sigma=(sigma, sigma / 2)) for sigma in (0.2, 0.25, 0.3)], "auto", shots=100)
+    assert list(plot(results).axes[0].lines[-1].get_xdata()) == [0.2, 0.25, 0.3]
+
+
 def test_the_command_finds_the_squeezing_for_a_target(tmp_path, capsys):
     flags = "--code square --rounds 1 --sigma 0.1 --ancilla-db 14 --target 1e-3 --calls 3e5"
     assert main(f"estimate {flags} --out {tmp_path / 'found.jsonl'}".split()) == 0
     level = float(capsys.readouterr().out.split("at ancilla_db = ")[1].split()[0])
     [counted] = compare(memory_of("square", sigma=0.1, rounds=1), "auto", level, shots=50_000)
-    assert 25 < counted.errors < 100 and np.isfinite([one.rate for one in read_estimates(tmp_path / "found.jsonl")]).all()
+    assert (
+        25 < counted.errors < 100 and np.isfinite([one.rate for one in read_estimates(tmp_path / "found.jsonl")]).all()
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,6 +95,9 @@ def test_the_command_finds_the_squeezing_for_a_target(tmp_path, capsys):
         ("--code d4 --rounds 2 --ancilla-db 12", "noise of each round"),
         ("--code d4 --sigma 0.2 --gain 2", "--gain needs --ancilla-db"),
         ("--code d4 --rounds 2 --sigma 0.2 --ancilla-db 12 --loss 0", "--loss does not go"),
+        ("--code d4 --rounds 2 --sigma 0.2 --ancilla-db 12 --aspect 2", "--aspect does not go"),
+        ("--code d4 --rounds 2 --sigma 0.2 --ancilla-db 12 --noise-model si1000", "--noise-model does not go"),
+        ("--code steane --rounds 2 --sigma 0.2 --ancilla-db 12 --inner hexagonal", "suffix -hex"),
         ("--code d4 --rounds 2 --error-rate 0.1 --ancilla-db 12", "--error-rate does not go"),
         ("--code d4 --rounds 2 --sigma 0.2 --ancilla-db 12 --no-idle", "--no-idle does not go"),
         ("--code d4 --rounds 2 --sigma 0.2 --ancilla-db 12 --sector q", "no sectors"),

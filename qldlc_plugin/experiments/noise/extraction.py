@@ -7,15 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from qldlc_plugin.decoders import MemoryDecoder
-from qldlc_plugin.experiments.experiment import ROUNDS, Axis, Experiment, Metadata
+from qldlc_plugin.experiments.experiment import ROUNDS, Axis, Experiment, Metadata, axis_of
+from qldlc_plugin.experiments.noise.displacements import names_of_p
 from qldlc_plugin.experiments.specs import Method, build
 from qldlc_plugin.experiments.storage.identity import code_metadata, content_id
 from qldlc_plugin.experiments.trials import Trials, Variables, chunk_shots, digest
 from qldlc_plugin.gkp.noisy_memory import NoisyMemory
 from qldlc_plugin.gkp.problem import fingerprint
 from qldlc_plugin.support.types import Array, Sparse
-
-_SHOWN = ("sigma", "sigma_p", "gain")
 
 
 def _split_settings(memory: NoisyMemory) -> tuple[dict[str, float], list[Array]]:
@@ -51,7 +50,7 @@ class NoisyExtraction(Experiment):
         ROUNDS,
     )
     subject_keys = ("rounds",)
-    point_keys = ("code_id", "ancilla_db", "rounds", *_SHOWN)
+    point_keys = ("code_id", "ancilla_db", "rounds", "sigma", "sigma_p", "gain")
     subjects = (NoisyMemory,)
     has_sectors = False
     is_default = True
@@ -110,7 +109,12 @@ class NoisyExtraction(Experiment):
     def sweep_names(cls, points: Sequence[Metadata]) -> Callable[[Metadata], str]:
         # Uneven gains are part of a subject's id, so they need no name beside the plain ones.
         has_gains = len({point["gain"] for point in points if "gain" in point}) > 1
-        return cls.names_from(points, _SHOWN if has_gains else _SHOWN[:-1])
+        gains = ["gain"] * has_gains
+        if axis_of(points[0]).key != "sigma" or not any("sigma_p" in point for point in points):
+            return cls.names_from(points, ["sigma", "sigma_p", *gains])
+        of_settings = cls.names_from(points, gains)
+        of_p = names_of_p(points)
+        return lambda metadata: ", ".join(filter(None, [of_settings(metadata), of_p(metadata)]))
 
     @classmethod
     def level_label(cls, metadata: Metadata) -> str:
