@@ -70,7 +70,7 @@ class FailureRate:
 
 @dataclass(frozen=True)
 class MemoryRate(FailureRate):
-    """A recorded run of a ``gkp.NoisyMemory`` with the code's own checks, whose ``sample`` drew the shots from ``seed``.
+    """A recorded run of a ``gkp.NoisyMemory`` with the code's own checks. Its ``sample`` drew the shots.
 
     Attributes:
         ancilla_db: The ancillas' squeezing.
@@ -239,7 +239,7 @@ def _summary_of_search(data: dict[str, Any]) -> dict[str, Any]:
         return {
             "family": "memory" if memory else "optimised",
             "dimension": math.prod(search["invariant_factors"]),
-            "distance": [upper, "exact"],
+            "distance": [upper, "exact" if lower == upper else "upper bound"],
             "check_weights": sorted({sum(entry != 0 for entry in row) for row in data["checks"]}),
             "origin": f"{command} --optimise {draws}, from {search['optimised_from']}",
         }

@@ -8,6 +8,7 @@ from typing import Any
 from qldlc_plugin.cli.common import whole_number
 
 _START_TRIES = 5
+_SETTINGS = ("sigma", "rounds", "checks", "keep_lattice")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def is_asked_for(arguments: argparse.Namespace) -> bool:
     if arguments.ancilla_db is None:
-        if given := [name for name in ("sigma", "rounds", "checks", "keep_lattice") if getattr(arguments, name) is not None]:
+        if given := [name for name in _SETTINGS if getattr(arguments, name) is not None]:
             raise ValueError(f"--{given[0].replace('_', '-')} needs --optimise and --ancilla-db")
         return False
     if not arguments.optimise or arguments.sigma is None:

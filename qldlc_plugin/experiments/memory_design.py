@@ -82,8 +82,10 @@ class MemorySearch:
 
     def _wins(self, challenger: Design, rng: np.random.Generator) -> bool:
         """Whether it fails less often than the best so far, by a standard deviation or more, on new shots."""
-        while (count := (holder := _Contestant(self._winner, self._start, self._excess_db)).failures(rng)) < _LEAST_FAILURES:
+        holder = _Contestant(self._winner, self._start, self._excess_db)
+        while (count := holder.failures(rng)) < _LEAST_FAILURES:
             self._excess_db += 0.5 if count else 1
+            holder = _Contestant(self._winner, self._start, self._excess_db)
         rival = _Contestant(challenger, self._start, self._excess_db)
         lead = 0
         total = 0
@@ -127,8 +129,8 @@ def optimise_memory(
     """A memory with the same noise, whose checks, order and gains are chosen to lower its failures.
 
     Each try descends a smooth estimate of the failures. Its design replaces the best so far only if ``auto`` then fails
-    clearly less often on it. Where failures are too rare for that count, all noise is raised until about one shot in
-    sixty fails. The search selects by luck too, so measure the result on new shots.
+    clearly less often on it, in at most five rounds. Where failures are too rare for that count, all noise is raised
+    until about one shot in sixty fails. The search selects by luck too, so measure the result on new shots.
 
     Args:
         memory: The start, of at most 20 modes.

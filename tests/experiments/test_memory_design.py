@@ -24,7 +24,11 @@ def scored(name, rng):
     noise = {"sigma": rng.uniform(0.1, 0.3, 2 * code.n_modes), "gain": rng.uniform(0.7, 1.5, len(checks))}
     memory = gkp.NoisyMemory(code, **SETTING | noise, checks=checks)
     design = design_of(memory, len(checks))
-    return memory, design, MemoryScore(design.basis, code.invariant_factors[-1], memory.noise.sigma, memory.noise.ancilla)
+    return (
+        memory,
+        design,
+        MemoryScore(design.basis, code.invariant_factors[-1], memory.noise.sigma, memory.noise.ancilla),
+    )
 
 
 @pytest.mark.parametrize("name", ["d4", "qutrit-3-1-2"])
@@ -93,7 +97,7 @@ def test_reshaping_suits_a_lattice_to_uneven_noise():
 
 def test_a_worse_proposal_never_wins(monkeypatch):
     def spoilt(self, design, rng, exchange):
-        return design._replace(log_strengths=design.log_strengths - 3)
+        return design._replace(log_strengths=design.log_strengths + 4)
 
     monkeypatch.setattr(memory_design.Descent, "descended", spoilt)
     start = gkp.NoisyMemory(codes.get("rep-3"), sigma=0.05, ancilla_db=22, rounds=2)
@@ -125,7 +129,9 @@ def test_the_command_writes_a_design_that_sweeps_and_the_library_take(tmp_path, 
     assert memory.gain.tolist() == code.origin["gain"] and len(memory.gain) == 6
     assert failures(memory) < 0.7 * failures(gkp.NoisyMemory(codes.get("d4"), **SETTING))
     monkeypatch.setitem(catalog._files(), "mine", tmp_path / "mine.json")
-    assert codes.info("mine").family == "memory" and "--ancilla-db 12.0 --rounds 5 --checks 6" in codes.info("mine").origin
+    assert (
+        codes.info("mine").family == "memory" and "--ancilla-db 12.0 --rounds 5 --checks 6" in codes.info("mine").origin
+    )
     for refused, message in [
         (command, "--force"),
         ("construct --optimise --modes 2 --tries 1 --out mine.json", "no search of this kind"),

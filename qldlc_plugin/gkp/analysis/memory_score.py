@@ -108,7 +108,8 @@ class MemoryScore:
         strengths = np.tile(np.exp(design.log_strengths), _ROUNDS)
         kicks = self._echoes(design) * np.sqrt(strengths)
         own = design.checks @ self._noise @ design.checks.T
-        return np.asarray(np.kron(self._shared_rounds, own) + self._ancilla * (kicks @ kicks.T + np.diag(1 / strengths)))
+        of_ancillas = kicks @ kicks.T + np.diag(1 / strengths)
+        return np.asarray(np.kron(self._shared_rounds, own) + self._ancilla * of_ancillas)
 
     def _precision(self, design: Design) -> Array:
         inverse, _ = linalg.lapack.dpotri(np.linalg.cholesky(self.covariance(design)), lower=True)
@@ -136,7 +137,8 @@ class MemoryScore:
 
     def sample(self, design: Design, events: Events, rng: np.random.Generator) -> Events:
         """Fewer events, with weights that keep the mean of their sum for any design. The likeliest are all kept."""
-        chances = np.minimum(1, _SAMPLED * np.sqrt(shares := self._terms(design, events).shares) / np.sqrt(shares).sum())
+        roots = np.sqrt(self._terms(design, events).shares)
+        chances = np.minimum(1, _SAMPLED * roots / roots.sum())
         kept = rng.random(len(chances)) < chances
         return Events(events.shifts[kept], events.log_weights[kept] - np.log(chances[kept]))
 
