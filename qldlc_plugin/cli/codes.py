@@ -49,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sort",
         choices=catalog.SORTS,
         default="name",
-        help="put the best first, among the codes of each number of logical qubits (default: name)",
+        help="put the best first, among the codes of each number of logical qubits; "
+        "memory-rate is the rate with noisy ancillas (default: name)",
     )
     parser.add_argument("--sigma", type=float, help="noise level for --sort failure-rate: 0.45 or 0.5 (default: 0.5)")
     parser.add_argument("--json", action="store_true", help="print JSON")

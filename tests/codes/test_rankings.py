@@ -9,6 +9,7 @@ from scipy.stats import norm
 from qldlc_plugin import adapters, codes, gkp, make_decoder
 from qldlc_plugin.cli import main
 from qldlc_plugin.codes import catalog
+from qldlc_plugin.experiments import compare
 from qldlc_plugin.experiments.specs import parse_decoder
 
 SMALL = codes.find(n_modes=(None, 25))
@@ -23,6 +24,26 @@ def test_every_small_entry_has_a_record_of_its_own_code():
         assert (low.sigma, high.sigma) == (0.45, 0.5) and 0 < low.rate < high.rate < 1
     assert codes.info("bb-72-12-6").failure_rates == codes.info("surface-3-hex").failure_rates == ()
     assert codes.info("color-3").failure_rates == codes.info("colour-3").failure_rates
+
+
+def test_memory_rates_are_recorded_up_to_twelve_modes_and_ranked(capsys):
+    assert [entry.name for entry in SMALL if entry.memory_rate] == [e.name for e in codes.find(n_modes=(None, 12))]
+    ranked = codes.find(n_modes=(None, 13), logical_qubits=1, sort="memory-rate")
+    rates = [entry.memory_rate.rate if entry.memory_rate else 1 for entry in ranked]
+    assert rates == sorted(rates) and rates[0] > 0 and ranked[-1].memory_rate is None
+    assert main(["codes", "--modes", ":13", "--sort", "memory-rate"]) == 0
+    recorded, unranked = capsys.readouterr().out.split("no recorded rate")
+    first = recorded.splitlines()[2]
+    assert first.split()[0] == ranked[0].name and f"({ranked[0].memory_rate.failures:,} / " in first
+    assert "ldlc-13" in unranked
+
+
+@pytest.mark.parametrize("name", ["tesseract", "small-5", "ldlc-8", "surface-3"])
+def test_new_shots_agree_with_the_memory_record(name):
+    run = codes.info(name).memory_rate
+    memory = gkp.NoisyMemory(codes.get(name), sigma=run.sigma, ancilla_db=run.ancilla_db, rounds=run.rounds)
+    [found] = compare(memory, run.decoder, shots=3000, seed=1)
+    assert within_sampling_error(found.errors, found.shots, run.rate, run.shots)
 
 
 def count_again(name, run, shots, seed):
