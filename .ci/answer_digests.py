@@ -64,6 +64,13 @@ def on_circuit(name):
         show(f"circuit of {name}:", *shots, decoder.decode_batch(shots.detectors, analog=readings), decoder.batch_iter)
 
 
+def on_memory(name):
+    memory = gkp.NoisyMemory(codes.get(name), sigma=0.2, ancilla_db=12, rounds=5)
+    shots = memory.sample(SHOTS, seed=6)
+    decoder = make_decoder("auto", memory)
+    show(f"memory of {name}:", *shots, decoder.decode_batch(shots.readings), decoder.batch_iter)
+
+
 if os.environ.get("NUMBA_CPU_NAME") == "generic":
     assert (numba.config.CPU_NAME, numba.config.CPU_FEATURES) == ("generic", ""), "this processor's features are in use"
 
@@ -101,3 +108,6 @@ for rounds in 5, 60:  # Errors of the model stand in for shots, since stim's sam
 
 for name in "five-qubit", "bb-72-12-6":
     on_circuit(name)
+
+for name in "surface-3", "ldlc-12":
+    on_memory(name)

@@ -27,6 +27,7 @@ import coset  # noqa: E402
 import gkp_circuits  # noqa: E402
 import lattice_codes  # noqa: E402
 import low_noise  # noqa: E402
+import noisy_extraction  # noqa: E402
 import published_circuits  # noqa: E402
 import qubit_circuits  # noqa: E402
 import qubit_codes  # noqa: E402
@@ -42,7 +43,7 @@ from harness import WORKERS, in_fresh_process, markdown  # noqa: E402
 DOCS = Path(__file__).parent.parent / "docs"
 MODULES = [system, qubit_codes, single_calls, lattice_codes, qubit_circuits, gkp_circuits, published_circuits]
 MODULES += [coset, sparse_lattices, thresholds, small_codes, baselines, auto_choice, rare_failures, low_noise]
-MODULES += [confidence, circuit_studies, tuning_cases]
+MODULES += [confidence, circuit_studies, noisy_extraction, tuning_cases]
 TIMED = {section.__name__: section for module in MODULES for section in module.TIMED}
 SECTIONS = TIMED | {section.__name__: section for module in MODULES for section in module.COUNTED}
 

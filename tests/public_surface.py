@@ -70,6 +70,7 @@ def _export(value):
 def _samples():
     """Objects that functions hand out, whose classes are not all exported."""
     steane, native = codes.get("steane"), codes.get("ldlc-8")
+    memory = gkp.NoisyMemory(codes.get("d4"), sigma=0.2, ancilla_db=14, rounds=1)
     return {
         "general code": codes.get("d4"),
         "concatenated code": steane,
@@ -77,6 +78,8 @@ def _samples():
         "classical code": gkp.classical_ldlc(30, 3),
         "bit decoder": LdlcDecoder(steane.hz),
         "code decoder": make_decoder("auto", steane, sigma=0.3),
+        "noisy memory": memory,
+        "memory decoder": make_decoder("auto", memory),
         "error model": adapters.from_detector_error_model(stim.DetectorErrorModel("error(0.1) D0")),
         "graph summary": adapters.graph_summary(adapters.decoding_graph(steane)),
         "normal form": gkp.symplectic_normal_form(native),

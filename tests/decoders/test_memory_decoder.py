@@ -85,6 +85,15 @@ def test_perfect_ancillas_leave_each_round_to_the_closest_point(name):
     assert expected.sum() >= 2 and np.array_equal(found, expected)
 
 
+@pytest.mark.parametrize(
+    ("name", "tracked", "untracked"),
+    [("square", 692, 888), ("tesseract", 202, 285), ("d4", 458, 3000), ("ldlc-8", 329, 7480), ("ldlc-12", 1242, 14976)],
+)
+def test_rounds_one_by_one_fail_as_in_a_separate_implementation(name, tracked, untracked):
+    for count, options in (tracked, {"lookahead": 0}), (untracked, {"tracked": False}):
+        assert within_sampling_error(failed(memory_of(name), 4000, **options).sum(), 4000, count / 20_000, 20_000)
+
+
 def test_tracking_and_then_looking_ahead_each_lower_the_failures():
     memory = memory_of("ldlc-8")
     untracked, one_by_one, usual = (failed(memory, 3000, **o).sum() for o in ({"tracked": False}, {"lookahead": 0}, {}))

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import dense
+from noisy_extraction import misreading_variance
+from oracles import dense, within_sampling_error
 from plain_extraction import linear_response, periods, wrapped
 
 from qldlc_plugin import adapters, codes, gkp
@@ -49,6 +50,20 @@ def test_fewer_shots_are_the_start_of_more():
         few = memory.sample(shots, seed=np.random.default_rng(3))
         assert np.array_equal(few.readings, many.readings[:shots]) and np.array_equal(few.errors, many.errors[:shots])
     assert not np.array_equal(memory.sample(1).errors, memory.sample(1).errors)
+
+
+def test_an_outer_check_is_misread_as_often_as_the_benchmark_computes():
+    code = codes.get("bb-30-4-5-mod7")
+    labels = (dense(code.hz)[0] + 3) % 7 - 3
+    inner = np.sqrt(7) * np.eye(60)[30:]
+    outer = labels @ inner / 7
+    variance = misreading_variance(np.linalg.norm(outer), 7, 0.1)
+    checks = np.vstack([inner, outer, dense(code.checks)])
+    memory = gkp.NoisyMemory(code, sigma=0.2, ancilla_db=-10 * np.log10(2 * variance), rounds=1, checks=checks)
+    deviations = memory.noise.deviations
+    readings, _ = memory.noise.run(np.random.default_rng(1).normal(0, deviations, (5000, len(deviations))), wrap=False)
+    turns = readings / periods(memory)
+    assert within_sampling_error((np.abs(7 * turns[:, 30] - turns[:, :30] @ labels) > 0.5).sum(), 5000, 0.1)
 
 
 def test_zero_rows_of_a_code_are_not_measured():

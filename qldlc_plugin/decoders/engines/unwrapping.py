@@ -22,9 +22,8 @@ from qldlc_plugin.decoders.engines.interface import Outcome
 from qldlc_plugin.lattice.check_lattice import CheckLattice
 from qldlc_plugin.support.types import Array, Sparse
 
-_SAME_LATTICE = (
-    0.005  # The filter settles, so a search serves on until some length in its lattice is off by this share.
-)
+# The filter settles, so a search serves on until some length in its lattice is off by this share.
+_SAME_LATTICE = 0.005
 
 
 class LinearRound(NamedTuple):
