@@ -38,7 +38,7 @@ plugins:
 
 nav:
   - Start: [index.md, tutorial.md, from-ldpc.md]
-  - Decoding: [decoders.md, optimal-decoding.md, confidence.md, qubit-circuits.md, gkp-circuits.md, sweeps.md, rare-failures.md]
+  - Decoding: [decoders.md, optimal-decoding.md, confidence.md, qubit-circuits.md, gkp-circuits.md, noisy-extraction.md, sweeps.md, rare-failures.md]
   - Codes: [codes.md, best-codes.md, sparse-lattices.md, paper.md]
   - Look up: [units.md, formats.md, results-files.md, limits.md, architecture.md]
   - Benchmarks: [benchmarks.md, benchmarks-qubit-codes.md, benchmarks-lattices.md, benchmarks-system.md]
