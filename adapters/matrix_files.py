@@ -157,7 +157,7 @@ def read_matrix(
     lift: int | None = None,
     real: bool = False,
 ) -> Sparse:
-    """Read a matrix from any of the formats in docs/formats.md.
+    """Read a matrix from any of the formats in docs/reference/formats.md.
 
     Args:
         path: Text or CSV, a program's print, LaTeX, alist, MatrixMarket, .qc, .npy, .npz, .mat or JSON.

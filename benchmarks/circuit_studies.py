@@ -145,9 +145,9 @@ def uniform_threshold():
 
 
 def gkp_loss_threshold():
-    command = "compare --code surface-5 surface-7 surface-9 --rounds d --squeezing-db 12 --loss 0.028:0.04:0.003"
+    command = "compare --code surface-5 surface-7 surface-9 --rounds d --squeezing-db 12 --loss 0.04:0.055:0.003"
     with tempfile.TemporaryDirectory() as folder:
-        results = results_of(f"{command} --shots 2000 --decoder matching", folder)
+        results = results_of(f"{command} --shots 4000 --decoder matching", folder)
     yield {"Codes": "surface-5, surface-7, surface-9", "dB": 12} | threshold_cells(results, "Threshold of the loss", 4)
 
 

@@ -1,4 +1,4 @@
-"""Other people's circuits against their published counts. docs/qubit-circuits.md says where to get the files."""
+"""Other people's circuits against their published counts. docs/measurements/qubit-circuits.md has their sources."""
 
 import os
 import warnings

@@ -1,4 +1,4 @@
-"""Run the benchmarks, print their tables, and write each under its marker in docs/.
+"""Run the benchmarks, print their tables, and write each under its marker in docs/measurements/.
 
 python benchmarks/run.py              # everything
 python benchmarks/run.py analog start # some sections
@@ -40,7 +40,9 @@ import thresholds  # noqa: E402
 import tuning_cases  # noqa: E402
 from harness import WORKERS, in_fresh_process, markdown  # noqa: E402
 
-DOCS = Path(__file__).parent.parent / "docs"
+from qldlc_plugin import __version__  # noqa: E402
+
+DOCS = Path(__file__).parent.parent / "docs" / "measurements"
 MODULES = [system, qubit_codes, single_calls, lattice_codes, qubit_circuits, gkp_circuits, published_circuits]
 MODULES += [coset, sparse_lattices, thresholds, small_codes, baselines, auto_choice, rare_failures, low_noise]
 MODULES += [confidence, circuit_studies, noisy_extraction, tuning_cases]
@@ -67,7 +69,8 @@ def record(name, table, seconds):
     opening = f"<!-- {name} -->\n"
     (page,) = (page for page in DOCS.glob("*.md") if opening in page.read_text())
     before, after = page.read_text().split(opening)
-    page.write_text(before + opening + table + re.sub(r"\A(\|.*\n)*", "", after))
+    stamp = f"\n<sub>`{name}`: version {__version__}, {system.processor()}.</sub>\n"
+    page.write_text(before + opening + table + stamp + re.sub(r"\A(\|.*\n)*(\n<sub>.*\n)?", "", after))
     return True
 
 

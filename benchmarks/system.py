@@ -38,10 +38,16 @@ for kernel, operation in ((propagation.first_runs, "divps|fdiv"), (post_processi
 """
 
 
+def processor():
+    facts = Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", facts)
+    vectors = [f" with {name}" for flag, name in (("avx512f", "AVX-512"), ("avx2", "AVX2")) if flag in facts]
+    return (model[1] if model else platform.machine()) + "".join(vectors[:1])
+
+
 def machine():
-    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     yield {
-        "Processor": f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores",
+        "Processor": f"{processor()}, {os.cpu_count()} cores",
         "Python": platform.python_version(),
         **{name: version(name) for name in ("numpy", "numba", "ldpc", "pymatching", "fpylll")},
     }

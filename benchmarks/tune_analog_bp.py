@@ -146,7 +146,7 @@ def main():
     parser.add_argument("--scale", type=float, default=1, help="of the numbers of shots")
     arguments = parser.parse_args()
     if arguments.kind == "circuits" and (reason := published_circuits.missing_files()):
-        parser.error(f"{reason}; docs/qubit-circuits.md says where to get the circuits")
+        parser.error(f"{reason}; docs/measurements/qubit-circuits.md says where to get the circuits")
     tunings = TUNINGS[arguments.kind]
     effort = arguments.effort
     best = tunings[arguments.effort]

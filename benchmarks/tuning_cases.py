@@ -37,7 +37,7 @@ CASES = {
     ],
     "gkp-circuits": [("bb-144-12-12", {"rounds": 12, "squeezing_db": 10.15}, 10_000)],
 }
-MARK = "[†](benchmarks.md#tuning-cases)"
+MARK = "[†](index.md#tuning-cases)"
 _NAMES = "|".join(re.escape(name) for cases in CASES.values() for name, _, _ in cases)
 _UNMARKED = re.compile(rf"(?<![\w-])(?:{_NAMES})(?![\w-])`?+(?!\[†)")
 

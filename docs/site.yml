@@ -37,8 +37,40 @@ plugins:
             docstring_options: {warn_missing_types: false, returns_multiple_items: false}
 
 nav:
-  - Start: [index.md, tutorial.md, from-ldpc.md]
-  - Decoding: [decoders.md, optimal-decoding.md, confidence.md, qubit-circuits.md, gkp-circuits.md, noisy-extraction.md, sweeps.md, rare-failures.md]
-  - Codes: [codes.md, best-codes.md, sparse-lattices.md, paper.md]
-  - Look up: [units.md, formats.md, results-files.md, limits.md, architecture.md]
-  - Benchmarks: [benchmarks.md, benchmarks-qubit-codes.md, benchmarks-lattices.md, benchmarks-system.md]
+  - Guide:
+      - index.md
+      - tutorial.md
+      - from-ldpc.md
+      - decoders.md
+      - codes.md
+      - sweeps.md
+      - rare-failures.md
+      - confidence.md
+      - qubit-circuits.md
+      - gkp-circuits.md
+      - noisy-extraction.md
+  - Reference:
+      - reference/units.md
+      - reference/decoders.md
+      - reference/ldpc.md
+      - reference/circuits.md
+      - reference/statistics.md
+      - reference/constructions.md
+      - reference/formats.md
+      - reference/results-files.md
+      - reference/limits.md
+      - reference/architecture.md
+  - Measurements:
+      - measurements/index.md
+      - measurements/qubit-codes.md
+      - measurements/qubit-circuits.md
+      - measurements/gkp-circuits.md
+      - measurements/low-noise.md
+      - measurements/estimates.md
+      - measurements/confidence.md
+      - measurements/optimal-decoding.md
+      - measurements/lattices.md
+      - measurements/sparse-lattices.md
+      - measurements/noisy-extraction.md
+      - measurements/paper.md
+      - measurements/system.md

@@ -29,7 +29,7 @@ def reference_pages():
     for module in (importlib.import_module(f"qldlc_plugin{name}") for name in MODULES):
         blocks = [f"# `{module.__name__}`", as_markdown(module.__doc__)]
         blocks += [reference_entry(module, name) for name in module.__all__]
-        yield f"reference/{module.__name__}.md", "\n\n".join(blocks)
+        yield f"python/{module.__name__}.md", "\n\n".join(blocks)
 
 
 def example_pages():

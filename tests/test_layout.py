@@ -25,10 +25,17 @@ def test_the_wheel_lists_every_package():
     assert {name.removeprefix("qldlc_plugin.") for name in folders} == {n.removeprefix("qldlc_plugin.") for n in listed}
 
 
-@pytest.mark.parametrize("page", sorted((ROOT / "docs").glob("*.md")), ids=lambda page: page.name)
-def test_tuning_cases_are_marked_in_every_benchmark_table(page):
-    for table in re.findall(r"<!-- \w+ -->\n((?:\|.*\n)*)", page.read_text()):
+@pytest.mark.parametrize("page", sorted((ROOT / "docs/measurements").glob("*.md")), ids=lambda page: page.name)
+def test_every_benchmark_table_marks_its_tuning_cases_and_says_where_it_came_from(page):
+    tables = re.findall(r"<!-- (\w+) -->\n((?:\|.*\n)*)\n?(.*)", page.read_text())
+    assert tables
+    for name, table, stamp in tables:
         assert table and tuning_cases.marked(table) == table
+        assert re.fullmatch(rf"<sub>`{name}`: version \d+\.\d+\.\d+.*, .+\.</sub>", stamp)
+
+
+def test_the_guide_is_short():
+    assert 5000 < sum(len(page.read_text().split()) for page in (ROOT / "docs").glob("*.md")) <= 12_000
 
 
 def test_only_whole_names_get_a_mark():

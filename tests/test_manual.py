@@ -17,7 +17,7 @@ import qldlc_plugin
 from qldlc_plugin.cli import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(qldlc_plugin.__path__, "qldlc_plugin.")]
 EXAMPLES = {
     "demo": r"(?s)lp-544-80 .*surface-5 .*lda-1096.*Wrote out/demo.csv and out/demo.png",
@@ -44,7 +44,7 @@ def test_docstrings():
     assert not any(outcome.failed for outcome in outcomes)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     """A page's blocks run in order in one folder. A comment after print gives its output."""
     monkeypatch.chdir(tmp_path)

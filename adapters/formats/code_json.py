@@ -1,4 +1,4 @@
-"""This package's own JSON for codes, which docs/formats.md describes."""
+"""This package's own JSON for codes, which docs/reference/formats.md describes."""
 
 from typing import Any
 

@@ -150,7 +150,7 @@ def with_noise(circuit: Any, p: float, model: str = "uniform") -> Any:
     """A copy of a circuit with noise on every gate, reset, measurement and wait.
 
     A layer lies between two ``TICK``s, and a qubit waits in each layer that does not use it. Operations with the tag
-    ``noiseless`` stay perfect. docs/qubit-circuits.md lists the probabilities.
+    ``noiseless`` stay perfect. docs/reference/circuits.md lists the probabilities.
 
     Args:
         circuit: A ``stim.Circuit``, or the path of one. Noise of its own stays, with a warning.

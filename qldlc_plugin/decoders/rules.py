@@ -1,4 +1,4 @@
-"""The rules by which ``auto`` picks a method, as one ordered table. docs/decoders.md prints it."""
+"""The rules by which ``auto`` picks a method, as one ordered table. docs/reference/decoders.md prints it."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence

@@ -127,7 +127,7 @@ def test_dir_lists_the_public_names(name):
 
 def test_the_manual_prints_the_rules_of_auto():
     rows = "".join(f"| {rule.case} | `{rule.method}` | {rule.reason} |\n" for rule in RULES)
-    assert f"|---|---|---|\n{rows}\n" in (Path(__file__).parents[2] / "docs" / "decoders.md").read_text()
+    assert f"|---|---|---|\n{rows}\n" in (Path(__file__).parents[2] / "docs/reference/decoders.md").read_text()
 
 
 def test_a_decoder_says_why_it_runs_its_method():

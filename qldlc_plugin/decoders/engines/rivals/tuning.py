@@ -1,6 +1,7 @@
 """The tuned numbers of the search for rivals, for each kind of matrix and each effort.
 
-They were set on the cases that docs/confidence.md lists, for the most failures found in four times the time.
+They were set on the cases that docs/measurements/confidence.md lists,
+for the most failures found in four times the time.
 """
 
 import math
