@@ -21,12 +21,12 @@ LEAST_STAGED_FAILURES = 30
 LOOK_UP = {  # The least and the most squeezing in dB, between which both targets lie.
     "surface-3": (14.0, 15.6),
     "toric-4": (13.0, 14.6),
-    "colour-5": (13.0, 14.6),
-    "gb-30-8-4": (13.0, 14.6),
-    "surface-5": (12.4, 13.6),
-    "bb-72-12-6": (11.8, 13.0),
-    "gb-48-6-8": (11.6, 12.8),
-    "surface-7": (11.4, 12.6),
+    "colour-5": (12.4, 14.0),
+    "gb-30-8-4": (12.4, 14.0),
+    "surface-5": (12.0, 13.6),
+    "bb-72-12-6": (11.4, 13.0),
+    "gb-48-6-8": (11.4, 13.0),
+    "surface-7": (11.0, 12.6),
 }
 LOOK_UP_CALLS = 4 * 10**6
 TARGETS = (1e-9, 1e-12)
@@ -86,12 +86,8 @@ def gate_orders():
 
 
 def squeezing_cell(estimates, target):
-    found = experiments.find_crossings(estimates, target, per_round=True)
-    if not found:
-        return "not found"
-    return "{:.1f} ({:.1f} to {:.1f})".format(found[0].level, *found[0].interval) + ", not trusted" * (
-        not found[0].trusted
-    )
+    [found] = experiments.find_crossings(estimates, target, per_round=True)
+    return "{:.1f} ({:.1f} to {:.1f})".format(found.level, *found.interval) + ", not trusted" * (not found.trusted)
 
 
 def gkp_look_up():
