@@ -93,6 +93,12 @@ def _memory_cells(entry: catalog.Entry) -> dict[str, str]:
     return {heading: f"{run.rate:.2e} ({run.failures:,} / {run.shots:,})" if run else "-"}
 
 
+def _design_cells(origin: dict[str, Any]) -> dict[str, str]:
+    if not isinstance(noise := origin.get("memory"), dict):
+        return {}
+    return {"designed for": json.dumps(noise), "gains": ", ".join(f"{gain:.3g}" for gain in origin.get("gain", ()))}
+
+
 def _table(rows: list[dict[str, str]]) -> str:
     return align([list(rows[0]), *(list(row.values()) for row in rows)])
 
@@ -184,6 +190,7 @@ def _describe(arguments: argparse.Namespace) -> str:
     fields = _cells(entry) | {"dimension": dimension, "origin": entry.origin}
     fields |= _rate_cells(entry) if entry.failure_rates else {}
     fields |= _memory_cells(entry) if entry.memory_rate else {}
+    fields |= _design_cells(code.origin or {}) if code else {}
     fields |= {"circuit depth": f"{circuit['depth']} layers of gates a round"} if circuit else {}
     for basis, found in distances.items():
         fields[f"circuit distance, {basis} memory"] = str(found or "not searched at this size; see circuits.distance")
@@ -208,6 +215,8 @@ def _export(code: Any, folder: Path, suffix: str) -> None:
             warnings.warn(
                 f"the matrices leave out the inner code, which is not square; {name}.json has it", stacklevel=1
             )
+    if "gain" in (code.origin or {}):
+        warnings.warn(f"the matrix leaves out the gains of the checks; {name}.json has them", stacklevel=1)
     kinds = {"checks": "generator", "stabilizers": "stabilizers"}
     for label, matrix in matrices.items():
         if matrix.shape[0]:

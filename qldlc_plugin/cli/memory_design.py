@@ -39,9 +39,9 @@ def _write(search: Any, path: str, **options: Any) -> None:
 
     code = search.best_code(**options)
     adapters.write_code(code, path)
-    outcome = "none beat the start" if search.best_try is None else f"the best was try {search.best_try + 1}"
+    outcome = "no try beat the start" if search.best_try is None else f"the best was try {search.best_try + 1}"
     print(
-        f"{path}: {code.n_modes} modes and {len(code.checks)} checks; of {search.tries} tries, {outcome}. "
+        f"{path}: {code.n_modes} mode{'s' * (code.n_modes > 1)} and {len(code.checks)} checks; {outcome}. "
         "'qldlc compare --ancilla-db' measures its rate"
     )
 

@@ -17,6 +17,7 @@ from qldlc_plugin.support.types import Array, ArrayLike
 
 MAX_WINDOW = 400  # Readings. Reducing each lattice takes seconds here.
 _LOOKAHEAD = 2  # A third round gains little, and makes the search miss more often.
+_THOROUGH_LOOKAHEAD = 6  # Weak checks need many rounds to show a shift.
 _BUDGETS = {"fast": 10**4, "balanced": 10**5, "thorough": 10**6}
 _MARGINS = {"fast": 7.0, "balanced": 10.0, "thorough": 14.0}  # Wider than for one syndrome, as misses add up.
 _EXACT_WINDOW = 56  # Readings. Up to here a proof costs little more than a pruned search.
@@ -36,6 +37,13 @@ def _window(memory: NoisyMemory, lookahead: int) -> int:
     return max(len(checks) for checks, _ in memory_blocks(memory.noise)) * (min(lookahead, memory.rounds) + 1)
 
 
+def _usual_lookahead(memory: NoisyMemory, effort: str) -> int:
+    if _window(memory, _LOOKAHEAD) > MAX_ENUMERATION_SIZE:
+        return 1
+    most = _THOROUGH_LOOKAHEAD if effort == "thorough" else _LOOKAHEAD
+    return max(_LOOKAHEAD, min(most, _EXACT_WINDOW // _window(memory, 0) - 1))
+
+
 def _make_options(method: str, memory: NoisyMemory, given: dict[str, Any]) -> MemoryOptions:
     given = dict(given)
     effort = "balanced"
@@ -48,7 +56,7 @@ def _make_options(method: str, memory: NoisyMemory, given: dict[str, Any]) -> Me
     if given.get("confidence"):
         raise ValueError("the decoder of a noisy memory gives no confidence")
     tracked = validate.flag("tracked", given.pop("tracked", True))
-    usual = _LOOKAHEAD if _window(memory, _LOOKAHEAD) <= MAX_ENUMERATION_SIZE else 1
+    usual = _usual_lookahead(memory, effort)
     lookahead = validate.integer("lookahead", given.pop("lookahead", usual if tracked else 0), 0, MAX_ROUNDS)
     if lookahead and not tracked:
         raise ValueError("the untracked decoder takes each round alone, so it has no lookahead")

@@ -15,11 +15,12 @@ from qldlc_plugin.gkp.noisy_memory import GAIN_RANGE, MAX_CHECKS, NoisyMemory
 from qldlc_plugin.lattice.short_vectors import ListTooLongError
 from qldlc_plugin.support import validate
 
-_BATCH = 500
+_BATCH_ROUNDS = 2500
+_LARGEST_BATCH = 500
 _LEAST_FAILURES = 8  # In a batch. The noise is raised until the best design has as many.
 _DUEL_FAILURES = 400  # Of both designs together, which tells apart rates that differ by about a tenth.
 _DUEL_BATCHES = 60
-_MOST_ROUNDS = 5  # Further rounds cost time, and rank the designs alike.
+_MOST_ROUNDS = 100  # A short memory would favour weak checks, since its perfect last round makes up for them.
 
 
 class _Contestant:
@@ -36,7 +37,7 @@ class _Contestant:
         self._decoder = make_decoder("auto", self._memory)
 
     def failures(self, rng: np.random.Generator) -> int:
-        readings, errors = self._memory.sample(_BATCH, seed=rng)
+        readings, errors = self._memory.sample(min(_BATCH_ROUNDS // self._memory.rounds, _LARGEST_BATCH), seed=rng)
         with warnings.catch_warnings():  # A design that is hard to decode loses by its count.
             warnings.filterwarnings("ignore", ".*the search's budget", RuntimeWarning)
             estimates = self._decoder.decode_batch(readings)
@@ -98,12 +99,19 @@ class MemorySearch:
                 break
         return lead > math.sqrt(total)
 
+    def _start_wins(self) -> bool:
+        start = design_of(self._start, len(self._start.checks))
+        return self._wins(start, np.random.default_rng([self._seed, self.tries]))
+
     def best_code(self, budget: int = PROOF_BUDGET) -> GkpCode:
         """The best code so far. Its checks are in the order to measure them, and its origin holds their gains."""
         if self._abandoned:
             message = f"{self._abandoned} of {self.tries} tries ended early, with too many short vectors to list"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         start = self._start
+        if len(start.checks) != len(self._winner.coordinates) and self._start_wins():
+            message = f"the start, with its {len(start.checks)} checks, fails less often than the best design found"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
         code = GkpCode(self._winner.checks)
         try:
             bounds = 2 * [code.distance(budget=budget)]
@@ -129,12 +137,16 @@ def optimise_memory(
     """A memory with the same noise, whose checks, order and gains are chosen to lower its failures.
 
     Each try descends a smooth estimate of the failures. Its design replaces the best so far only if ``auto`` then fails
-    clearly less often on it, in at most five rounds. Where failures are too rare for that count, all noise is raised
-    until about one shot in sixty fails. The search selects by luck too, so measure the result on new shots.
+    clearly less often on it, in at most 100 rounds. Where failures are too rare for that count, all noise is raised
+    until about one round in 300 fails. The search selects by luck too, so measure the result on new shots.
+
+    The estimate is that of a long memory. In a short and quiet one, a gain near 0 can do better, since the perfect last
+    round then corrects all noise at once.
 
     Args:
         memory: The start, of at most 20 modes.
         n_checks: The number of checks in a round, from twice the modes to 128. The default is the start's.
+            With another number, a warning says if the start fails less often than the result.
         reshape: Whether the lattice may change too, by a symplectic transformation as in ``gkp.optimise_distance``.
         tries: The number of designs to propose.
         seed: The same seed gives the same memory on one installation, as for ``gkp.optimise_distance``.

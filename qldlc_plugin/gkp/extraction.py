@@ -39,7 +39,7 @@ def check_coordinates(code: GkpCode, checks: Array) -> Array:
     if not coordinates.any(axis=1).all():
         raise ValueError(f"check {np.argmin(coordinates.any(axis=1))} is zero, so it cannot be measured")
     if (index := lattice_index(coordinates)) != 1:
-        what = f"a sublattice of index {index:,}" if index else f"fewer than its {len(basis)} dimensions"
+        what = f"a sublattice of index {index:,}" if index else f"some of its {len(basis)} dimensions"
         raise ValueError(f"the checks must generate the code's stabilizer lattice, but they give only {what}")
     if (np.abs(basis_combinations(coordinates)) @ np.abs(checks)).max() > _LONGEST_COMBINATION:
         raise ValueError("these checks are so skewed that float64 readings cannot resolve them; give shorter ones")

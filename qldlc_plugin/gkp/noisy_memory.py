@@ -1,5 +1,6 @@
 """A memory on any GKP code, whose checks are measured with finitely squeezed ancillas."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class MemoryShots(NamedTuple):
 
 
 class NoisyMemory:
-    """Rounds of noisy syndrome extraction on any code, and then one round with perfect readings.
+    """Rounds of noisy extraction on any code, and a last one with the noise ``sigma`` and perfect readings.
 
     In each round the shift x gains noise of width ``sigma``, and the checks are measured in order. A check m, with the
     unit vector u and the gain g, uses a fresh grid state whose quadratures have the noise a and b. It reads
@@ -83,14 +84,12 @@ class NoisyMemory:
         if code.n_modes > MAX_MODES:
             raise ValueError(f"a noisy memory takes a code of at most {MAX_MODES} modes, not {code.n_modes:,}")
         widths = per_variable(sigma, 2 * code.n_modes, pair=True)
-        if gain is None:
-            gain = (code.origin or {}).get("gain", 1) if checks is None else 1
         self.code = code
         self.sigma = np.asarray(sigma, np.float64).tolist()
         self.ancilla_db = validate.number("ancilla_db", ancilla_db, *ANCILLA_DB_RANGE)
         self.rounds = validate.integer("rounds", rounds, 0, MAX_ROUNDS)
         self.checks = _dense_checks(code, checks)
-        self.gain = _each_gain(gain, len(self.checks))
+        self.gain = _each_gain(_usual_gain(code, self.checks) if gain is None else gain, len(self.checks))
         self.checks.flags.writeable = self.gain.flags.writeable = False
         coordinates = check_coordinates(code, self.checks)
         ancilla = sigma_from_squeezing(self.ancilla_db)
@@ -149,6 +148,17 @@ def _dense_checks(code: GkpCode, checks: Matrix | None) -> Array:
     if not 0 < height <= MAX_CHECKS:
         raise ValueError(f"a round may have from 1 to {MAX_CHECKS} checks, not {height:,}")
     return validate.reals("checks", rows, -1e6, 1e6)
+
+
+def _usual_gain(code: GkpCode, checks: Array) -> Any:
+    if (designed := (code.origin or {}).get("gain")) is None:
+        return 1
+    own = _dense_checks(code, None)
+    if own.shape == checks.shape and np.allclose(own, checks):
+        return designed
+    message = "this code's gains were designed for its own checks in their order, so these get a gain of 1; give gain="
+    warnings.warn(message, stacklevel=3)
+    return 1
 
 
 def _each_gain(gain: ArrayLike, n_checks: int) -> Array:

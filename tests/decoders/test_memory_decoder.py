@@ -194,3 +194,17 @@ def test_bad_readings():
         decoder.decode_batch(np.zeros((3, 10)))
     with pytest.raises(ValueError, match="finite"):
         decoder.decode(np.full(12, np.nan))
+
+
+@pytest.mark.parametrize("gain", [0.02, 0.1, 0.2, 0.3])
+@pytest.mark.parametrize("name", ["square", "d4"])
+def test_blurred_readings_do_no_harm(name, gain):
+    memory = memory_of(name, sigma=0.05, ancilla_db=10, rounds=20, gain=gain)
+    errors = memory.sample(3000, seed=1).errors
+    of_last_round = make_decoder("closest-point", memory.code, sigma=0.3).decode_batch(memory.code.syndrome(errors))
+    assert failed(memory, 3000).sum() <= 5 + 1.1 * memory.code.is_logical_error(errors - of_last_round).sum()
+
+
+def test_thorough_waits_longer_for_weak_checks():
+    memory = memory_of("d4", sigma=0.1, ancilla_db=12, rounds=10, gain=0.5)
+    assert failed(memory, 3000).sum() > 1.5 * failed(memory, 3000, effort="thorough").sum()

@@ -111,3 +111,18 @@ def test_the_command_finds_the_squeezing_for_a_target(tmp_path, capsys):
 def test_bad_flags(flags, message, capsys):
     assert main(f"compare {flags}".split()) == 1
     assert message in capsys.readouterr().err
+
+
+def test_a_target_below_the_floor_that_sigma_sets_is_called_so():
+    memory = gkp.NoisyMemory(codes.get("square"), sigma=0.25, ancilla_db=15, rounds=2)
+    with pytest.warns(UserWarning, match="levels off near 0.002"):
+        estimate(memory, "auto", target=1e-9, calls=300_000, precision=3)
+
+
+def test_unlike_memories_are_told_apart_in_words():
+    code = codes.get("square")
+    setting = {"sigma": 0.2, "ancilla_db": 12, "rounds": 1}
+    twice = np.tile(gkp.NoisyMemory(code, **setting).checks, (2, 1))
+    memories = [gkp.NoisyMemory(code, **setting, checks=checks) for checks in (None, twice)]
+    table = format_table(compare(memories, "auto", shots=10))
+    assert "square (2 checks)" in table and "square (4 checks)" in table

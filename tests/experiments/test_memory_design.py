@@ -86,7 +86,22 @@ def test_a_skewed_basis_is_replaced_and_more_checks_help_further():
     for found, count in (basis, 4), (redundant, 8):
         assert len(gkp.NoisyMemory(code, **SETTING, checks=found.checks).checks) == count
         assert np.array_equal(gkp.NoisyMemory(found.code, **SETTING).gain, found.gain) and np.ptp(found.gain) > 0
-        assert (gkp.NoisyMemory(found.code, **SETTING, checks=found.checks).gain == 1).all()
+        assert np.array_equal(gkp.NoisyMemory(found.code, **SETTING, checks=found.checks).gain, found.gain)
+        with pytest.warns(UserWarning, match="these get a gain of 1"):
+            assert (gkp.NoisyMemory(found.code, **SETTING, checks=found.checks[::-1]).gain == 1).all()
+
+
+def test_a_long_memory_is_not_left_with_checks_that_only_suit_a_short_one():
+    start = gkp.NoisyMemory(codes.get("square"), sigma=0.1, ancilla_db=13, rounds=100, gain=0.01)
+    assert failures(start) > 3 * failures(optimise_memory(start, tries=2))
+
+
+def test_another_number_of_checks_is_no_worse_than_the_start_or_says_so():
+    weak = gkp.NoisyMemory(codes.get("square"), sigma=0.1, ancilla_db=12, rounds=5, gain=0.01)
+    assert failures(optimise_memory(weak, n_checks=3, tries=2)) < failures(weak) + 10
+    rich = optimise_memory(gkp.NoisyMemory(codes.get("d4"), **SETTING), n_checks=12, tries=1)
+    with pytest.warns(RuntimeWarning, match="the start, with its 12 checks, fails less often"):
+        optimise_memory(rich, n_checks=4, tries=1)
 
 
 def test_reshaping_suits_a_lattice_to_uneven_noise():

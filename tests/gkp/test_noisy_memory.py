@@ -79,8 +79,8 @@ SQUARE = np.sqrt(2) * np.eye(2)
     [
         ({"checks": SQUARE * [[1], [3]]}, "sublattice of index 3"),
         ({"checks": [[1, 1], [1, -1], [2, 0]] @ SQUARE}, "sublattice of index 2"),
-        ({"checks": SQUARE[:1]}, "fewer than its 2 dimensions"),
-        ({"checks": SQUARE[[0, 0, 0]]}, "fewer than its 2 dimensions"),
+        ({"checks": SQUARE[:1]}, "some of its 2 dimensions"),
+        ({"checks": SQUARE[[0, 0, 0]]}, "some of its 2 dimensions"),
         ({"checks": SQUARE * [[1], [0.5]]}, "check 1 is not a stabilizer"),
         ({"checks": SQUARE * np.sqrt(2 * np.pi)}, "lattice units"),
         ({"checks": SQUARE.round(4)}, "eight digits"),

@@ -9,6 +9,27 @@ from qldlc_plugin.decoders.engines.unwrapping import LinearRound, Unwrapping
 from qldlc_plugin.gkp.extraction import Extraction, basis_combinations
 from qldlc_plugin.support.types import Array
 
+_SHARP = 0.2  # In turns. Noise of this width wraps one reading in 80.
+_BLIND = 0.7
+
+
+def _wrapped_width(widths: Array) -> Array:
+    """The width at which a filter gives its due weight to a reading that is unwrapped to the nearest turn.
+
+    Its square is the variance of the wrapped noise, over the slope of that noise's mean against a true shift.
+    """
+    harmonics = np.arange(1, 9)[:, None]
+    terms = (-1) ** harmonics * np.exp(-2 * (np.pi * harmonics * widths) ** 2)
+    variance = 1 / 12 + (terms / (np.pi * harmonics) ** 2).sum(axis=0)
+    return np.asarray(np.sqrt(variance / (-2 * terms.sum(axis=0))))
+
+
+def _effective_blurs(widths: Array) -> Array:
+    """A reading that is blurred over most of a turn tells far less than its width suggests."""
+    judged = np.r_[_SHARP, widths.clip(_SHARP, _BLIND)]
+    factors = _wrapped_width(judged) / judged
+    return np.asarray(widths * factors[1:] / factors[0])
+
 
 def memory_blocks(extraction: Extraction) -> list[tuple[Array, slice]]:
     """The checks and the quadratures of each part that is decoded alone: q and p if no check mixes them, or both.
@@ -42,7 +63,7 @@ class NoisyRoundsBridge:
         self._to_basis = sparse.csr_array(basis_combinations(extraction.coordinates[self._checks]))
         parity = extraction.parity.toarray()[self._checks, self._columns]
         noise = np.diag(extraction.sigma[self._columns])
-        blurs = ancilla * np.diag(extraction.blurs[self._checks])
+        blurs = np.diag(_effective_blurs(ancilla * extraction.blurs[self._checks]))
         echoes = ancilla * extraction.echoes.toarray()[self._checks]
         kicks = ancilla * extraction.kicks.toarray()[self._columns]
         noisy = LinearRound(

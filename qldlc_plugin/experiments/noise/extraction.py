@@ -33,6 +33,10 @@ def _split_settings(memory: NoisyMemory) -> tuple[dict[str, float], list[Array]]
     return numbers, arrays
 
 
+def _spelt_out(metadata: Metadata) -> Metadata:
+    return {"sigma": "uneven", "sigma_p": metadata.get("sigma", "uneven"), "gain": "uneven"} | metadata
+
+
 def _cells(metadata: Metadata) -> dict[str, str]:
     sigma = "/".join(f"{metadata[key]:.6g}" for key in ("sigma", "sigma_p") if key in metadata)
     gain = f"{metadata['gain']:.6g}" if "gain" in metadata else "uneven"
@@ -110,8 +114,10 @@ class NoisyExtraction(Experiment):
         # Uneven gains are part of a subject's id, so they need no name beside the plain ones.
         has_gains = len({point["gain"] for point in points if "gain" in point}) > 1
         gains = ["gain"] * has_gains
-        if axis_of(points[0]).key != "sigma" or not any("sigma_p" in point for point in points):
-            return cls.names_from(points, ["sigma", "sigma_p", *gains])
+        has_p = any("sigma_p" in point for point in points)
+        if axis_of(points[0]).key != "sigma" or not has_p:
+            names = cls.names_from(list(map(_spelt_out, points)), ["sigma", *["sigma_p"] * has_p, *gains])
+            return lambda metadata: names(_spelt_out(metadata))
         of_settings = cls.names_from(points, gains)
         of_p = names_of_p(points)
         return lambda metadata: ", ".join(filter(None, [of_settings(metadata), of_p(metadata)]))

@@ -19,6 +19,7 @@ _NEAR = math.log(3)
 _MARGIN = math.log(20)  # The outer two levels fail about this much more and less often than the target.
 _ATTEMPTS = 4
 _LEAST_SLOPE = 0.5
+_LEAST_FALL = 3  # Between the outer two levels, where 400 is aimed at.
 
 
 def _slope(survey: Survey, law: Law, guess: float) -> float:
@@ -93,6 +94,9 @@ def around_target(
             break
         if len(rates) > 1 and min(rates) / REACH <= target <= max(rates) * REACH:
             return sorted(found, key=lambda one: one.level)
+        if len(known) == 3 and target < min(rates) and known[0][1] < _LEAST_FALL * known[-1][1]:
+            lack = f"the rate levels off near {min(rates):.1g}, so noise that this level leaves fixed may set a floor"
+            break
         nearest, rate = min(known, key=lambda pair: abs(math.log(pair[1]) - goal))
         if (moved := _moved(nearest, _factor(nearest, slope, math.log(rate) - goal))) is None:
             lack = "it reached the end of their range"

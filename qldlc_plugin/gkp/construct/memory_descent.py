@@ -27,8 +27,8 @@ def design_of(memory: NoisyMemory, n_checks: int) -> Design:
     rows = memory.noise.coordinates.astype(np.float64)
     if n_checks == len(rows):
         return Design.of_gains(basis, rows, memory.gain)
-    rows = rows if n_checks > len(rows) else np.eye(len(basis))
-    return Design.of_gains(basis, np.resize(rows, (n_checks, len(basis))), np.ones(n_checks))
+    rows, gains = (rows, memory.gain) if n_checks > len(rows) else (np.eye(len(basis)), np.median(memory.gain))
+    return Design.of_gains(basis, np.resize(rows, (n_checks, len(basis))), np.resize(gains, n_checks))
 
 
 def _exchanges(design: Design) -> Exchanges:
