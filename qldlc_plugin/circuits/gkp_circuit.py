@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 import os
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from qldlc_plugin.support.files import FileFormatError
 from qldlc_plugin.support.types import Array, ArrayLike
 
 MAX_SAMPLE_BYTES = 2**33
+_LEAST_RESOLVED_RATE = 1e-14
 _READINGS_A_CALL = 2**24  # Kernels return to Python after this many, which lets Ctrl-C through.
 
 
@@ -209,7 +211,8 @@ class GkpCircuit:
 
         It is found on a grid of readings. Up to 13 dB that gives three digits, or a few percent where four readings
         are all correlated, as at CY, or at any two-qubit gate on hexagonal qubits. There it is about 6% too high at
-        15 dB, and 15% at 17 dB. ``sample`` does not use the grid.
+        15 dB, and 15% at 17 dB. Rounding adds up to about 1e-16, so a warning comes with any answer below 1e-14.
+        ``sample`` does not use the grid.
 
         Args:
             operation: A name in ``layout["operation"]``.
@@ -221,7 +224,11 @@ class GkpCircuit:
         whole = self.covariance(operation, location)
         sets = (group.members for group in self.faults.groups if group.operation == operation)
         parts = (whole[np.ix_(members, members)] for members in sets)
-        return -math.expm1(sum(math.log1p(-float(channels.average_faults(part).sum())) for part in parts))
+        rate = -math.expm1(sum(math.log1p(-float(channels.average_faults(part).sum())) for part in parts))
+        if rate < _LEAST_RESOLVED_RATE:
+            message = f"a fault rate of {rate:.1g} may be mostly rounding, and the true one far lower"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return rate
 
     def sample(self, shots: int, *, seed: int | np.random.Generator | None = None) -> Shots:
         """Run the circuit ``shots`` times. With the same ``seed``, fewer shots are the start of more.

@@ -15,8 +15,9 @@ MAX_ROUNDS = 1_000_000
 
 def _warn_of_loss(code: QubitCode, basis: str, found: MemoryDistance | None) -> None:
     if found and found.upper < found.of_code:
+        faults = f"{found.upper} faults" + " or fewer" * (found.lower < found.upper)
         warnings.warn(
-            f"the {basis} memory of {code.name or 'this code'} has lost distance to hook errors: {found.upper} faults "
+            f"the {basis} memory of {code.name or 'this code'} has lost distance to hook errors: {faults} "
             f"can flip an observable unseen, against {found.of_code} errors in the code's lightest known logical",
             stacklevel=3,
         )

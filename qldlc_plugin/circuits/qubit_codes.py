@@ -52,6 +52,8 @@ class QubitCode:
         square = code
         if has_one_mode_qubits(code) and not is_on_square_qubits(code):
             square = ConcatenatedCode(code.stabilizers, name=code.name)
+        elif isinstance(code, GkpCode) and not has_one_mode_qubits(code):
+            raise ValueError(f"{who_needs} a qubit code with one GKP mode a qubit, and {code.name or 'this'} is not")
         pairs = paulis(qubit_logicals(square, who_needs))
         logicals = {"X": pairs[: len(pairs) // 2], "Z": pairs[len(pairs) // 2 :]}
         checks = paulis(square.stabilizers)

@@ -77,7 +77,7 @@ class ListedErrors(NamedTuple):
 
         height = model.check_matrix.shape[0]
         priors = model.priors[self.columns]
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):  # Only a prior that several errors share uses this.
             shared = -np.expm1(self.shares * np.log1p(-2 * priors)) / 2
         priors = np.maximum(np.where(self.shares < 1, shared, priors), _LEAST_PRIOR)
 

@@ -4,7 +4,7 @@ import argparse
 
 from qldlc_plugin.cli import sweeps
 from qldlc_plugin.cli.common import whole_number
-from qldlc_plugin.cli.report import add_report_arguments, print_report
+from qldlc_plugin.cli.report import add_report_arguments, draw, print_report
 
 EXAMPLE = "qldlc compare --code gb-62-10-6 --decoder auto bposd-analog --sigma 0.45 0.5 --shots 10000 --out runs.csv"
 
@@ -50,4 +50,4 @@ def run(arguments: argparse.Namespace) -> None:
         )
         kind = "discard" if is_one_level and len(set(arguments.discard or ())) > 1 else "sigma"
         threshold = arguments.threshold and kind == "sigma"
-        experiments.plot(results, arguments.plot, kind=kind, axis=arguments.axis, threshold=threshold)
+        draw(results, arguments.plot, kind=kind, axis=arguments.axis, threshold=threshold)

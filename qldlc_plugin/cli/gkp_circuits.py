@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import warnings
 from typing import Any
 
 from qldlc_plugin.cli.common import numbers, paired, whole_number
@@ -103,12 +104,22 @@ def _settings(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     return [dict(zip(given, values, strict=True)) for values in itertools.product(*given.values())]
 
 
+def rounds_of(code: Any, asked: Any) -> Any:
+    if asked != "d":
+        return asked
+    name = code.name or "the code"
+    if (distance := getattr(code, "qubit_distance", None)) is None:
+        raise ValueError(f"the distance of {name} is not known, so give --rounds a number")
+    if distance == 1:
+        warnings.warn(f"{name} has the qubit distance 1, so --rounds d runs one round; give a number", stacklevel=1)
+    return distance
+
+
 def _memory(code: Any, rounds: Any, basis: str, schedule: str | None) -> tuple[Any, dict[str, Any]]:
     """The circuit, and what its model should say of it."""
     from qldlc_plugin.circuits.memories import memory_with_facts
 
-    if rounds == "d" and (rounds := getattr(code, "qubit_distance", None)) is None:
-        raise ValueError(f"the distance of {code.name or 'the code'} is not known, so give --rounds a number")
+    rounds = rounds_of(code, rounds)
     name = code.name and code.name + "-X" * (basis == "X") + "-staged" * bool(schedule)
     circuit, facts = memory_with_facts(code, rounds, basis, schedule)
     return circuit, {"name": name, "rounds": rounds, "facts": facts}
@@ -160,8 +171,13 @@ def models(arguments: argparse.Namespace, codes: list[Any], needs_levels: bool) 
         return [circuits.NoisyCircuit(circuit, **own) for circuit, own in found]
     _check_lattices(arguments, codes)
     on_q, on_p = squeezings[0] if isinstance(squeezings[0], tuple) else (squeezings[0], None)
-    return [
-        circuits.GkpCircuit(circuit, squeezing_db=on_q, squeezing_db_p=on_p, **own, **setting)
-        for circuit, own in found
-        for setting in settings
-    ]
+    squeezing: dict[str, Any] = {"squeezing_db": on_q, "squeezing_db_p": on_p}
+    sweeps = [[circuits.GkpCircuit(one, **squeezing, **own, **setting) for setting in settings] for one, own in found]
+    for sweep in sweeps:
+        if len({model.faults.digest for model in sweep}) > 1:
+            warnings.warn(
+                f"{sweep[0].name} has gates, such as H, that are free on only some of these lattices; "
+                "so it runs as different circuits, which share no curve",
+                stacklevel=1,
+            )
+    return list(itertools.chain(*sweeps))

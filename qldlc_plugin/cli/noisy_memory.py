@@ -5,6 +5,7 @@ import itertools
 from typing import Any
 
 from qldlc_plugin.cli.common import is_code_file, numbers
+from qldlc_plugin.cli.gkp_circuits import rounds_of
 
 _OF_OTHER_NOISE = ("classical", "capacity_db", "gap_db", "error_rate")
 _OF_CIRCUITS = ("circuit", "basis", "noise_model", "loss", "efficiency", "aspect")
@@ -25,12 +26,6 @@ def is_asked_for(arguments: argparse.Namespace) -> bool:
 
 def levels(arguments: argparse.Namespace) -> list[float]:
     return list(itertools.chain(*arguments.ancilla_db))
-
-
-def _rounds(code: Any, asked: Any) -> Any:
-    if asked == "d" and code.qubit_distance is None:
-        raise ValueError(f"the distance of {code.name or 'the code'} is not known, so give --rounds a number")
-    return code.qubit_distance if asked == "d" else asked
 
 
 def check_arguments(arguments: argparse.Namespace) -> None:
@@ -54,7 +49,7 @@ def memories(arguments: argparse.Namespace, codes: list[Any], sigmas: list[Any])
         raise ValueError(f"give --rounds one value or range, or one for each of the {len(codes)} codes")
     gains = list(itertools.chain(*arguments.gain)) if arguments.gain else [None]
     return [
-        gkp.NoisyMemory(code, sigma=sigma, ancilla_db=levels(arguments)[0], rounds=_rounds(code, asked), gain=gain)
+        gkp.NoisyMemory(code, sigma=sigma, ancilla_db=levels(arguments)[0], rounds=rounds_of(code, asked), gain=gain)
         for code, own in zip(codes, itertools.cycle(rounds))
         for asked, sigma, gain in itertools.product(own, sigmas, gains)
     ]

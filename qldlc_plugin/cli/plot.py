@@ -2,7 +2,6 @@
 
 import argparse
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 from qldlc_plugin.cli.common import check_output
@@ -10,6 +9,7 @@ from qldlc_plugin.cli.report import (
     add_axis_argument,
     add_report_arguments,
     add_target_arguments,
+    draw,
     print_crossings,
     print_report,
 )
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--per-round", action="store_true", help="draw the rates of circuits for one round")
     parser.add_argument("--code", nargs="+", help="keep only these codes")
     parser.add_argument("--decoder", nargs="+", help="keep only these decoders")
-    parser.add_argument("--sigma", nargs="+", type=float, help="keep only these noise levels")
+    parser.add_argument("--sigma", nargs="+", type=float, help="keep only these sigmas, or these levels of the axis")
     add_axis_argument(parser)
     add_report_arguments(parser)
     add_target_arguments(parser)
@@ -52,6 +52,22 @@ def _read(files: list[str], baseline: str | None) -> list[Any]:
     return [*counts, *(experiments.read_estimates(of_estimates, baseline=baseline) if of_estimates else [])]
 
 
+def _kept(results: list[Any], name: str, present: list[str], wanted: list[str]) -> list[Any]:
+    if missing := set(wanted) - set(present):
+        raise ValueError(f"no result has the {name} {missing.pop()}; there are {', '.join(sorted(set(present)))}")
+    return [result for result, own in zip(results, present, strict=True) if own in wanted]
+
+
+def _at_levels(results: list[Any], wanted: list[str], axis: str | None) -> list[Any]:
+    """The values are standard deviations if the results have those, and otherwise lie on the axis."""
+    from qldlc_plugin.experiments.reports.axes import along
+
+    sigmas = [f"{result.sigma:.6g}" for result in results if "sigma" in result.metadata]
+    levels = [f"{result.level:.6g}" for result in along(results, axis)]
+    is_sigma = len(sigmas) == len(results) and (sigmas == levels or set(wanted) <= set(sigmas))
+    return _kept(results, "sigma", sigmas, wanted) if is_sigma else _kept(results, "level", levels, wanted)
+
+
 def run(arguments: argparse.Namespace) -> None:
     from qldlc_plugin import experiments
     from qldlc_plugin.experiments.specs import find_label
@@ -60,27 +76,17 @@ def run(arguments: argparse.Namespace) -> None:
         check_output(arguments.out, arguments.files)
     results = _read(arguments.files, arguments.baseline or None)
     decoders = {result.decoder for result in results}
-    filters: dict[str, tuple[Any, Callable[[Any], str]]] = {
-        "code": (arguments.code, str),
-        "decoder": (arguments.decoder, lambda spec: find_label(spec, decoders)),
-        "sigma" if all("sigma" in result.metadata for result in results) else "level": (
-            arguments.sigma,
-            "{:.6g}".format,
-        ),
-    }
-    for name, (wanted, label) in filters.items():
-        if wanted:
-            present = [label(getattr(result, name)) for result in results]
-            labels = set(map(label, wanted))
-            if missing := labels - set(present):
-                raise ValueError(
-                    f"no result has the {name} {missing.pop()}; there are {', '.join(sorted(set(present)))}"
-                )
-            results = [result for result, own in zip(results, present, strict=True) if own in labels]
+    if arguments.code:
+        results = _kept(results, "code", [result.code for result in results], arguments.code)
+    if arguments.decoder:
+        wanted = [find_label(spec, decoders) for spec in arguments.decoder]
+        results = _kept(results, "decoder", [result.decoder for result in results], wanted)
+    if arguments.sigma:
+        results = _at_levels(results, [f"{level:.6g}" for level in arguments.sigma], arguments.axis)
     if not results:
         raise ValueError(f"{arguments.files[0]} holds no results yet")
     if arguments.out:
-        experiments.plot(
+        draw(
             results,
             arguments.out,
             kind=arguments.kind,

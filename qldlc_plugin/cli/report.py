@@ -1,5 +1,6 @@
 """The table and findings that ``compare``, ``estimate`` and ``plot`` print."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,13 +16,19 @@ def add_axis_argument(parser: Any) -> None:
 
 def add_report_arguments(parser: Any) -> None:
     parser.add_argument("--baseline", metavar="DECODER", help="add a paired comparison against this decoder")
-    parser.add_argument(
-        "--threshold", action="store_true", help="fit a threshold for each method; the codes must be one family"
-    )
+    parser.add_argument("--threshold", action="store_true", help="fit a threshold for each method and family of codes")
 
 
 def add_target_arguments(parser: Any) -> None:
     parser.add_argument("--target", type=float, metavar="RATE", help="give the noise at which estimates meet this rate")
+
+
+def draw(results: Sequence[Any], path: str, **options: Any) -> None:
+    from qldlc_plugin import experiments
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the plot marks no threshold")  # The report says why.
+        experiments.plot(results, path, **options)
 
 
 def print_crossings(estimates: Sequence[Any], arguments: Any) -> None:

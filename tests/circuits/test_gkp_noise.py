@@ -307,3 +307,10 @@ def test_fewer_shots_are_the_start_of_more(seed, shots):
     for few, many in zip(model.sample(shots, seed=seed), model.sample(10, seed=seed), strict=True):
         assert np.array_equal(few, many[:shots])
     assert not np.array_equal(model.sample(1, seed=seed + 1).readings, many[:1])
+
+
+@pytest.mark.parametrize("squeezing_db", [10, 14, 16, 18, 22, 30])
+def test_a_fault_rate_is_right_or_warns_of_rounding(squeezing_db, recwarn):
+    model = GkpCircuit(stim.Circuit("R 0\nTICK\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"), squeezing_db=squeezing_db)
+    exact = 2 * stats.norm.sf(ROOT_PI / 2 / model.sigma)
+    assert (model.fault_rate("measure") == pytest.approx(exact, rel=0.02, abs=0)) != bool(recwarn.list)

@@ -1,5 +1,6 @@
 """Names for tables, curves and fits, which keep unlike results apart."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
@@ -7,10 +8,11 @@ from qldlc_plugin.experiments.experiment import ROUNDS, SWEEP_AXIS, axis_of, kin
 from qldlc_plugin.experiments.storage.estimates import Estimate
 from qldlc_plugin.experiments.storage.identity import differing_libraries, recorded_libraries
 from qldlc_plugin.experiments.storage.point_rate import PointRate
+from qldlc_plugin.experiments.storage.sinter_names import keys_in
 
 Label = Callable[[PointRate], str]
 
-_WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "faults": "{} faults per shot"}
+_WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "n_checks": "{} checks", "faults": "{} faults per shot"}
 _LABELLED_ELSEWHERE = ("sector", "version", "libraries", SWEEP_AXIS)
 
 
@@ -87,6 +89,7 @@ def code_labels(results: Sequence[PointRate], *, with_rounds: bool = False) -> L
     off_axis = [result for result in results if axis_of(result.metadata) != ROUNDS]
     rounds_vary = _varies(off_axis, "rounds", lambda r: None if with_rounds else r.code)
     modes_vary = _varies(results, "n_modes", lambda r: (r.code, r.rounds))
+    checks_vary = _varies(results, "n_checks", lambda r: (r.code, r.metadata.get("n_modes")))
     unscaled = [result for result in results if "scale" not in result.metadata]
     unscaled = [result for result in unscaled if kind_of(result.metadata).axis.key == "faults"]
     faults_vary = _varies(unscaled, "faults", lambda r: (r.code, r.rounds, r.metadata.get("n_modes")))
@@ -94,7 +97,7 @@ def code_labels(results: Sequence[PointRate], *, with_rounds: bool = False) -> L
     own_words = _own_words(results)
 
     def words(result: PointRate) -> list[str]:
-        varying = {"rounds": rounds_vary, "n_modes": modes_vary}
+        varying = {"rounds": rounds_vary, "n_modes": modes_vary, "n_checks": checks_vary}
         if "code_id" in result.metadata:  # In sinter's own rows, the faults are only the level along a curve.
             varying["faults"] = faults_vary
         return size_notes(result, [key for key, varies in varying.items() if varies(result)]) + own_words(result)
@@ -115,6 +118,56 @@ def code_labels(results: Sequence[PointRate], *, with_rounds: bool = False) -> L
         return with_notes(result.code, words(result) + ids)
 
     return label
+
+
+def size_of(result: PointRate) -> Hashable:
+    return str([result.metadata.get(key) for key in ("n_modes", "qubit_distance", "d")])
+
+
+def name_stem(name: str) -> str:
+    """A name without its sizes, such as "surface-staged" for "surface-5x5-staged"."""
+    return "" if name.startswith("code-") else "-".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)x(?=\d)", "", name)))
+
+
+def _stem_labels(results: Sequence[PointRate]) -> Label:
+    """Of a name in sinter's way, these are the words, and the numbers that differ at one size."""
+    values = defaultdict(set)
+    for result in results:
+        for key, value in keys_in(result.code).items():
+            values[key, result.metadata.get("qubit_distance")].add(value)
+    telling = {key for (key, _), own in values.items() if len(own) > 1}
+
+    def label(result: PointRate) -> str:
+        if not (keys := keys_in(result.code)):
+            return name_stem(result.code)
+        return ",".join(f"{key}={value}" for key, value in keys.items() if key in telling or str(value).isalpha())
+
+    return label
+
+
+def _round_labels(results: Sequence[PointRate], stem: Label) -> Label:
+    """Empty unless a code has several. Along a family they are fixed, or a multiple of the distance."""
+    counted = [result for result in results if result.rounds and axis_of(result.metadata) != ROUNDS]
+    if not any(map(_varies(counted, "rounds", lambda r: (r.code, stem(r))), counted)):
+        return lambda _: ""
+
+    def fixed(result: PointRate) -> str:
+        return "".join(size_notes(result, ["rounds"]))
+
+    def growing(result: PointRate) -> str:
+        distance = result.metadata.get("qubit_distance")
+        return f"rounds = {result.rounds / distance:g} d" if result.rounds and distance else fixed(result)
+
+    return min(fixed, growing, key=lambda label: len(set(map(label, counted))))
+
+
+def family_labels(results: Sequence[PointRate]) -> Label:
+    """What sets a code apart other than its size, such as its basis or its order of gates. Empty for one family."""
+    stem = _stem_labels(results)
+    rounds = _round_labels(results, stem)
+    own_words = _own_words(results)
+    has_stems = len(set(map(stem, results))) > 1
+    return lambda result: ", ".join(filter(None, [stem(result) * has_stems, rounds(result), *own_words(result)]))
 
 
 def software_labels(results: Sequence[PointRate]) -> Label:

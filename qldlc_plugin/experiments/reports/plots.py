@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import textwrap
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -19,6 +20,7 @@ from qldlc_plugin.experiments.reports.labels import (
     code_labels,
     decoder_labels,
     doubts_in_brief,
+    family_labels,
     method_notes,
     noise_label,
     size_notes,
@@ -141,10 +143,10 @@ def _panels_and_curves(
             (noise_label, by_decoder) if len(set(map(noise_label, results))) == 1 else (by_decoder, noise_label)
         )
         size = _x_axis(results, kind)[1]
-        places = {(panel(r), curve(r), size(r), *method_notes(r)) for r in results}
-        if len(places) < len(results):  # These codes are not one family.
-            return panel, lambda r: f"{code(r)}, {curve(r)}"
-        return panel, curve
+        family = family_labels(results)
+        places = {(panel(r), family(r), curve(r), size(r), *method_notes(r)) for r in results}
+        name = family if len(places) == len(results) else code
+        return panel, lambda r: ", ".join(filter(None, [name(r), curve(r)]))
     if kind in ("time", "discard"):
         return lambda r: f"{code(r)}, {noise_label(r)}", decoder
     if len(set(map(sweep := sweep_labels(results), results))) > 1:
@@ -228,7 +230,7 @@ def _mark_thresholds(results: Sequence[PointRate], axes_of: Callable[[PointRate]
             warnings.warn(f"the plot marks no threshold of {name}, since {reason}", stacklevel=4)
             continue
         subject = f"threshold of {name}" if len(named) > 1 else "threshold"
-        label = "{}: {:.4g} ({:.4g} to {:.4g})".format(subject, fit.sigma, *fit.interval)
+        label = textwrap.fill("{}: {:.4g} ({:.4g} to {:.4g})".format(subject, fit.sigma, *fit.interval), 55)
         for axes in set(map(axes_of, family)):
             axes.axvspan(*fit.interval, color="0.5", alpha=0.2, lw=0)
             handles[label] = axes.axvline(fit.sigma, color="0.2", lw=1, ls=curve_style(index)["ls"])
@@ -310,7 +312,7 @@ def plot(
             sweeps by the gap to the hashing bound. It draws each code's qubits per mode against the noise at which it
             fails 1% of shots, beside that bound. "discard" is the share of the shots that were discarded.
         panels: Against the noise, it gives each "code" or each "decoder" its own axes, or "none". "auto" is "code" if
-            there are several decoders and at most four codes, and otherwise "decoder".
+            there are several decoders and at most four codes and no ``threshold``, and otherwise "decoder".
         title: A title above the figure.
         per_round: Whether the rates of circuits are drawn for one round.
         axis: The setting that the kind "sigma" draws against, such as "loss", "efficiency" or "rounds". By default it
@@ -333,6 +335,8 @@ def plot(
     panels = validate.choice("panels", panels, PANELS)
     if threshold and (kind != "sigma" or per_round):
         raise ValueError('a threshold is marked only in the kind "sigma", and on the rates of whole shots')
+    if threshold and panels == "auto":  # Curves can be seen to cross only in one panel.
+        panels = "decoder"
     results = along(results, axis) if kind == "sigma" else with_names_read(results)
     with rc_context(_STYLE):
         if kind == "rate":

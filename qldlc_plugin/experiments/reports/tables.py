@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from qldlc_plugin.experiments.experiment import Metadata, kind_of
+from qldlc_plugin.experiments.experiment import Metadata, is_level, kind_of
 from qldlc_plugin.experiments.reports.labels import (
     code_labels,
     decoder_labels,
@@ -81,6 +81,13 @@ def _circuit_cells(metadata: Metadata) -> dict[str, str]:
     return {key.replace("_", " "): str(metadata[key]) for key in ("depth", "circuit_distance") if key in metadata}
 
 
+def _usual_cells(metadata: Metadata) -> dict[str, str]:
+    """The settings, for the columns that only other rows need."""
+    return {
+        axis.key: f"{metadata[axis.key]:.6g}" for axis in kind_of(metadata).settings if is_level(metadata.get(axis.key))
+    }
+
+
 def _cells(result: Result | Estimate, code: str, decoder: str, unit: str | None, with_seed: bool) -> dict[str, str]:
     kind = kind_of(result.metadata)
     cells = {"code": code}
@@ -117,4 +124,5 @@ def format_table(results: Sequence[Result | Estimate], *, unit: str | None = Non
     with_seed = len({result.seed for result in results if isinstance(result, Estimate)}) > 1
     rows = [_cells(result, code(result), decoder(result), unit, with_seed) for result in results]
     names = list(dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row))
+    rows = [_usual_cells(result.metadata) | row for result, row in zip(results, rows, strict=True)]
     return align([names, *([row.get(name, "") for name in names] for row in rows)])

@@ -1,6 +1,5 @@
 """Thresholds by finite-size scaling."""
 
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,7 +9,16 @@ import numpy as np
 
 from qldlc_plugin.experiments.experiment import axis_of, kind_of
 from qldlc_plugin.experiments.reports.axes import along
-from qldlc_plugin.experiments.reports.labels import code_labels, method_notes, software_labels, sweep_labels, with_notes
+from qldlc_plugin.experiments.reports.labels import (
+    code_labels,
+    family_labels,
+    method_notes,
+    name_stem,
+    size_of,
+    software_labels,
+    sweep_labels,
+    with_notes,
+)
 from qldlc_plugin.experiments.storage.identity import differing_libraries
 from qldlc_plugin.experiments.storage.point_rate import Rate
 from qldlc_plugin.experiments.storage.results import Result, only_counts
@@ -48,9 +56,12 @@ def families(results: Sequence[Rate]) -> dict[str, list[Rate]]:
     found = defaultdict(list)
     for (decoder, sector), group in groups.items():
         sweep = sweep_labels(group)
+        # Unlike names may still be one family, so they are parted only where two codes have one size.
+        is_mixed = len({(sweep(result), size_of(result), result.level) for result in group}) < len(group)
+        family = family_labels(group)
         for result in group:
             scored = f"sector {sector}" if kind_of(result.metadata).has_sectors else ""
-            found[", ".join(filter(None, [decoder, scored, sweep(result)]))].append(result)
+            found[", ".join(filter(None, [decoder, scored, sweep(result), family(result) * is_mixed]))].append(result)
     return found
 
 
@@ -133,7 +144,7 @@ def _check_one_family(results: Sequence[Result]) -> None:
             RuntimeWarning,
             stacklevel=3,
         )
-    stems = sorted({re.sub(r"[\W\d_]|(?<=\d)x(?=\d)", "", r.code) for r in results if not r.code.startswith("code-")})
+    stems = sorted({name_stem(result.code) for result in results} - {""})
     if len(stems) > 1:
         warnings.warn(
             f"a threshold needs one family, but these codes' names suggest {' and '.join(stems)}", stacklevel=3
@@ -175,4 +186,6 @@ def fit_threshold(
     size = (validate.integer("resamples", resamples, 10, 10**5), len(shots))
     draws = np.random.default_rng(seed).binomial(shots.astype(np.int64), errors / shots, size)
     low, high = np.quantile([_fit(modes, levels, draw, shots, level)[0] for draw in draws], [0.025, 0.975])
+    if min(low - levels.min(), levels.max() - high) < 1e-3 * np.ptp(levels):
+        warnings.warn("the threshold's interval is cut off at an end of the levels; widen their range", stacklevel=2)
     return Threshold(level, (float(low), float(high)), chi2)

@@ -40,7 +40,9 @@ def keys_in(name: str) -> dict[str, Any]:
 
 
 def _spelling(keys: dict[str, Any], ours: str) -> str | None:
-    return next((key for key in _SPELLINGS[ours] if is_level(keys.get(key))), None)
+    """All but the error rate are counts, so a q of 0.01 is no number of qubits."""
+    numbers = (key for key in _SPELLINGS[ours] if is_level(keys.get(key)))
+    return next((key for key in numbers if ours == "error_rate" or keys[key] % 1 == 0), None)
 
 
 def _name(keys: dict[str, Any]) -> str:

@@ -1,0 +1,97 @@
+"""Unlike families of codes never share a line or a fit, and each gets its own."""
+
+import itertools
+import math
+
+import pytest
+import sinter
+import stim
+
+from qldlc_plugin import experiments
+from qldlc_plugin.cli import main
+
+RATES = (0.004, 0.006, 0.008, 0.010, 0.012)
+
+
+def sinters_file(path, variants, rates=RATES):
+    """Each variant is a threshold, with the further metadata for a distance and a rate."""
+    rows = [sinter.CSV_HEADER]
+    for (threshold, more), d, p in itertools.product(variants.items(), (3, 5, 7), rates):
+        metadata = {"d": d, "p": p} | more(d, p)
+        errors = round(10**5 / (1 + math.exp(3 - 100 * (p - threshold) * d**0.7)))
+        row = sinter.TaskStats(f"{len(rows):064x}", "pymatching", metadata, shots=10**5, errors=errors)
+        rows.append(row.to_csv_line())
+    path.write_text("\n".join(rows) + "\n")
+    return str(path)
+
+
+def lines(figure):
+    return [line for axes in figure.axes for line in axes.lines if line.get_linestyle() != "None"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "names"),
+    [
+        (lambda d, p: {"b": "X", "r": d}, lambda d, p: {"b": "Z", "r": d}, ["b=X", "b=Z"]),
+        (lambda d, p: {"r": d}, lambda d, p: {"r": 3 * d}, ["rounds = 1 d", "rounds = 3 d"]),
+        (lambda d, p: {"r": 1}, lambda d, p: {"r": 10}, ["1 round", "10 rounds"]),
+        (lambda d, p: {"eta": 10, "n": d * d, "q": p}, lambda d, p: {"eta": 99, "n": d * d, "q": p}, ["10", "99"]),
+    ],
+)
+def test_each_family_of_a_file_gets_its_threshold_and_its_line(first, second, names, tmp_path, capsys):
+    path = sinters_file(tmp_path / "two.csv", {0.007: first, 0.009: second})
+    assert main(["plot", path, "--threshold"]) == 0
+    found = [line for line in capsys.readouterr().out.splitlines() if line.startswith("threshold")]
+    for name, threshold in zip(names, (0.007, 0.009), strict=True):
+        [line] = [line for line in found if f"{name}: " in line]
+        assert float(line.split("error_rate = ")[1].split()[0]) == pytest.approx(threshold, rel=0.01)
+    figure = experiments.plot(experiments.read_results(path), kind="distance")
+    assert [list(line.get_xdata()) for line in lines(figure)] == [[3, 5, 7]] * 10
+
+
+def test_an_interval_at_the_end_of_the_levels_is_announced(tmp_path):
+    results = experiments.read_results(sinters_file(tmp_path / "one.csv", {0.008: lambda d, p: {}}, (0.004, 0.0089)))
+    for result in results:  # The largest code is clearly worse at the end, and the middle one is far better.
+        result.errors = round(result.errors * (0.3 if result.code == "d=5" else 1))
+    with pytest.warns(UserWarning, match="cut off"):
+        assert experiments.fit_threshold(results, resamples=2000).interval[1] == pytest.approx(0.0089, rel=1e-3)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        assert main(command.split()) == 0
+        return "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.mark.parametrize("other", ["--schedule staged", "--basis X"])
+def test_no_line_joins_unlike_memories(other, run):
+    common = "--rounds d --error-rate 0.01 --decoder matching --shots 1000 --out runs.csv"
+    run(f"compare --code surface-3 {other} {common}")
+    run(f"compare --code surface-5 surface-7 {common}")
+    figure = experiments.plot(experiments.read_results("runs.csv"), kind="distance")
+    assert sorted(list(line.get_xdata()) for line in lines(figure)) == [[3], [5, 7]]
+
+
+def test_the_filter_takes_the_unit_of_the_axis_and_usual_settings_are_shown(run):
+    run("compare --code rep-3 --rounds 2 --squeezing-db 9 10 --loss 0,0.01 --decoder matching --shots 20 --out l.csv")
+
+    def cells(options):
+        header, *rows = (line.split("  ") for line in run(f"plot l.csv {options}").splitlines())
+        header, *rows = ([cell.strip() for cell in row if cell] for row in (header, *rows))
+        return sorted((row[header.index("squeezing_db")], row[header.index("loss")]) for row in rows)
+
+    assert cells("--sigma 10") == cells("--sigma 0.223607") == [("10", "0"), ("10", "0.01")]
+    assert cells("--axis loss --sigma 0.01") == [("10", "0.01"), ("9", "0.01")]
+
+
+def test_a_sweep_says_when_it_runs_another_circuit_than_one_would_expect(run):
+    assert "runs one round" in run("compare --code rep-5 --rounds d --error-rate 0.1 --decoder matching --shots 10")
+    stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=1).to_file("clean.stim")
+    aspects = "--squeezing-db 11 --aspect 1,1.25 --decoder matching --shots 10"
+    assert "free on only some" in run(f"compare --circuit clean.stim {aspects}")
+    assert "free on only some" not in run(f"compare --code surface-3 --rounds 1 {aspects}")
