@@ -21,7 +21,7 @@ from qldlc_plugin.circuits.qubit_codes import QubitCode, has_one_mode_qubits
 RECORDS = Path(shipped_orders.__file__).parent / shipped_orders.FILE
 LARGER_COLOUR_CODES = [f"colour-{distance}" for distance in range(7, 16, 2)]
 GATES_TRIED = 100_000
-DISTANCE_TRIES = 1024
+DISTANCE_TRIES = 4096
 
 
 def library_names():

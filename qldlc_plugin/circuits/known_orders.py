@@ -68,7 +68,7 @@ def _matched(checks: list[Check], pattern: Pattern) -> Layers | None:
         waiting[kind(check), frozenset(check)].append(index)
     layers: dict[int, list[Gate]] = defaultdict(list)
     for pauli, qubits in pattern:
-        if indices := waiting[pauli, frozenset(qubits) - {None}]:
+        if indices := waiting[pauli, frozenset(qubit for qubit in qubits if qubit is not None)]:
             index = indices.pop()
             for time, qubit in enumerate(qubits):
                 layers[time] += [] if qubit is None else [(index, qubit)]

@@ -64,7 +64,7 @@ def _make_options(method: str, memory: NoisyMemory, given: dict[str, Any]) -> Me
         raise ValueError(
             f"lookahead={lookahead} puts {window:,} readings into one search, and the limit is {MAX_WINDOW}"
         )
-    defaults = {
+    defaults: dict[str, Any] = {
         "mode": "noise-aware" if lookahead and window > _EXACT_WINDOW else "exact",
         "budget": _BUDGETS[effort] * (1 if memory.code.n_modes <= _QUICK_MODES else 10),
         "margin": _MARGINS[effort],

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
 import sinter
 import stim
@@ -50,11 +51,11 @@ def test_each_family_of_a_file_gets_its_threshold_and_its_line(first, second, na
 
 
 def test_an_interval_at_the_end_of_the_levels_is_announced(tmp_path):
-    results = experiments.read_results(sinters_file(tmp_path / "one.csv", {0.008: lambda d, p: {}}, (0.004, 0.0089)))
-    for result in results:  # The largest code is clearly worse at the end, and the middle one is far better.
-        result.errors = round(result.errors * (0.3 if result.code == "d=5" else 1))
+    rates = np.linspace(0.004, 0.0079, 7).tolist()
+    results = experiments.read_results(sinters_file(tmp_path / "one.csv", {0.009: lambda d, p: {}}, rates))
+    results[-1].errors = results[6].errors + 300  # Only this point says that the curves cross within these rates.
     with pytest.warns(UserWarning, match="cut off"):
-        assert experiments.fit_threshold(results, resamples=2000).interval[1] == pytest.approx(0.0089, rel=1e-3)
+        assert experiments.fit_threshold(results).interval[1] == pytest.approx(0.0079, rel=1e-3)
 
 
 @pytest.fixture
