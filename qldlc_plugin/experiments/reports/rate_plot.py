@@ -134,7 +134,7 @@ def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[
     for point in points:
         series[f"{_family(point.code)}, {point.decoder}"].append(point)
     for index, (label, members) in enumerate(series.items()):
-        style = style_of(index) | {"ls": "", "mew": 1}
+        style: dict[str, Any] = style_of(index) | {"ls": "", "mew": 1}
         style["ms"] = 0.65 * style["ms"]
         places = [point.sigma for point in members], [point.qubits_per_mode for point in members]
         axes.hlines(places[1], *zip(*(point.sigma_interval for point in members), strict=True), style["color"], lw=0.9)
