@@ -62,9 +62,6 @@ def memory_designs():
             "Own checks": rate(failed(start, shots).sum(), shots) if is_like else "",
             "Designed": rate(failed(designed, shots).sum(), shots),
             "Designed gains": f"{designed.gain.min():.1f} to {designed.gain.max():.1f}",
-            "Mean weight, own and designed": " and ".join(
-                f"{(np.abs(memory.checks) > 1e-9).sum(axis=1).mean():.1f}" for memory in (start, designed)
-            ),
         }
 
 
