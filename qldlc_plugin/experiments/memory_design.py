@@ -16,11 +16,11 @@ from qldlc_plugin.lattice.short_vectors import ListTooLongError
 from qldlc_plugin.support import validate
 
 _BATCH_ROUNDS = 2500
-_LARGEST_BATCH = 500
+_BATCH_SHOTS = (25, 500)
 _LEAST_FAILURES = 8  # In a batch. The noise is raised until the best design has as many.
 _DUEL_FAILURES = 400  # Of both designs together, which tells apart rates that differ by about a tenth.
 _DUEL_BATCHES = 60
-_MOST_ROUNDS = 100  # A short memory would favour weak checks, since its perfect last round makes up for them.
+_DUEL_ROUNDS = _DUEL_BATCHES * _BATCH_ROUNDS
 
 
 class _Contestant:
@@ -31,13 +31,15 @@ class _Contestant:
             GkpCode(design.checks),
             sigma=start.noise.sigma * 10 ** (excess_db / 20),
             ancilla_db=max(0, start.ancilla_db - excess_db),
-            rounds=min(start.rounds, _MOST_ROUNDS),
+            rounds=start.rounds,  # Fewer would favour weak checks, since the perfect last round makes up for them.
             gain=design.gains.clip(*GAIN_RANGE),
         )
         self._decoder = make_decoder("auto", self._memory)
+        self._shots = int(np.clip(_BATCH_ROUNDS // start.rounds, *_BATCH_SHOTS))
+        self.duel_batches = min(_DUEL_BATCHES, _DUEL_ROUNDS // (self._shots * start.rounds))
 
     def failures(self, rng: np.random.Generator) -> int:
-        readings, errors = self._memory.sample(min(_BATCH_ROUNDS // self._memory.rounds, _LARGEST_BATCH), seed=rng)
+        readings, errors = self._memory.sample(self._shots, seed=rng)
         with warnings.catch_warnings():  # A design that is hard to decode loses by its count.
             warnings.filterwarnings("ignore", ".*the search's budget", RuntimeWarning)
             estimates = self._decoder.decode_batch(readings)
@@ -90,7 +92,7 @@ class MemorySearch:
         rival = _Contestant(challenger, self._start, self._excess_db)
         lead = 0
         total = 0
-        for _ in range(_DUEL_BATCHES):
+        for _ in range(holder.duel_batches):
             old = holder.failures(rng)
             new = rival.failures(rng)
             lead += old - new
@@ -137,8 +139,8 @@ def optimise_memory(
     """A memory with the same noise, whose checks, order and gains are chosen to lower its failures.
 
     Each try descends a smooth estimate of the failures. Its design replaces the best so far only if ``auto`` then fails
-    clearly less often on it, in at most 100 rounds. Where failures are too rare for that count, all noise is raised
-    until about one round in 300 fails. The search selects by luck too, so measure the result on new shots.
+    clearly less often on it. Where failures are too rare for that count, all noise is raised until about one round in
+    300 fails, or a third of long memories. The search selects by luck too, so measure the result on new shots.
 
     The estimate is that of a long memory. In a short and quiet one, a gain near 0 can do better, since the perfect last
     round then corrects all noise at once.

@@ -75,7 +75,7 @@ def test_a_cold_exchange_is_the_best_that_keeps_the_lattice(extra, seed):
 
 
 def failures(memory):
-    return compare(memory, "auto", shots=6000)[0].errors
+    return compare(memory, "auto", shots=min(6000, 200_000 // memory.rounds))[0].errors
 
 
 def test_a_skewed_basis_is_replaced_and_more_checks_help_further():
@@ -91,8 +91,9 @@ def test_a_skewed_basis_is_replaced_and_more_checks_help_further():
             assert (gkp.NoisyMemory(found.code, **SETTING, checks=found.checks[::-1]).gain == 1).all()
 
 
-def test_a_long_memory_is_not_left_with_checks_that_only_suit_a_short_one():
-    start = gkp.NoisyMemory(codes.get("square"), sigma=0.1, ancilla_db=13, rounds=100, gain=0.01)
+@pytest.mark.parametrize(("sigma", "ancilla_db", "rounds"), [(0.1, 13, 100), (0.03, 20, 1000)])
+def test_a_long_memory_is_not_left_with_checks_that_only_suit_a_short_one(sigma, ancilla_db, rounds):
+    start = gkp.NoisyMemory(codes.get("square"), sigma=sigma, ancilla_db=ancilla_db, rounds=rounds, gain=0.01)
     assert failures(start) > 3 * failures(optimise_memory(start, tries=2))
 
 
