@@ -62,10 +62,11 @@ def _at_levels(results: list[Any], wanted: list[str], axis: str | None) -> list[
     """The values are standard deviations if the results have those, and otherwise lie on the axis."""
     from qldlc_plugin.experiments.reports.axes import along
 
-    sigmas = [f"{result.sigma:.6g}" for result in results if "sigma" in result.metadata]
+    sigmas = [f"{result.sigma:.6g}" if "sigma" in result.metadata else "none" for result in results]
+    if set(wanted) <= set(sigmas):
+        return _kept(results, "sigma", sigmas, wanted)
     levels = [f"{result.level:.6g}" for result in along(results, axis)]
-    is_sigma = len(sigmas) == len(results) and (sigmas == levels or set(wanted) <= set(sigmas))
-    return _kept(results, "sigma", sigmas, wanted) if is_sigma else _kept(results, "level", levels, wanted)
+    return _kept(results, "sigma" if sigmas == levels else "level", levels, wanted)
 
 
 def run(arguments: argparse.Namespace) -> None:

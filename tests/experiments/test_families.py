@@ -10,14 +10,17 @@ import stim
 
 from qldlc_plugin import experiments
 from qldlc_plugin.cli import main
+from qldlc_plugin.experiments.reports.axes import along
+from qldlc_plugin.experiments.reports.threshold import families
 
 RATES = (0.004, 0.006, 0.008, 0.010, 0.012)
+EVEN_RATES = tuple(k / 1000 for k in range(4, 14))
 
 
-def sinters_file(path, variants, rates=RATES):
+def sinters_file(path, variants, rates=RATES, distances=(3, 5, 7)):
     """Each variant is a threshold, with the further metadata for a distance and a rate."""
     rows = [sinter.CSV_HEADER]
-    for (threshold, more), d, p in itertools.product(variants.items(), (3, 5, 7), rates):
+    for (threshold, more), d, p in itertools.product(variants.items(), distances, rates):
         metadata = {"d": d, "p": p} | more(d, p)
         errors = round(10**5 / (1 + math.exp(3 - 100 * (p - threshold) * d**0.7)))
         row = sinter.TaskStats(f"{len(rows):064x}", "pymatching", metadata, shots=10**5, errors=errors)
@@ -48,6 +51,51 @@ def test_each_family_of_a_file_gets_its_threshold_and_its_line(first, second, na
         assert float(line.split("error_rate = ")[1].split()[0]) == pytest.approx(threshold, rel=0.01)
     figure = experiments.plot(experiments.read_results(path), kind="distance")
     assert [list(line.get_xdata()) for line in lines(figure)] == [[3, 5, 7]] * 10
+
+
+def without(results, unwanted):
+    return [result for result in results if not unwanted(result.metadata)]
+
+
+@pytest.mark.parametrize("key", [{"bias": (1, 100)}, {"b": "XZ"}])
+@pytest.mark.parametrize("unshared", ["size", "level"])
+def test_families_need_not_share_a_size_or_a_level(key, unshared, tmp_path):
+    [(name, values)] = key.items()
+    variants = {0.007: lambda d, p: {name: values[0]}, 0.009: lambda d, p: {name: values[1]}}
+    results = experiments.read_results(sinters_file(tmp_path / "two.csv", variants, EVEN_RATES, (3, 5, 7, 9)))
+
+    def is_of_first(own):
+        return own["d"] in (3, 7) if unshared == "size" else own["p"] in EVEN_RATES[::2]
+
+    results = without(results, lambda own: is_of_first(own) != (own[name] == values[0]))
+    fits = [experiments.fit_threshold(family).sigma for family in families(along(results, None)).values()]
+    assert sorted(fits) == pytest.approx([0.007, 0.009], rel=0.01)
+
+
+def test_fixed_and_growing_rounds_stand_side_by_side(tmp_path):
+    variants = {0.007: lambda d, p: {"r": 1}, 0.008: lambda d, p: {"r": d}, 0.009: lambda d, p: {"r": 3 * d}}
+    results = experiments.read_results(sinters_file(tmp_path / "three.csv", variants, RATES, (3, 5, 9)))
+    fits = [experiments.fit_threshold(family).sigma for family in families(along(results, None)).values()]
+    assert sorted(fits) == pytest.approx(list(variants), rel=0.01)
+
+
+def test_a_poor_fit_is_announced(tmp_path):
+    results = experiments.read_results(sinters_file(tmp_path / "one.csv", {0.008: lambda d, p: {}}))
+    for result in results:
+        result.errors = round(result.errors * (0.7 if result.metadata["d"] == 5 else 1))
+    with pytest.warns(UserWarning, match="reduced chi-square"):
+        experiments.fit_threshold(results)
+
+
+@pytest.mark.parametrize("panels", ["none", "code"])
+def test_long_names_and_many_curves_leave_room_for_the_axes(panels, tmp_path):
+    name = "a rather long name for a circuit of some kind"
+    variants = {0.007 + k / 10**4: lambda d, p, k=k: {"c": f"{name} {k}"} for k in range(8)}
+    figure = experiments.plot(experiments.read_results(sinters_file(tmp_path / "many.csv", variants)), panels=panels)
+    figure.draw_without_rendering()
+    assert min(axes.get_window_extent().height for axes in figure.axes) > 1.7 * figure.dpi
+    titles = [axes.title.get_window_extent() for axes in figure.axes]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(titles, 2))
 
 
 def test_an_interval_at_the_end_of_the_levels_is_announced(tmp_path):

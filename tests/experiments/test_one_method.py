@@ -71,7 +71,9 @@ def test_labels_give_words_before_hashes():
         circuit = stim.Circuit.generated(task, distance=distance, rounds=2, before_measure_flip_probability=p)
         return circuits.NoisyCircuit(circuit, name="rep")
 
-    results = experiments.compare([memory("rep-3", 1), memory("rep-3", 4), memory("rep-5", 4)], "auto", [7, 8], shots=300)
+    results = experiments.compare(
+        [memory("rep-3", 1), memory("rep-3", 4), memory("rep-5", 4)], "auto", [7, 8], shots=300
+    )
     assert legend(results)[:3] == ["rep-3 (1 round)", "rep-3 (4 rounds)", "rep-5 (4 rounds)"]
     assert legend(results[2:])[:2] == ["rep-3", "rep-5"]
     results = experiments.compare([noisy(3, 0.1), noisy(3, 0.2), noisy(5, 0.2)], "matching", shots=300)

@@ -1,7 +1,8 @@
 """Names for tables, curves and fits, which keep unlike results apart."""
 
+import itertools
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from qldlc_plugin.experiments.experiment import ROUNDS, SWEEP_AXIS, axis_of, kind_of
@@ -130,12 +131,17 @@ def name_stem(name: str) -> str:
 
 
 def _stem_labels(results: Sequence[PointRate]) -> Label:
-    """Of a name in sinter's way, these are the words, and the numbers that differ at one size."""
+    """Of a name in sinter's way, these are the words, and numbers that differ at a size or last over several."""
     values = defaultdict(set)
+    distances = defaultdict(set)
     for result in results:
+        distance = result.metadata.get("qubit_distance")
         for key, value in keys_in(result.code).items():
-            values[key, result.metadata.get("qubit_distance")].add(value)
+            values[key, distance].add(value)
+            distances[key, value].add(distance)
+    lasting = Counter(key for (key, _), own in distances.items() if len(own) > 1)
     telling = {key for (key, _), own in values.items() if len(own) > 1}
+    telling |= {key for key, count in lasting.items() if count > 1}
 
     def label(result: PointRate) -> str:
         if not (keys := keys_in(result.code)):
@@ -158,7 +164,11 @@ def _round_labels(results: Sequence[PointRate], stem: Label) -> Label:
         distance = result.metadata.get("qubit_distance")
         return f"rounds = {result.rounds / distance:g} d" if result.rounds and distance else fixed(result)
 
-    return min(fixed, growing, key=lambda label: len(set(map(label, counted))))
+    conventions = sorted([fixed, growing], key=lambda label: len(set(map(label, counted))))
+    sizes = defaultdict(set)
+    for result, label in itertools.product(counted, conventions):
+        sizes[stem(result), label(result)].add(size_of(result))
+    return lambda r: max((label(r) for label in conventions), key=lambda name: len(sizes[stem(r), name]))
 
 
 def family_labels(results: Sequence[PointRate]) -> Label:

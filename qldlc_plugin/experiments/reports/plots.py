@@ -44,6 +44,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ((0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
 _MARKERS = "osD^Ph"
 _MARKER_SIZES = (9, 4.5, 7.5, 5.5, 10)
+_TITLE_LETTERS = 10.5  # In an inch.
 _FILL = 0.5  # The opacity of a filled mark, through which those of other curves show.
 _DOUBT_MARK: dict[str, Any] = {"marker": "x", "color": "red", "ms": 13, "mew": 1.5, "ls": ""}
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
@@ -258,14 +259,18 @@ def _draw_failure_rates(
         and _noise_axis(results).more_is_noisier
         and 0 < 30 * min(map(x, results)) < max(map(x, results))
     )
-    figure = Figure(figsize=(max(5.2, 3.3 * columns), 0.8 + 3 * rows), layout="constrained")
+    figure = Figure(figsize=(max(5.2, 3.3 * columns), 0.5 + 3 * rows), layout="constrained")
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for axes, name in itertools.zip_longest(grid.flat, titles):
         axes.set_visible(name is not None)
         for curve in curves:
             if members := [r for r in results if panel_of(r) == name and curve_of(r) == curve]:
                 handles[curve] = draw_curve(axes, members, x, styles[curve], per_round)
-        axes.set_title(name or "", parse_math=False, fontsize=10)
+        axes.set_title(
+            textwrap.fill(name or "", int(_TITLE_LETTERS * figure.get_figwidth() / columns)),
+            parse_math=False,
+            fontsize=10,
+        )
         axes.set(yscale="log", xscale="log" if kind == "time" or is_wide else "linear", xlabel=x_label)
         axes.tick_params(labelbottom=True)
         axes.grid(alpha=0.25)
@@ -360,6 +365,7 @@ def plot(
             figure.axes[0].set_title("")
         if title:
             figure.suptitle(title, parse_math=False)
+        figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
         if path is not None:
             with atomic_write(path) as file:
                 figure.savefig(file, format=suffix, dpi=200)

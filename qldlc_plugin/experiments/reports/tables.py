@@ -83,9 +83,9 @@ def _circuit_cells(metadata: Metadata) -> dict[str, str]:
 
 def _usual_cells(metadata: Metadata) -> dict[str, str]:
     """The settings, for the columns that only other rows need."""
-    return {
-        axis.key: f"{metadata[axis.key]:.6g}" for axis in kind_of(metadata).settings if is_level(metadata.get(axis.key))
-    }
+    kind = kind_of(metadata)
+    values = kind.completed(metadata)
+    return {axis.key: f"{values[axis.key]:.6g}" for axis in kind.settings if is_level(values.get(axis.key))}
 
 
 def _cells(result: Result | Estimate, code: str, decoder: str, unit: str | None, with_seed: bool) -> dict[str, str]:

@@ -10,6 +10,7 @@ import numpy as np
 from qldlc_plugin.experiments.experiment import axis_of, kind_of
 from qldlc_plugin.experiments.reports.axes import along
 from qldlc_plugin.experiments.reports.labels import (
+    Label,
     code_labels,
     family_labels,
     method_notes,
@@ -26,6 +27,7 @@ from qldlc_plugin.support import validate
 from qldlc_plugin.support.types import Array
 
 _NOISE_LEVELS_FITTED = 7
+_POOR_FIT = 10  # Of the reduced chi-square.
 
 
 class NoCrossingError(ValueError):
@@ -39,12 +41,21 @@ class Threshold(NamedTuple):
         sigma: The crossing, on the axis of the sweep, which need not be a standard deviation.
         interval: Its 95% bootstrap interval.
         reduced_chi2: The fit's chi-squared for each degree of freedom. A value far above 1 means that the curves have
-            no common crossing.
+            no common crossing, and above 10 a warning says so.
     """
 
     sigma: float
     interval: tuple[float, float]
     reduced_chi2: float
+
+
+def _are_several_families(results: Sequence[Rate], family: Label) -> bool:
+    """Unlike names may still be one family. They are not if they share a size, or if two have several sizes each."""
+    sizes = defaultdict(set)
+    for result in results:
+        sizes[family(result)].add(size_of(result))
+    counts = [len(own) for own in sizes.values()]
+    return sum(counts) > len(set(map(size_of, results))) or sum(count > 1 for count in counts) > 1
 
 
 def families(results: Sequence[Rate]) -> dict[str, list[Rate]]:
@@ -56,9 +67,8 @@ def families(results: Sequence[Rate]) -> dict[str, list[Rate]]:
     found = defaultdict(list)
     for (decoder, sector), group in groups.items():
         sweep = sweep_labels(group)
-        # Unlike names may still be one family, so they are parted only where two codes have one size.
-        is_mixed = len({(sweep(result), size_of(result), result.level) for result in group}) < len(group)
         family = family_labels(group)
+        is_mixed = _are_several_families(group, family)
         for result in group:
             scored = f"sector {sector}" if kind_of(result.metadata).has_sectors else ""
             found[", ".join(filter(None, [decoder, scored, sweep(result), family(result) * is_mixed]))].append(result)
@@ -188,4 +198,10 @@ def fit_threshold(
     low, high = np.quantile([_fit(modes, levels, draw, shots, level)[0] for draw in draws], [0.025, 0.975])
     if min(low - levels.min(), levels.max() - high) < 1e-3 * np.ptp(levels):
         warnings.warn("the threshold's interval is cut off at an end of the levels; widen their range", stacklevel=2)
+    if chi2 > _POOR_FIT:
+        warnings.warn(
+            f"the threshold's interval is too narrow, since the reduced chi-square is {chi2:.0f}; the levels may span "
+            "too wide a range, or the codes may be too small or not of one family",
+            stacklevel=2,
+        )
     return Threshold(level, (float(low), float(high)), chi2)
