@@ -72,6 +72,25 @@ def test_families_need_not_share_a_size_or_a_level(key, unshared, tmp_path):
     assert sorted(fits) == pytest.approx([0.007, 0.009], rel=0.01)
 
 
+def test_one_code_of_another_family_is_announced(tmp_path):
+    path = sinters_file(tmp_path / "one.csv", {0.008: lambda d, p: {"bias": 100 if d == 7 else 1}})
+    with pytest.warns(UserWarning, match="bias=1 and bias=100"):
+        experiments.fit_threshold(experiments.read_results(path))
+
+
+@pytest.mark.parametrize(
+    ("keys", "count"),
+    [
+        (lambda d, p: {"n": 12 * d, "k": 12 if d in (3, 9) else 8}, 1),
+        (lambda d, p: {"c": f"surface-{d}"}, 1),
+        (lambda d, p: {"c": f"surface-{d}" if d in (3, 7) else f"toric-{d}"}, 2),
+    ],
+)
+def test_keys_that_only_give_the_size_part_no_family(keys, count, tmp_path):
+    results = experiments.read_results(sinters_file(tmp_path / "one.csv", {0.008: keys}, RATES, (3, 5, 7, 9)))
+    assert len(families(along(results, None))) == count
+
+
 def test_fixed_and_growing_rounds_stand_side_by_side(tmp_path):
     variants = {0.007: lambda d, p: {"r": 1}, 0.008: lambda d, p: {"r": d}, 0.009: lambda d, p: {"r": 3 * d}}
     results = experiments.read_results(sinters_file(tmp_path / "three.csv", variants, RATES, (3, 5, 9)))
@@ -89,11 +108,12 @@ def test_a_poor_fit_is_announced(tmp_path):
 
 @pytest.mark.parametrize("panels", ["none", "code"])
 def test_long_names_and_many_curves_leave_room_for_the_axes(panels, tmp_path):
-    name = "a rather long name for a circuit of some kind"
+    name = "a rather long name for a circuit of some kind, which goes on for longer than a line"
     variants = {0.007 + k / 10**4: lambda d, p, k=k: {"c": f"{name} {k}"} for k in range(8)}
     figure = experiments.plot(experiments.read_results(sinters_file(tmp_path / "many.csv", variants)), panels=panels)
     figure.draw_without_rendering()
     assert min(axes.get_window_extent().height for axes in figure.axes) > 1.7 * figure.dpi
+    assert figure.legends[0].get_window_extent().x0 >= 0
     titles = [axes.title.get_window_extent() for axes in figure.axes]
     assert not any(one.overlaps(other) for one, other in itertools.combinations(titles, 2))
 
@@ -143,4 +163,5 @@ def test_a_sweep_says_when_it_runs_another_circuit_than_one_would_expect(run):
     stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=1).to_file("clean.stim")
     aspects = "--squeezing-db 11 --aspect 1,1.25 --decoder matching --shots 10"
     assert "free on only some" in run(f"compare --circuit clean.stim {aspects}")
-    assert "free on only some" not in run(f"compare --code surface-3 --rounds 1 {aspects}")
+    of_memory = run(f"compare --code surface-3 --rounds 1 {aspects}")
+    assert "free on only some" not in of_memory and " square " in of_memory

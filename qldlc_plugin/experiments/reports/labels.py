@@ -14,6 +14,7 @@ from qldlc_plugin.experiments.storage.sinter_names import keys_in
 Label = Callable[[PointRate], str]
 
 _WORDS = {"rounds": "{} rounds", "n_modes": "{} modes", "n_checks": "{} checks", "faults": "{} faults per shot"}
+_ENDS_IN_A_SIZE = re.compile(r"[-_]d?\d+$")
 _LABELLED_ELSEWHERE = ("sector", "version", "libraries", SWEEP_AXIS)
 
 
@@ -139,14 +140,20 @@ def _stem_labels(results: Sequence[PointRate]) -> Label:
         for key, value in keys_in(result.code).items():
             values[key, distance].add(value)
             distances[key, value].add(distance)
-    lasting = Counter(key for (key, _), own in distances.items() if len(own) > 1)
+    n_values = Counter(key for key, _ in distances)
+    lasting = {pair for pair, own in distances.items() if len(own) > 1}
     telling = {key for (key, _), own in values.items() if len(own) > 1}
-    telling |= {key for key, count in lasting.items() if count > 1}
+    telling |= {key for key, _ in lasting if n_values[key] > 1} - {"k"}  # Logical qubits may vary along a family.
+
+    def word(key: str, value: object) -> str:
+        if isinstance(value, str) and (key, value) not in lasting and _ENDS_IN_A_SIZE.search(value):
+            return name_stem(value)
+        return str(value) if key in telling or str(value).isalpha() else ""
 
     def label(result: PointRate) -> str:
         if not (keys := keys_in(result.code)):
             return name_stem(result.code)
-        return ",".join(f"{key}={value}" for key, value in keys.items() if key in telling or str(value).isalpha())
+        return ",".join(f"{key}={word(key, value)}" for key, value in keys.items() if word(key, value))
 
     return label
 

@@ -353,12 +353,14 @@ def plot(
             )
         else:
             figure, handles = _draw_failure_rates(results, kind, panels, per_round, threshold)
-        across = max(1, min(len(handles), int(12.5 * figure.get_figwidth() / (7 + max(map(len, handles))))))
+        letters = int(12.5 * figure.get_figwidth())
+        across = max(1, min(len(handles), letters // (7 + max(map(len, handles)))))
         legend = figure.legend(
             handles.values(), ["."] * len(handles), loc="outside lower center", ncols=across, frameon=False
         )
         for text, label in zip(legend.get_texts(), handles, strict=True):
-            text.set(text=label, parse_math=False)  # Set late, since a leading underscore would hide it.
+            wrapped = label if len(label) <= letters else textwrap.fill(label, letters - 7)
+            text.set(text=wrapped, parse_math=False)  # Set late, since a leading underscore would hide it.
         if title and len(figure.axes) == 1 and kind != "rate":  # Two headings would stack.
             legend.set_title(figure.axes[0].get_title())
             legend.get_title().set_parse_math(False)

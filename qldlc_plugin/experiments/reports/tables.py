@@ -85,7 +85,8 @@ def _usual_cells(metadata: Metadata) -> dict[str, str]:
     """The settings, for the columns that only other rows need."""
     kind = kind_of(metadata)
     values = kind.completed(metadata)
-    return {axis.key: f"{values[axis.key]:.6g}" for axis in kind.settings if is_level(values.get(axis.key))}
+    cells = {axis.key: f"{values[axis.key]:.6g}" for axis in kind.settings if is_level(values.get(axis.key))}
+    return cells | ({"qubits": "square"} if values.get("aspect") == 1 else {})
 
 
 def _cells(result: Result | Estimate, code: str, decoder: str, unit: str | None, with_seed: bool) -> dict[str, str]:

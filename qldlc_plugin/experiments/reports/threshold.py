@@ -155,6 +155,8 @@ def _check_one_family(results: Sequence[Result]) -> None:
             stacklevel=3,
         )
     stems = sorted({name_stem(result.code) for result in results} - {""})
+    if len(stems) < 2:
+        stems = sorted(set(map(family_labels(results), results)) - {""})
     if len(stems) > 1:
         warnings.warn(
             f"a threshold needs one family, but these codes' names suggest {' and '.join(stems)}", stacklevel=3
