@@ -78,7 +78,7 @@ def test_decode_writes_observables_in_stims_formats(shot_format):
     ("command", "cause"),
     [
         ("compare --circuit clean.stim", "no noise of its own"),
-        ("compare --circuit noisy.stim --error-rate 0.1", "runs its own"),
+        ("compare --code steane --rounds 2", "runs its own"),
         ("compare --circuit noisy.stim --code steane", "a code has no noise"),
         ("compare --circuit noisy.stim --loss 0.1", "GKP qubits"),
         ("compare --circuit noisy.stim --sector q", "sector"),

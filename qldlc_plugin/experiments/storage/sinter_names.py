@@ -9,7 +9,6 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from qldlc_plugin.experiments.experiment import Metadata, is_level, kind_of
-from qldlc_plugin.experiments.noise.circuit_models import RatedCircuit
 from qldlc_plugin.experiments.noise.gkp_circuits import GkpCircuitNoise
 from qldlc_plugin.experiments.storage.point_rate import Rate
 
@@ -22,6 +21,7 @@ _SPELLINGS = {
 }
 _BEFORE_A_KEY = re.compile(r",\s*(?=\w+=)")
 _UNNAMED = "circuit"
+_RATED = "rated-circuit"  # The name of a kind of noise, whose class would load stim.
 _IS_READ = "name_is_read"  # Reports call each other, and each reads the names.
 
 
@@ -62,7 +62,7 @@ def described(metadata: Metadata) -> Metadata:
         own = {key: value for key, value in keys.items() if key not in ("noise", *GkpCircuitNoise.point_keys)}
         return {"code": _name(own)} | keys | {"noise": GkpCircuitNoise.name}
     if rate := _spelling(keys, "error_rate"):
-        return keys | {"code": _name(keys), "error_rate": keys[rate], "noise": RatedCircuit.name}
+        return keys | {"code": _name(keys), "error_rate": keys[rate], "noise": _RATED}
     return {"code": _name({key: keys[key] for key in keys if not key.startswith("sigma")})} | keys
 
 
@@ -100,7 +100,7 @@ def with_names_read(results: Sequence[Rate]) -> list[Rate]:
 
 def _read(result: Rate, keys: dict[str, Any], is_noisy: bool) -> tuple[Rate, dict[str, Any]]:
     """The result with what its name says, and the keys that no column shows."""
-    metadata = result.metadata | ({"noise": RatedCircuit.name} if is_noisy else {})
+    metadata = result.metadata | ({"noise": _RATED} if is_noisy else {})
     spelt = {ours: theirs for ours in _SPELLINGS if (theirs := _spelling(keys, ours))}
     if not is_noisy and "error_rate" not in metadata:
         spelt.pop("error_rate", None)
