@@ -12,7 +12,7 @@ MAX_BATCHES = 20_000
 _TOO_MANY = f"a GKP circuit's readings may have {MAX_BATCHES:,} different covariances; give more qubits equal settings"
 
 
-class Batch(NamedTuple):
+class LocationBatch(NamedTuple):
     covariance: Array
     locations: Array  # Their numbers within the group.
     starts: Array  # Member d of the batch's location i has the place starts[d] + i among the sorted readings.
@@ -31,7 +31,7 @@ def covariances(faults: FaultMap, noise: Noise, operation: str) -> tuple[list[Ar
     return [noise.covariance(operation, qubits[first], quadratures[first, 0].decode()) for first in firsts], labels
 
 
-def _split(group: LocationGroup, wholes: list[Array], labels: Array) -> list[Batch]:
+def _split(group: LocationGroup, wholes: list[Array], labels: Array) -> list[LocationBatch]:
     parts = np.array(wholes)[:, group.members][:, :, group.members]
     distinct, merged = np.unique(parts, axis=0, return_inverse=True)
     labels = merged.ravel()[labels]
@@ -39,7 +39,8 @@ def _split(group: LocationGroup, wholes: list[Array], labels: Array) -> list[Bat
     bounds = np.cumsum([0, *np.bincount(labels)]).tolist()
     spans = zip(distinct, bounds, bounds[1:], strict=False)
     return [
-        Batch(covariance, order[start:stop], group.starts + start, stop - start) for covariance, start, stop in spans
+        LocationBatch(covariance, order[start:stop], group.starts + start, stop - start)
+        for covariance, start, stop in spans
     ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from qldlc_plugin.circuits import channels
-from qldlc_plugin.circuits.batches import Batch
+from qldlc_plugin.circuits.batches import LocationBatch
 from qldlc_plugin.circuits.edges import Bits, split_into_edges
 from qldlc_plugin.circuits.error_models import incidence
 from qldlc_plugin.circuits.fault_map import FaultMap
@@ -134,7 +134,7 @@ def to_weights(priors: Array) -> None:
         flat[i] = log((F(1) - chance) / chance)
 
 
-def _of_batches(links: Array, batches: list[Batch]) -> list[Array]:
+def _of_batches(links: Array, batches: list[LocationBatch]) -> list[Array]:
     """A group's links for each of its batches, with the slots numbered within the batch."""
     if len(batches) == 1:
         return [links]
