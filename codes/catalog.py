@@ -73,6 +73,11 @@ class MemoryRate(FailureRate):
     """A recorded run of a ``gkp.NoisyMemory`` with the code's own checks. Its ``sample`` drew the shots.
 
     Attributes:
+        sigma: The noise of each round, in physical units.
+        failures: The number of shots that failed.
+        shots: The number of shots.
+        decoder: The decoder that ran.
+        seed: The seed of the shots.
         ancilla_db: The ancillas' squeezing.
         rounds: The number of noisy rounds.
     """

@@ -313,4 +313,6 @@ def test_fewer_shots_are_the_start_of_more(seed, shots):
 def test_a_fault_rate_is_right_or_warns_of_rounding(squeezing_db, recwarn):
     model = GkpCircuit(stim.Circuit("R 0\nTICK\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"), squeezing_db=squeezing_db)
     exact = 2 * stats.norm.sf(ROOT_PI / 2 / model.sigma)
-    assert (model.fault_rate("measure") == pytest.approx(exact, rel=0.02, abs=0)) != bool(recwarn.list)
+    is_right = model.fault_rate("measure") == pytest.approx(exact, rel=0.02, abs=0)
+    assert is_right or recwarn.list
+    assert bool(recwarn.list) == (exact < 1e-14)

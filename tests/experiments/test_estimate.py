@@ -282,7 +282,7 @@ def test_a_target_for_a_round_of_a_noisy_circuit():
 
 def test_a_target_below_the_floor_of_loss_is_not_met():
     memory = circuits.GkpCircuit(circuits.memory(codes.get("rep-3"), rounds=1), squeezing_db=10, loss=0.05)
-    with pytest.warns(UserWarning, match="reached the end of their range"):
+    with pytest.warns(UserWarning, match="may set a floor"):
         found = estimate(memory, "auto", target=1e-30, calls=200_000)
     with pytest.raises(ValueError, match=r"no curve meets the rate 1e-30.* comes nearest with"):
         find_crossings(found, 1e-30)
