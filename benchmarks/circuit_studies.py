@@ -25,7 +25,6 @@ LOOK_UP = {  # The least and the most squeezing in dB, between which both target
     "gb-30-8-4": (12.4, 14.0),
     "surface-5": (12.0, 13.6),
     "bb-72-12-6": (11.4, 13.0),
-    "gb-48-6-8": (11.4, 13.0),
     "surface-7": (11.0, 12.6),
 }
 LOOK_UP_CALLS = 4 * 10**6
