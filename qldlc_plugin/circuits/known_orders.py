@@ -21,7 +21,7 @@ def _grid_of(checks: list[Check]) -> Cells:
     if any(len(check) not in (2, 4) for check in checks):
         return {}
     pairs = Counter(pair for check in checks for pair in itertools.combinations(sorted(check), 2))
-    grid = nx.Graph(pair for pair, count in pairs.items() if count == 2)
+    grid = nx.from_edgelist(pair for pair, count in pairs.items() if count == 2)
     for check in (check for check in checks if len(check) == 4):  # The side opposite to a side is one too.
         grid.add_edges_from([tuple(set(check) - set(side)) for side in grid.subgraph(check).edges])
     corners = sorted(qubit for qubit, degree in grid.degree if degree == 2)
