@@ -1,4 +1,4 @@
-"""Three things that the package does, measured afresh. Writes out/demo.csv and out/demo.png.
+"""Three things that the package does. Writes out/demo.csv and out/demo.png, and a second run reuses the counts.
 
 A second run finds the counts in the results file, and only repeats the estimates.
 """
