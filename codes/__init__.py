@@ -9,7 +9,8 @@
 
 from typing import TYPE_CHECKING
 
-from qldlc_plugin.codes.catalog import Distance, Entry, FailureRate, MemoryRate, find, info, names
+from qldlc_plugin.codes.catalog import find, info, names
+from qldlc_plugin.codes.entries import Distance, Entry, FailureRate, MemoryRate
 from qldlc_plugin.support.imports import lazy_exports
 
 __all__ = [

@@ -10,6 +10,7 @@ from typing import Any
 
 from qldlc_plugin.cli.common import add_file_options, check_file_options, is_code_file, load_code
 from qldlc_plugin.codes import catalog
+from qldlc_plugin.codes.entries import Distance, Entry, as_json
 from qldlc_plugin.support.text import align
 
 EXAMPLE = (
@@ -64,11 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser.add_argument_group("files"))
 
 
-def _distance(distance: catalog.Distance | None, digits: int) -> str:
+def _distance(distance: Distance | None, digits: int) -> str:
     return "-" if distance is None else f"{distance.value:.{digits}f} ({distance.standing})"
 
 
-def _cells(entry: catalog.Entry) -> dict[str, str]:
+def _cells(entry: Entry) -> dict[str, str]:
     return {
         "name": entry.name,
         "family": entry.family,
@@ -80,14 +81,14 @@ def _cells(entry: catalog.Entry) -> dict[str, str]:
     }
 
 
-def _rate_cells(entry: catalog.Entry) -> dict[str, str]:
+def _rate_cells(entry: Entry) -> dict[str, str]:
     runs = {
         run.sigma: f"{run.rate:.2e} ({run.failures:,} / {run.shots:,}, {run.decoder})" for run in entry.failure_rates
     }
     return {f"failure rate at sigma {sigma}": runs.get(sigma, "-") for sigma in catalog.REFERENCE_SIGMAS}
 
 
-def _memory_cells(entry: catalog.Entry) -> dict[str, str]:
+def _memory_cells(entry: Entry) -> dict[str, str]:
     heading = "memory rate at sigma {sigma}, {ancilla_db} dB, {rounds} rounds".format(**catalog.REFERENCE_MEMORY)
     run = entry.memory_rate
     return {heading: f"{run.rate:.2e} ({run.failures:,} / {run.shots:,})" if run else "-"}
@@ -103,10 +104,10 @@ def _table(rows: list[dict[str, str]]) -> str:
     return align([list(rows[0]), *(list(row.values()) for row in rows)])
 
 
-def _ranked_tables(entries: list[catalog.Entry], sort: str) -> str:
+def _ranked_tables(entries: list[Entry], sort: str) -> str:
     """A table for each dimension, with the entries that cannot be ranked set apart."""
 
-    def heading(entry: catalog.Entry) -> str:
+    def heading(entry: Entry) -> str:
         if sort == "distance":
             standing = (
                 "only an upper bound, so not ranked" if entry.distance.standing == "upper bound" else "best first"
@@ -116,7 +117,7 @@ def _ranked_tables(entries: list[catalog.Entry], sort: str) -> str:
             standing = "best first" if is_recorded else "no recorded rate, so not ranked"
         return f"Logical qubits: {entry.logical_qubits:.6g}; {standing}"
 
-    def row(entry: catalog.Entry) -> dict[str, str]:
+    def row(entry: Entry) -> dict[str, str]:
         cells = _cells(entry)
         rates = _memory_cells(entry) if sort == "memory-rate" else _rate_cells(entry)
         return {name: cells[name] for name in ("name", "modes", "lattice distance")} | rates
@@ -128,25 +129,25 @@ def _ranked_tables(entries: list[catalog.Entry], sort: str) -> str:
     return "\n\n".join([*tables, caveat] if sort != "distance" else tables)
 
 
-def _distance_of(code: Any) -> catalog.Distance | None:
+def _distance_of(code: Any) -> Distance | None:
     """From a short search on a small code, and else what the search that made the file found."""
     from qldlc_plugin.gkp import DistanceBoundsError
 
     upper = math.inf
     if code.dimension > 1 and code.n_modes <= _MOST_SEARCHED_MODES:
         try:
-            return catalog.Distance(code.distance(budget=_SEARCH_NODES), "exact")
+            return Distance(code.distance(budget=_SEARCH_NODES), "exact")
         except DistanceBoundsError as bounds:
             upper = bounds.upper
         except ValueError as refusal:
             warnings.warn(str(refusal), stacklevel=1)
     recorded = (code.origin or {}).get("distance_bounds")
     if isinstance(recorded, list) and recorded and isinstance(recorded[-1], float) and recorded[-1] < upper:
-        return catalog.Distance(recorded[-1], "upper bound, as the file records")
-    return catalog.Distance(upper, "upper bound") if upper < math.inf else None
+        return Distance(recorded[-1], "upper bound, as the file records")
+    return Distance(upper, "upper bound") if upper < math.inf else None
 
 
-def _file_entry(path: str, code: Any) -> catalog.Entry:
+def _file_entry(path: str, code: Any) -> Entry:
     import numpy as np
 
     rows = getattr(code, "stabilizers", None)
@@ -157,8 +158,8 @@ def _file_entry(path: str, code: Any) -> catalog.Entry:
         weights = (abs(rows[:, :half]) + abs(rows[:, half:]) != 0).sum(axis=1)
     distinct = tuple(np.unique(weights[weights > 0]).tolist())
     distance: Any = _distance_of(code)
-    outer = catalog.Distance(code.qubit_distance, "as the file records") if code.qubit_distance else None
-    return catalog.Entry(code.name, "-", code.n_modes, code.dimension, distance, outer, distinct, path)
+    outer = Distance(code.qubit_distance, "as the file records") if code.qubit_distance else None
+    return Entry(code.name, "-", code.n_modes, code.dimension, distance, outer, distinct, path)
 
 
 def _circuit_fields(code: Any) -> dict[str, Any]:
@@ -185,7 +186,7 @@ def _describe(arguments: argparse.Namespace) -> str:
     distances = circuit.pop("circuit_distance", {})
     if arguments.json:
         bounds = {basis: found and [found.lower, found.upper] for basis, found in distances.items()}
-        return json.dumps(catalog.as_json(entry) | circuit | ({"circuit_distance": bounds} if bounds else {}), indent=2)
+        return json.dumps(as_json(entry) | circuit | ({"circuit_distance": bounds} if bounds else {}), indent=2)
     dimension = str(entry.dimension) if entry.logical_qubits < 200 else f"2^{entry.logical_qubits:.6g}"
     fields = _cells(entry) | {"dimension": dimension, "origin": entry.origin}
     fields |= _rate_cells(entry) if entry.failure_rates else {}
@@ -242,7 +243,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         entries = catalog.find(**filters, sort=arguments.sort, sigma=arguments.sigma)
         if arguments.json:
-            print(json.dumps([catalog.as_json(entry) for entry in entries], indent=2))
+            print(json.dumps([as_json(entry) for entry in entries], indent=2))
         elif not entries:
             print("No code passes these filters.")
         elif arguments.sort == "name":
