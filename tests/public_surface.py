@@ -13,17 +13,19 @@ from unittest import mock
 import stim
 
 import qldlc_plugin
-from qldlc_plugin import LdlcDecoder, adapters, cli, codes, gkp, make_decoder
+from qldlc_plugin import LdlcDecoder, adapters, circuits, cli, codes, gkp, make_decoder
 
 MODULES = ["", ".adapters", ".circuits", ".codes", ".compat", ".decoders", ".experiments", ".gkp"]
 METHODS = [
     *("analog-bp", "mp-lsd", "mp-nearest", "mp-quantized"),
-    *("closest-point", "bposd-hard", "bposd-analog", "matching"),
+    *("closest-point", "coset", "bposd-hard", "bposd-analog", "matching"),
 ]
 INTERNAL = (
     "algebra",
     "problem",
     "faults",
+    "facts",
+    "heralds",
     "noise",
     "batches",
     "excess_costs",
@@ -71,6 +73,8 @@ def _samples():
     """Objects that functions hand out, whose classes are not all exported."""
     steane, native = codes.get("steane"), codes.get("ldlc-8")
     memory = gkp.NoisyMemory(codes.get("d4"), sigma=0.2, ancilla_db=14, rounds=1)
+    circuit = circuits.memory(codes.get("rep-3"), rounds=2)
+    gkp_circuit = circuits.GkpCircuit(circuit, squeezing_db=12)
     return {
         "general code": codes.get("d4"),
         "concatenated code": steane,
@@ -80,6 +84,9 @@ def _samples():
         "code decoder": make_decoder("auto", steane, sigma=0.3),
         "noisy memory": memory,
         "memory decoder": make_decoder("auto", memory),
+        "gkp circuit": gkp_circuit,
+        "qubit circuit": circuits.NoisyCircuit(circuits.with_noise(circuit, 0.001)),
+        "circuit decoder": make_decoder("auto", gkp_circuit),
         "error model": adapters.from_detector_error_model(stim.DetectorErrorModel("error(0.1) D0")),
         "graph summary": adapters.graph_summary(adapters.decoding_graph(steane)),
         "normal form": gkp.symplectic_normal_form(native),
