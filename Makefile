@@ -7,14 +7,17 @@ INSTALL := PIP_CONSTRAINT=$(LOCK) PIP_BUILD_CONSTRAINT=$(LOCK) $(BIN)/pip instal
 RESOLVE := $(BIN)/uv pip compile -q --upgrade --no-header --no-annotate --python-version 3.11 \
 	-c constraints/held-back.txt pyproject.toml
 
-.PHONY: demo test lint docs bench lock newest
+.PHONY: demo test test-slow lint docs bench lock newest
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
 	$(BIN)/python -m compileall -q qldlc_plugin adapters codes
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -38,7 +41,7 @@ lock: | $(BIN)/python
 # Run the tests on the newest versions, in an environment of their own.
 newest:
 	rm -rf out/newest
-	$(MAKE) test VENV=out/newest LOCK=/dev/null
+	$(MAKE) test test-slow VENV=out/newest LOCK=/dev/null
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -44,6 +44,7 @@ def test_docstrings():
     assert not any(outcome.failed for outcome in outcomes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     """A page's blocks run in order in one folder. A comment after print gives its output."""
@@ -61,6 +62,7 @@ def test_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     assert all((page.parent / link).exists() for link in re.findall(r"\]\((?!http)([^)#]+)", text))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples/figure_options.py"}),
@@ -73,6 +75,7 @@ def test_example(path, tmp_path):
     assert finished.returncode == 0
 
 
+@pytest.mark.slow
 def test_an_install_with_nowhere_to_cache_decodes_and_says_that_it_compiles(tmp_path):
     """A file in place of each cache folder stops even root from writing there."""
     import pty

@@ -31,6 +31,7 @@ def run(script):
     return done.stdout, done.stderr.count("cannot use the private parts of numba")
 
 
+@pytest.mark.slow
 def test_the_answers_are_the_same():
     answers, warnings = run(DECODE)
     assert warnings == 0 and run(LOSSES["a class"] + DECODE) == (answers, 1)

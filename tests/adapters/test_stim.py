@@ -57,6 +57,7 @@ def test_it_is_no_worse_than_matching():
     assert (ours != flips).sum() < 1.1 * (pymatching.Matching(dem).decode_batch(detections) != flips).sum()
 
 
+@pytest.mark.slow
 def test_sinters_command_line(tmp_path):
     CIRCUIT.to_file(tmp_path / "memory.stim")
     arguments = (

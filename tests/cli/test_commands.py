@@ -84,6 +84,7 @@ def test_construct_writes_a_code_that_compare_takes(qldlc):
     assert "best of 30" in qldlc("construct --modes 9 --tries 30 --seed 2 --out code.json").out
 
 
+@pytest.mark.slow
 def test_construct_does_not_trust_the_distance_in_a_file_that_was_searched_for_cycles_only(qldlc):
     command = "construct --modes 96 --modulus 17 --check-weight 8 --tries 1 --seed 4 --out lda.json"
     qldlc(f"{command} --lda-version 1")
@@ -102,6 +103,7 @@ def test_construct_does_not_trust_the_distance_in_a_file_that_was_searched_for_c
     assert "--modulus" in qldlc("construct --modes 9 --lda-version 1 --out code.json", succeeds=False).err
 
 
+@pytest.mark.slow
 def test_construct_writes_an_lda_code_that_is_swept_by_its_gap(qldlc):
     built = qldlc("construct --modes 120 --modulus 11 --check-weight 6 --tries 2 --out lda.json").out
     assert f"at most {adapters.read_code('lda.json').origin['distance_bounds'][1]:.6f}" in built

@@ -88,6 +88,7 @@ def test_columns_fit_the_subject(words, cells, qldlc):
     assert {name: row.get(name) for name in cells} == cells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", warmup.KINDS)
 def test_every_kind_warms_up(qldlc, kind):
     assert qldlc(f"warmup {kind}").out.startswith(f"{kind}: ready")

@@ -117,6 +117,7 @@ def test_witnesses_are_as_light_as_half_a_logical():
     )
 
 
+@pytest.mark.slow
 def test_a_planted_floor_is_found():
     errors, floor = plant_floor("surface-9", 1e-6, 3, 0.01)
     [found] = estimate("surface-9", lambda model: PlantedFloor(model, errors), 1e-6, precision=5, **FLIPS)
@@ -150,6 +151,7 @@ def test_levels_at_which_unlike_failures_are_the_commonest(levels):
         assert holds(found, sum(map(reference_rates.square_flip, pair)))
 
 
+@pytest.mark.slow
 def test_runs_too_small_for_failures_of_a_hundred_faults_are_not_trusted():
     model = stim.DetectorErrorModel("\n".join(chain(201, 0.25)))
     for seed in range(3):

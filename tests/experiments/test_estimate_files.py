@@ -52,6 +52,7 @@ def test_seeds_differ():
     assert not {one.rate for one in run(seed=1, calls=20_000)} & {one.rate for one in run(calls=20_000)}
 
 
+@pytest.mark.slow
 def test_local_workers_and_dask_give_the_same(saved):
     import distributed
 

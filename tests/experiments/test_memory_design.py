@@ -91,6 +91,7 @@ def test_a_skewed_basis_is_replaced_and_more_checks_help_further():
             assert (gkp.NoisyMemory(found.code, **SETTING, checks=found.checks[::-1]).gain == 1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "ancilla_db", "rounds"), [(0.1, 13, 100), (0.03, 20, 1000)])
 def test_a_long_memory_is_not_left_with_checks_that_only_suit_a_short_one(sigma, ancilla_db, rounds):
     start = gkp.NoisyMemory(codes.get("square"), sigma=sigma, ancilla_db=ancilla_db, rounds=rounds, gain=0.01)

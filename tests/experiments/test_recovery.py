@@ -149,6 +149,7 @@ def test_other_files_are_left_untouched(tmp_path):
         assert path.read_bytes() == content
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_counts_even_when_a_worker_dies(tmp_path, expected):
     import json
 

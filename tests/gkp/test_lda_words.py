@@ -96,6 +96,7 @@ def test_checks_that_are_no_graph_are_refused():
         short_words(codes.get("bb-24-4-4-mod3").hx, 3, 4, 2, 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(("n_modes", "modulus", "weight"), [(72, 5, 6), (72, 13, 6), (96, 7, 8), (96, 17, 8)])
 def test_the_bounds_hold_the_distance_that_enumerating_the_lattice_gives(n_modes, modulus, weight, version):
@@ -122,6 +123,7 @@ def test_version_two_removes_the_logicals_on_joined_cycles():
     assert (new.name, new.dimension) == (f"{old.name}-v2", old.dimension)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 4, 5])
 def test_version_two_is_never_worse_than_version_one(seed):
     first, second = (codes.random_lda(96, seed=seed, version=version) for version in (1, 2))
