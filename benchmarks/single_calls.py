@@ -1,4 +1,4 @@
-"""One call a shot, as scripts written for ldpc make them."""
+"""One call per shot, as scripts written for ldpc make them."""
 
 import compileall
 import json

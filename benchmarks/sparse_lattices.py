@@ -196,7 +196,7 @@ def size_row(n_modes):
         "First shot, decoded and scored": duration(scored),
         "Peak MB": memory,
         "Time per iteration": duration(seconds),
-        "For each mode": f"{1e9 * seconds / n_modes:.0f} ns",
+        "Per mode": f"{1e9 * seconds / n_modes:.0f} ns",
     }
 
 
