@@ -11,10 +11,13 @@ from oracles import noisy_surface, within_sampling_error
 from scipy import sparse, stats
 
 from qldlc_plugin import circuits, codes, gkp
+from qldlc_plugin.experiments import Estimate
 from qldlc_plugin.experiments.experiment import kind_for
 from qldlc_plugin.experiments.rare.chains import Level, resampled
+from qldlc_plugin.experiments.rare.driver import is_settled
 from qldlc_plugin.experiments.rare.laws import NO_FAULT, DensityRatio, Law, NoisePath, States
 from qldlc_plugin.experiments.rare.moves import Neighbours, Proposals
+from qldlc_plugin.experiments.rare.plan import run_size
 from qldlc_plugin.experiments.rare.verdict import mean_of_runs
 from qldlc_plugin.experiments.trials import Variables
 
@@ -154,3 +157,27 @@ def test_intervals_hold_the_mean_of_skewed_runs(spread):
     samples = np.random.default_rng(0).lognormal(-(spread**2) / 2, spread, (1000, 8)) / 1e9
     intervals = np.array([mean_of_runs(rates, np.ones(8))[1] for rates in samples])
     assert 0.93 < np.mean((intervals[:, 0] < 1e-9) & (intervals[:, 1] > 1e-9)) < 0.995
+
+
+def interval_at_the_stop(draw_run):
+    rates = []
+    sizes = []
+    for index in itertools.count():
+        sizes.append(run_size(index))
+        rates.append(draw_run(sizes[-1]))
+        rate, interval = mean_of_runs(np.array(rates), np.array(sizes))
+        if is_settled(Estimate("", "", {}, 0, rate, interval, 0, len(rates)), 2, sum(sizes)):
+            return interval
+
+
+@pytest.mark.parametrize(("share", "meetings"), [(0.0, 1.0), (0.4, 0.1), (0.4, 0.2), (0.7, 0.2)])
+def test_small_runs_that_agree_by_missing_a_kind_of_failure_do_not_end_the_work(share, meetings):
+    """That kind has a ``share`` of the rate, and a run of size 1 meets it ``meetings`` times on average."""
+    rng = np.random.default_rng(0)
+
+    def draw_run(size):
+        seen = 1 - share + share * rng.poisson(meetings * size) / (meetings * size)
+        return 1e-9 * seen * rng.lognormal(-0.045 / size, 0.3 / size**0.5)
+
+    intervals = np.array([interval_at_the_stop(draw_run) for _ in range(400)])
+    assert np.mean((intervals[:, 0] < 1e-9) & (intervals[:, 1] > 1e-9)) > 0.9

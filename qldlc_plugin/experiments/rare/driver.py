@@ -24,7 +24,7 @@ from qldlc_plugin.experiments.trials import digest
 _SURVEY_MOVES = 24
 # Small runs can all miss what a large one finds. Until their sizes add up to this, only close agreement ends the work.
 _AMPLE_SIZE = 32
-_CLOSE = 1.4
+_CLOSE = 1.1
 
 
 class Settings(NamedTuple):
@@ -158,8 +158,8 @@ class Contest:
                 found[level] = among_kept(with_floors(estimate, readings, survey.fatal_chances[number]), readings)
             low, high = estimate.interval
             settings.report(f"{estimate.code}, {self.label}: {low:.1e} to {high:.1e}")
-            is_early = sum(run.size for run in runs) < _AMPLE_SIZE
-            if all(_is_settled(estimate, settings.precision, is_early) for estimate in found.values()):
+            total_size = sum(run.size for run in runs)
+            if all(is_settled(estimate, settings.precision, total_size) for estimate in found.values()):
                 break
         queue.cancel()
         return found
@@ -175,11 +175,11 @@ def _without_heavier_witnesses(run: CurveRun, found: dict[Level, Estimate], leve
     return run._replace(readings=readings)
 
 
-def _is_settled(estimate: Estimate, precision: float, is_early: bool) -> bool:
+def is_settled(estimate: Estimate, precision: float, total_size: int) -> bool:
     """More runs can mend a disagreement or a failed check, but no other doubt."""
     if estimate.count is None and estimate.runs < LEAST_RUNS:
         return False
-    if estimate.count is None and is_early:
+    if estimate.count is None and total_size < _AMPLE_SIZE:
         precision = min(precision, _CLOSE)
     if math.isnan(estimate.rate) or any(doubt.startswith(FLOOR_MISSED) for doubt in estimate.doubts):
         return True
