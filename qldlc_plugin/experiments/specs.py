@@ -3,7 +3,7 @@
 import ast
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,8 +41,13 @@ def parse_decoder(spec: DecoderSpec) -> tuple[str, str, dict[str, Any]]:
         options = {name.strip(): _option_value(value.strip()) for name, _, value in pairs}
         if not all(equals for _, equals, _ in pairs) or len(options) < len(pairs):
             raise ValueError(f"write a decoder as method:option=value,option=value with each option once; got {spec!r}")
-    else:
+    elif isinstance(spec, Sequence) and len(spec) == 2 and isinstance(spec[1], Mapping):
         method, options = spec
+    else:
+        raise TypeError(
+            f"a decoder is a method's name or a (method, options) pair, not {spec!r}; "
+            "experiments.estimate also takes a function that makes a decoder of your own"
+        )
     if reserved := {"sigma", "sector", "code", "method"} & set(options):
         raise ValueError(f"{reserved.pop()} is set by the sweep, and is not an option of one decoder")
     shown = ",".join(f"{name}={_shown(value)}" for name, value in sorted(options.items()))

@@ -110,6 +110,12 @@ def test_memory_does_not_grow_with_the_shots():
     assert peaks[2] < peaks[1] + 200_000
 
 
+@pytest.mark.parametrize("decoder", [len, object(), 3, ("auto",), ("auto", "fast"), ("auto", {}, {})])
+def test_what_names_no_decoder_is_refused_with_the_forms_that_do(decoder):
+    with pytest.raises(TypeError, match=r"name or a \(method, options\) pair.*estimate also takes a function"):
+        compare(**SWEEP | {"decoders": ["auto", decoder]})
+
+
 def test_mistakes_are_refused_before_anything_is_written(tmp_path):
     for changes in (
         {"codes": ["steane", "d4"]},
