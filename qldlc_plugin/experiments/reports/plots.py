@@ -43,8 +43,9 @@ PANELS = ("auto", "code", "decoder", "none")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
 _DASHES = ((0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
 _MARKERS = "osD^Ph"
-_MARKER_SIZES = (9, 4.5, 7.5, 5.5, 10)
+_MARKER_SIZES = (11, 5.5, 9, 6.5, 12)
 _TITLE_LETTERS = 10.5  # In an inch.
+_TICKS_PER_INCH = 1.3
 _FILL = 0.5  # The opacity of a filled mark, through which those of other curves show.
 _DOUBT_MARK: dict[str, Any] = {"marker": "x", "color": "red", "ms": 13, "mew": 1.5, "ls": ""}
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
@@ -211,7 +212,7 @@ def _marks(results: Sequence[PointRate]) -> dict[str, dict[str, Any]]:
 
 def _add_squeezing_scale(axes: Any) -> None:
     scale = axes.secondary_xaxis("top", functions=(decibels_of, lambda db: np.sqrt(10 ** (-db / 10) / 2)))
-    scale.set_xlabel("The same as squeezing (dB)", fontsize=8)
+    scale.set_xlabel("Squeezing (dB)", fontsize=8)
     scale.tick_params(labelsize=8)
 
 
@@ -276,6 +277,8 @@ def _draw_failure_rates(
         axes.grid(alpha=0.25)
         if all(float(x(result)).is_integer() for result in results) and kind in ("sigma", "distance"):
             axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        elif axes.get_xscale() == "linear":
+            axes.locator_params(axis="x", nbins=round(_TICKS_PER_INCH * figure.get_figwidth() / columns))
     for axes in grid[:, 0]:
         axes.set_ylabel(f"{_rate_title(results, per_round)}\nwith 95% intervals")
     grid[0, 0].set_ylim(top=min(grid[0, 0].get_ylim()[1], 2))

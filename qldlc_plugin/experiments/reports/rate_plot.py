@@ -149,6 +149,6 @@ def draw_reaches(axes: Any, points: list[Reach], style_of: Callable[[int], dict[
     axes.autoscale_view(scaley=False)
     _label_modes(axes, points)
     axes.set(xlabel=f"Noise $\\sigma$ at which {FAILURE_RATE:.0%} of shots fail", ylabel="Qubits per mode")
-    axes.set_title("Small numbers give each code's modes, from left to right", fontsize=10)
+    axes.set_title("Rate against noise, with each code's modes listed from left to right", fontsize=10)
     axes.grid(alpha=0.25)
     return handles
