@@ -38,7 +38,8 @@ CASES = {
     "gkp-circuits": [("bb-144-12-12", {"rounds": 12, "squeezing_db": 10.15}, 10_000)],
 }
 MARK = "[†](index.md#tuning-cases)"
-_NAMES = "|".join(re.escape(name) for cases in CASES.values() for name, _, _ in cases)
+_ANY_NOISE = r"_p0\.\d+"
+_NAMES = "|".join(re.sub(_ANY_NOISE, lambda _: _ANY_NOISE, name) for cases in CASES.values() for name, _, _ in cases)
 _UNMARKED = re.compile(rf"(?<![\w-])(?:{_NAMES})(?![\w-])`?+(?!\[†)")
 
 

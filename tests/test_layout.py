@@ -42,3 +42,7 @@ def test_only_whole_names_get_a_mark():
     table = "| `bb-144-12-12`, 12 rounds | bb-144-12-12-hex | tesseract_bb-90-8-10_Z_p0.002 | lp-544-80 |"
     marks = tuning_cases.marked(table).replace(tuning_cases.MARK, "*")
     assert marks == "| `bb-144-12-12`*, 12 rounds | bb-144-12-12-hex | tesseract_bb-90-8-10_Z_p0.002 | lp-544-80* |"
+
+
+def test_a_circuit_gets_its_mark_at_any_noise():
+    assert tuning_cases.marked("relay_bb-144-12-12_Z_p0.003 ") == f"relay_bb-144-12-12_Z_p0.003{tuning_cases.MARK} "
