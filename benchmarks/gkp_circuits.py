@@ -17,6 +17,7 @@ from qldlc_plugin.experiments.specs import parse_decoder
 
 READINGS = {"With readings": "auto", "Without": "auto:readings=False"}
 LONG_BP_PEER = "bposd-analog:max_iter=1000,ms_scaling_factor=0.9"
+BEST_PEER = f"{LONG_BP_PEER},osd_order=100"
 PEERS_DB = 10.1  # BP+OSD takes half a second per shot, so failures must be common to be counted.
 PUBLISHED_CNOT = {9: "0.0689", 12: "0.00361", 13: "0.000853"}  # Noh, Chamberland and Brandao, Table I.
 CNOT = stim.Circuit(
@@ -151,6 +152,7 @@ def gkp_peers():
     for spec, shots in [
         ("auto", 1500),
         ("auto:effort=thorough", 1500),
+        (BEST_PEER, 1500),
         (LONG_BP_PEER, 1500),
         ("bposd-analog", 1500),
         ("auto:readings=False", 200),
@@ -167,7 +169,7 @@ def gkp_peers():
 def gkp_speed():
     model = memory("bb-144-12-12", 12, PEERS_DB)
     balanced, thorough = (contend(model, spec, 128 * BATCHES, 128)[1] for spec in ("auto", "auto:effort=thorough"))
-    for peer, batch in ("bposd-analog", 3), (LONG_BP_PEER, 10):
+    for peer, batch in ("bposd-analog", 3), (LONG_BP_PEER, 5), (BEST_PEER, 3):
         theirs = contend(model, peer, batch * BATCHES, batch)[1]
         yield {
             "Peer": f"`{peer}`",

@@ -33,7 +33,7 @@ def classical():
             "Failed words": rate(wrong.any(axis=1).sum(), words),
             "Wrong symbols": wrong.sum(),
             "Symbol error rate": f"{wrong.mean():.1e}",
-            "Iterations a word": f"{decoder.batch_iter.mean():.1f}",
+            "Iterations per word": f"{decoder.batch_iter.mean():.1f}",
             "Time per iteration": duration(seconds / decoder.batch_iter.sum()),
             "Construction": duration(built),
         }

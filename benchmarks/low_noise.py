@@ -27,7 +27,7 @@ from qldlc_plugin import circuits, codes, experiments, make_decoder
 from qldlc_plugin.experiments.reports.tables import duration
 
 FIGURE = Path(__file__).parent.parent / "docs" / "img" / "bb-144-low-noise.png"
-PEER = "bposd-analog"
+PEER = "bposd-analog:osd_order=78"  # The highest order on bb-144, and so on the smaller codes too.
 RARE = 1e-7
 MOST_PAIRS = 1_000_000
 WITNESS_CALLS = 30_000

@@ -27,6 +27,7 @@ MIN_SUM = {"bp_method": "ms", "ms_scaling_factor": 0.625, "max_iter": 50}
 PEERS = {
     BASELINE: ("BpOsdDecoder", {"osd_method": "osd_cs", "osd_order": 7}),
     "BP+OSD, order 40": ("BpOsdDecoder", {"osd_method": "osd_cs", "osd_order": 40}),
+    "BP+OSD, highest order": ("BpOsdDecoder", {"osd_method": "osd_cs", "osd_order": None}),
     "BP+LSD, order 20": ("BpLsdDecoder", {"lsd_method": "lsd_cs", "lsd_order": 20}),
 }
 
@@ -44,8 +45,11 @@ def draw(matrix, level, analog, shots, seed, centres=0):
 
 def peer_loop(label, matrix, level, analog):
     import ldpc
+    import ldpc.mod2
 
     name, options = PEERS[label]
+    if options.get("osd_order", 0) is None:
+        options = options | {"osd_order": matrix.shape[1] - ldpc.mod2.rank(sparse.csr_matrix(matrix, dtype=np.uint8))}
     decoder = getattr(ldpc, name)(sparse.csr_matrix(matrix, dtype=np.uint8), error_rate=level, **MIN_SUM, **options)
 
     def prepare(syndromes, readings):

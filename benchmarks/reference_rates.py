@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from qldlc_plugin import make_decoder
+from qldlc_plugin.experiments.specs import parse_decoder
 
 SHIFT = math.sqrt(math.pi)
 
@@ -83,12 +84,13 @@ def lightest_logicals(code, rng, patience=300):
     return np.array([np.frombuffer(word, bool) for word in sorted(found)])
 
 
-def near_logicals(code, method, sigma, logicals, shots, rng):
+def near_logicals(code, spec, sigma, logicals, shots, rng):
     """The rate in sector q and its standard error, from shots centred half-way along a logical with random signs.
 
     Each is weighed back by the whole mixture. That is unbiased, but it meets no failure far from these logicals.
     """
-    decoder = make_decoder(method, code, sigma=sigma, sector="q")
+    _, method, options = parse_decoder(spec)
+    decoder = make_decoder(method, code, sigma=sigma, sector="q", **options)
     weights = []
     for _ in range(shots // 2000):
         centres = logicals[rng.integers(len(logicals), size=2000)] * rng.choice([-0.5, 0.5], (2000, code.n_modes))

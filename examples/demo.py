@@ -1,4 +1,4 @@
-"""Three things that the package does. Writes out/demo.csv and out/demo.png, and a second run reuses the counts.
+"""Three things that the package does. Writes out/demo.csv and out/demo.png.
 
 A second run finds the counts in the results file, and only repeats the estimates.
 """
@@ -15,6 +15,7 @@ from qldlc_plugin.experiments.reports.plots import curve_style, draw_curve
 
 EFFORTS = {effort: f"analog-bp:effort={effort}" for effort in ("fast", "balanced", "thorough")}
 ORDERS = {"order 0": "bposd-analog:osd_method=osd0"} | {f"order {n}": f"bposd-analog:osd_order={n}" for n in (7, 40)}
+ORDERS["highest"] = "bposd-analog:osd_order=123"
 MARKS = {
     "v": "A downward triangle is an upper bound, where no shot failed.",
     "x": "A red cross marks an estimate that is not trusted, and may be too low.",
@@ -23,25 +24,25 @@ MARKS = {
 
 def accuracy_against_time(axes, compare, _options):
     decoders = [*EFFORTS.values(), *ORDERS.values()]
-    results = compare("lp-544-80", decoders, [0.5], shots=12_000, sector="q")
+    results = compare("lp-225-21", decoders, [0.5], shots=40_000, sector="q")
     for index, (name, labels) in enumerate(
         {"qldlc-plugin, by effort": EFFORTS, "ldpc's BP+OSD, by OSD order": ORDERS}.items()
     ):
-        own = results[3 * index : 3 * index + 3]
+        own = [result for result in results if result.decoder in labels.values()]
         draw_curve(axes, own, lambda result: 1e6 * result.seconds_per_shot, curve_style(index)).set_label(name)
         for label, result in zip(labels, own, strict=True):
             place = 1e6 * result.seconds_per_shot, result.rate or result.interval[1]
             axes.annotate(label, place, xytext=(8, 2), textcoords="offset points", fontsize=9)
-    axes.set(xscale="log", xlabel="Time to decode a shot (µs)")
+    axes.set(xscale="log", xlabel="Decoding time per shot (µs)")
     axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_xlim(right=2.5 * axes.get_xlim()[1])
-    return "Faster and more accurate than BP+OSD", "[[544,80]] code on GKP qubits, sigma 0.5, same shots and readings"
+    return "The accuracy of BP+OSD in far less time", "[[225,21]] code, sigma 0.5 on q, same shots and readings"
 
 
 def down_to_one_in_a_trillion(axes, _compare, options):
-    decoders = {"qldlc-plugin": "analog-bp", "ldpc's BP+OSD, order 20": "bposd-analog"}
+    decoders = {"qldlc-plugin": "analog-bp", "ldpc's BP+OSD, highest order": "bposd-analog:osd_order=27"}
     calls = max(20_000, int(options.scale * 600_000))
     settings = {"sector": "q", "calls": calls, "precision": 3, "seed": 1, "workers": options.workers, "progress": True}
     with warnings.catch_warnings(action="ignore"):  # The table and the plot say what is not trusted.
@@ -51,7 +52,7 @@ def down_to_one_in_a_trillion(axes, _compare, options):
         own = [one for one in estimates if one.decoder == decoder]
         draw_curve(axes, own, lambda one: one.level, curve_style(index)).set_label(name)
     axes.set(xlabel="Noise (sigma)")
-    return "Rates far too low to count", "[[48,6,8]] code on GKP qubits; filled marks are estimates"
+    return "Rates far too low to count", "[[48,6,8]] code, noise on q; filled marks are estimates"
 
 
 def memory_against_squeezing(axes, compare, _options):
