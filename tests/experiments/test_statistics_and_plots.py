@@ -128,10 +128,11 @@ def test_curves_that_coincide_all_show_in_the_picture(tmp_path, kind, errors):
 
 @pytest.mark.parametrize("panels", [1, 3])
 @pytest.mark.parametrize("sigmas", [(0.31, 0.51), (0.585, 0.62), (0.0011, 0.0031), (0.1, 0.9)])
-def test_the_numbers_along_the_noise_axis_stand_apart(tmp_path, sigmas, panels):
+def test_the_numbers_along_the_noise_axis_stand_apart(sigmas, panels):
     points = [{"code": f"c{panel}", "sigma": sigma, "n_modes": 9} for panel in range(panels) for sigma in sigmas]
     results = [Result("", decoder, point, 1000, 50, 1.0) for decoder in "abcd" for point in points]
-    figure = plot(results, tmp_path / "plot.png")
+    figure = plot(results)
+    figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert len(boxes) >= 3
     assert all(right.x0 - left.x1 > left.height / 2 for left, right in itertools.pairwise(boxes))

@@ -45,7 +45,7 @@ _DASHES = ((0, (4, 3)), (0, (1, 2.5)), (0, (2.5, 5)), (2, (1, 5)))
 _MARKERS = "osD^Ph"
 _MARKER_SIZES = (11, 5.5, 9, 6.5, 12)
 _TITLE_LETTERS = 10.5  # In an inch.
-_TICKS_PER_INCH = 1.3
+_TICKS_PER_INCH = 1.1
 _FILL = 0.5  # The opacity of a filled mark, through which those of other curves show.
 _DOUBT_MARK: dict[str, Any] = {"marker": "x", "color": "red", "ms": 13, "mew": 1.5, "ls": ""}
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 10, "text.usetex": False}
@@ -278,7 +278,8 @@ def _draw_failure_rates(
         if all(float(x(result)).is_integer() for result in results) and kind in ("sigma", "distance"):
             axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         elif axes.get_xscale() == "linear":
-            axes.locator_params(axis="x", nbins=round(_TICKS_PER_INCH * figure.get_figwidth() / columns))
+            bins = int(_TICKS_PER_INCH * figure.get_figwidth() / columns)
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=3))
     for axes in grid[:, 0]:
         axes.set_ylabel(f"{_rate_title(results, per_round)}\nwith 95% intervals")
     grid[0, 0].set_ylim(top=min(grid[0, 0].get_ylim()[1], 2))
