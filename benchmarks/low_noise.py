@@ -186,13 +186,14 @@ def heavy_checks():
 def whole_curve():
     """Each curve is one run, from where one shot in a hundred fails."""
     sigmas = [0.31, 0.33, 0.35, 0.375, 0.4, 0.425, 0.45, 0.48, 0.51]
+    decoders = {"`auto`": "auto", "BP+OSD, highest order": PEER, "BP+OSD, order 20": "bposd-analog:osd_order=20"}
     with warnings.catch_warnings(action="ignore"):  # The table and the plot say what is not trusted.
-        found = experiments.estimate("bb-144-12-12", ["auto", PEER], sigmas, calls=1.5e6, seed=SEED, **Q)
+        found = experiments.estimate("bb-144-12-12", decoders.values(), sigmas, calls=1.5e6, seed=SEED, **Q)
     experiments.plot(found, FIGURE)
     for sigma in sigmas[::2]:
         own = [one for one in found if math.isclose(one.sigma, sigma)]
         cells = [shown(one.rate, one.interval) + ", not trusted" * (not one.trusted) for one in own]
-        yield {"sigma": sigma, "`auto`": cells[0], "BP+OSD": cells[1]}
+        yield {"sigma": sigma} | dict(zip(decoders, cells, strict=True))
 
 
 def quiet_memories():
