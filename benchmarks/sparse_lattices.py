@@ -104,7 +104,7 @@ def lda_reach():
         results += bracket(entry.name, "auto", round(0.5 + 14 / entry.n_modes**0.5, 1))
     for name, gap in (("bb-144-12-12", 1.7), ("bb-288-12-18", 1.3), ("lp-544-80", 1.0), ("lp-1020-136", 0.8)):
         results += bracket(name, "auto", gap) + bracket(name, "bposd-analog", gap + 0.1)
-    experiments.plot(results, FIGURE, kind="rate")
+    experiments.plot([result for result in results if result.decoder == "auto"], FIGURE, kind="rate")
     for reach in experiments.find_reaches(results):
         yield {
             "Code": reach.code,
