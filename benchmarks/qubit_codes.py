@@ -107,13 +107,14 @@ def analog():
         labels = [*PEERS, "fast", "balanced", "balanced, single calls", "thorough"]
         results = {label: in_fresh_process(contend, label, name, sigma, True, shots) for label in labels}
         for label, (failed, seconds, memory) in results.items():
+            speed = results[BASELINE][1] / seconds
             yield {
                 "Code, sigma": f"{name}, {sigma}" if label == BASELINE else "",
                 "Decoder": label,
                 "Failures": rate(failed.sum(), shots),
                 "Failures / baseline": "1" if label == BASELINE else failure_ratio(failed, results[BASELINE][0]),
                 "Time per shot": duration(seconds),
-                "Speed / baseline": f"{results[BASELINE][1] / seconds:.1f}",
+                "Speed / baseline": f"{speed:.2f}" if speed < 0.1 else f"{speed:.1f}",
                 "Peak MB": memory,
             }
 
