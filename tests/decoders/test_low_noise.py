@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import re
+from unittest import mock
 
 import numpy as np
 import pymatching
@@ -286,3 +287,16 @@ def test_a_qudit_answer_near_a_short_logical_is_seldom_less_likely_than_the_true
     estimates = make_decoder("analog-bp", code, sigma=0.24).decode_batch(code.syndrome(errors))
     excess = ((estimates**2).sum(axis=1) - (errors**2).sum(axis=1)) / (2 * 0.24**2)
     assert np.count_nonzero(excess > 0.5) <= 3
+
+
+@pytest.mark.parametrize("name", ["surface-5", "toric-4", "toric-5", "unrotated-5"])
+@pytest.mark.parametrize("sigma", [0.45, 0.55])
+def test_matching_is_asked_about_few_shots_of_a_small_graph(name, sigma, monkeypatch):
+    code = codes.get(name)
+    syndromes = code.syndrome(np.random.default_rng(0).normal(0, sigma, (2000, 2 * code.n_modes)))
+    shortest = np.linalg.norm(make_decoder("matching", code, sigma=sigma).decode_batch(syndromes), axis=1)
+    graphs = mock.Mock(wraps=pymatching.Matching.from_check_matrix)
+    monkeypatch.setattr(pymatching.Matching, "from_check_matrix", graphs)
+    lengths = np.linalg.norm(make_decoder("analog-bp", code, sigma=sigma).decode_batch(syndromes), axis=1)
+    assert graphs.call_count < 0.02 * len(syndromes)
+    assert np.mean(lengths > shortest + 1e-2) < 0.02

@@ -117,8 +117,27 @@ class AnalogBp:
             unreachable = post_process(reruns.handle, search.handle, is_analog, *batch, doubted, odds)
         if unreachable >= 0:
             raise modular.UnreachableSyndromeError(unreachable)
+        if not doubted.any() or not self._chains.has_enough_edges:
+            return
+        self._search_before_matching(batch, doubted & is_analog, doubted)
         syndromes, weights, errors, converged = batch
         self._chains.mend(syndromes, Weights(weights, is_analog), doubted, errors, converged)
+
+    def _search_before_matching(self, batch: _Shots, chosen: Array, doubted: Array) -> None:
+        """At high load, a first answer under readings has had no search, which costs far less than matching.
+
+        The chosen shots are reviewed as those without readings are, whose search needs only few fired checks.
+        """
+        if not chosen.any():
+            return
+        syndromes, weights, errors, converged = batch
+        stands = np.ones_like(chosen)
+        still_doubted = np.empty_like(chosen)
+        shots = syndromes, weights, errors, stands, chosen.astype(np.int32)
+        with self._searches.borrow() as search:
+            review_shots(search.handle, self._acceptance, np.zeros(1, np.bool_), *shots, still_doubted)
+        doubted[chosen] = still_doubted[chosen]
+        converged &= stands
 
     def _try_all(self, weights: Array, errors: Array, converged: Array) -> None:
         if self._codewords is not None:

@@ -35,10 +35,12 @@ class EdgeMatching:
         return np.flatnonzero(np.isin(np.diff(self._by_column.indptr), (1, 2)))
 
     @cached_property
-    def _matching(self) -> Matching | None:
-        if len(self._edges) < _LEAST_EDGES_A_CHECK * np.count_nonzero(np.diff(self._matrix.indptr)):
-            return None
+    def _matching(self) -> Matching:
         return Matching(sparse.csr_array(self._by_column[:, self._edges]), MatchingOptions())
+
+    @cached_property
+    def has_enough_edges(self) -> bool:
+        return bool(len(self._edges) >= _LEAST_EDGES_A_CHECK * np.count_nonzero(np.diff(self._matrix.indptr)))
 
     def _cheaper_patches(self, weights: Array, error: Array, rival: Array) -> Array:
         """The bits of those connected patches of their difference in which the rival costs less."""
@@ -50,7 +52,7 @@ class EdgeMatching:
 
     def mend(self, syndromes: Array, weights: Weights, is_open: Array, errors: Array, stands: Array) -> None:
         """Improve the errors of the open shots, and clear ``stands`` where one changes."""
-        if not is_open.any() or self._matching is None:
+        if not is_open.any() or not self.has_enough_edges:
             return
         found = np.empty((1, len(self._edges)), np.uint8)
         for shot in np.flatnonzero(is_open).tolist():
