@@ -194,7 +194,7 @@ def gkp_costs():
     seconds = Counter()
     for _ in range(chunks):
         marks = [time.perf_counter()]
-        detectors, score, extras = experiment.draw(rng, experiment.chunk_shots)
+        detectors, score, extras, _ = experiment.draw(rng, experiment.chunk_shots)
         marks.append(time.perf_counter())
         to_weights(priors.given(extras["analog"]))
         marks.append(time.perf_counter())
