@@ -42,7 +42,8 @@ def parse_decoder(spec: DecoderSpec) -> tuple[str, str, dict[str, Any]]:
         if not all(equals for _, equals, _ in pairs) or len(options) < len(pairs):
             raise ValueError(f"write a decoder as method:option=value,option=value with each option once; got {spec!r}")
     elif isinstance(spec, Sequence) and len(spec) == 2 and isinstance(spec[1], Mapping):
-        method, options = spec
+        method = spec[0]
+        options = dict(spec[1])
     else:
         raise TypeError(
             f"a decoder is a method's name or a (method, options) pair, not {spec!r}; "
@@ -51,7 +52,7 @@ def parse_decoder(spec: DecoderSpec) -> tuple[str, str, dict[str, Any]]:
     if reserved := {"sigma", "sector", "code", "method"} & set(options):
         raise ValueError(f"{reserved.pop()} is set by the sweep, and is not an option of one decoder")
     shown = ",".join(f"{name}={_shown(value)}" for name, value in sorted(options.items()))
-    return f"{method}:{shown}" if options else method, method, dict(options)
+    return f"{method}:{shown}" if options else method, method, options
 
 
 def listed(name: str, value: Any) -> list[Any]:
