@@ -38,6 +38,7 @@ def accuracy_against_time(axes, compare, _options):
     axes.yaxis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_xlim(right=2.5 * axes.get_xlim()[1])
+    axes.set_ylim(bottom=axes.get_ylim()[0] / 2)  # Room for the legend.
     return "The accuracy of BP+OSD in far less time", "[[225,21]] code, sigma 0.5 on q, same shots and readings"
 
 
