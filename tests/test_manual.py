@@ -20,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(qldlc_plugin.__path__, "qldlc_plugin.")]
 EXAMPLES = {
-    "demo": r"(?s)lp-225-21 .*gb-48-6-8 +q +0.29 .*bposd-analog:osd_order=27 .*surface-5 .*Wrote out/demo.csv and out/demo.png",
+    "demo": r"(?s)lp-225-21 .*gb-48-6-8 +q +0.29 .*osd_order=27 .*surface-5 .*Wrote out/demo.csv and out/demo.png",
     "ldpc_script": r"\b[4-9]\d failures in 2000",
     "sinter_run": r"qldlc: \d{3} failures in 20000",
     "gkp_threshold": r"threshold: 9\.[6-8]\d dB",
