@@ -161,15 +161,18 @@ SINTER_SCRIPT = """
         decoders = {"pickled": ldpc.SinterBpOsdDecoder(max_iter=10), "made": Witness()}
         tasks = [sinter.Task(circuit=circuit, json_metadata=index) for index in range(2)]
         named = {"decoders": list(decoders), "custom_decoders": decoders}
-        for one in sinter.collect(num_workers=2, tasks=tasks, max_shots=3000, **named):
-            print(one.shots, 10 < one.errors < 150)
+        for one in sinter.collect(num_workers=2, tasks=tasks, max_shots=30_000, **named):
+            print(one.shots, one.errors)
 """
 
 
 @pytest.mark.parametrize("words", [["-m", "qldlc_plugin.cli", "run", "script.py"], ["script.py", "patch"]])
 def test_sinter_s_workers_are_patched_and_silent(tmp_path, words):
     done = launch(tmp_path, *words, script=SINTER_SCRIPT)
-    assert done.stdout.splitlines() == ["3000 True"] * 4, done.stderr
+    counts = [[int(word) for word in line.split()] for line in done.stdout.splitlines()]
+    assert [shots for shots, _ in counts] == [30_000] * 4, done.stderr
+    # sinter takes no seed, so the bounds lie far from the mean of 210. Without a decoder, 1,400 shots fail.
+    assert all(100 < errors < 350 for _, errors in counts)
     assert {path.read_text() for path in tmp_path.glob("worker-*")} == {"qldlc_plugin.compat.sinter_class"}
     assert done.stderr.count(NOTICE) == 1
 
