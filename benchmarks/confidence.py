@@ -217,7 +217,7 @@ def _held_out():
     yield of_surface(5, 5, 0.002, "color_code:memory_xyz"), "auto", 40_000
     yield of_surface(5, 60, 0.003), "auto", 14_000
     yield of_circuit("bb-90-8-10, 3 rounds, p = 0.005", noisy_memory("bb-90-8-10", 3, 0.005)), "auto", 20_000
-    yield of_circuit("gb-46-2-9, 3 rounds, p = 0.002", noisy_memory("gb-46-2-9", 3, 0.002)), "auto", 10_000
+    yield of_circuit("gb-46-2-9, 3 rounds, p = 0.005", noisy_memory("gb-46-2-9", 3, 0.005)), "auto", 10_000
 
 
 def calibration():
