@@ -1,8 +1,10 @@
 import gc
 import os
+import random
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The suite already runs on every core.
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
@@ -21,6 +23,14 @@ def pytest_collection_finish():
     """Compiled kernels leave millions of lasting objects, which each full garbage collection would walk again."""
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)
+
+
+@pytest.fixture(autouse=True)
+def repeatable_entropy(monkeypatch):
+    """Seed the generators that a test cannot reach, such as those of qLDPC's randomised bounds."""
+    random.seed(0)
+    np.random.seed(0)  # noqa: NPY002
+    monkeypatch.setattr(np.random.bit_generator, "randbits", random.Random(0).getrandbits)
 
 
 @pytest.fixture

@@ -117,7 +117,7 @@ def test_the_discard_is_a_byte_of_its_own(count):
 def test_a_gkp_sampler_counts_them_too():
     task = sinter.Task(circuit=circuits.memory(codes.get("rep-3"), rounds=2), json_metadata={"squeezing_db": 8})
     samplers = [adapters.sinter_sampler(discard_below=cut).compiled_sampler_for_task(task) for cut in (None, 0.99)]
-    plain, picky = (sampler.sample(20_000) for sampler in samplers)  # They take no seed, so they need many shots.
+    plain, picky = (sampler.sample(20_000) for sampler in samplers)
     assert picky.discards > 2000 and plain.discards == 0 and picky.errors < plain.errors / 4
 
 
